@@ -1,6 +1,10 @@
-"""Imports run one way, and the public surface is the one that was released."""
+"""Imports run one way, as docs/contributing.md says, and the public surface is deliberate."""
 
 import ast
+import re
+import subprocess
+import sys
+from importlib.util import resolve_name
 from pathlib import Path
 
 import pytest
@@ -8,14 +12,12 @@ import pytest
 import ctrlreduce
 
 PACKAGE = Path(ctrlreduce.__file__).parent
+MANUAL = (Path(__file__).parent.parent / "docs" / "contributing.md").read_text("utf-8")
 BASE = {"_errors", "_limits", "_typing"}
+# The rows of the manual's table of layers, top down: a folder, and the folders that it imports.
 MAY_IMPORT = {
-    "optimize": set(),
-    "_systems": set(),
-    "metrics": {"_systems"},
-    "_classic": {"_systems"},
-    "_search": {"optimize", "_systems", "_classic"},
-    "_plots": {"_systems"},
+    folder: set(re.findall(r"`([\w/]+)/`", imported))
+    for folder, imported in re.findall(r"^\| `([\w/]+)/` \|.*\|(.*)\|$", MANUAL, re.MULTILINE)
 }
 PUBLIC = {
     ctrlreduce: "Comparison ComparisonRow DelayedTransferFunction ProcessParameters Reduction "
@@ -29,26 +31,46 @@ PUBLIC = {
 }
 
 
-def imports(paths, level):
-    nodes = [node for path in paths for node in ast.walk(ast.parse(path.read_text("utf-8")))]
-    plain = [
-        alias.name for n in nodes if isinstance(n, ast.Import) and not level for alias in n.names
-    ]
-    named = [n.module or "" for n in nodes if isinstance(n, ast.ImportFrom) and n.level == level]
-    return {name.split(".")[0] for name in plain + named}
+def imported_by(folder):
+    """Return the absolute names of the modules that the files of a folder import."""
+    package, names = "ctrlreduce." + folder.replace("/", "."), set()
+    for path in (PACKAGE / folder).glob("*.py"):
+        for node in ast.walk(ast.parse(path.read_text("utf-8"))):
+            if isinstance(node, ast.Import):
+                names |= {alias.name for alias in node.names}
+            elif isinstance(node, ast.ImportFrom):
+                names.add(resolve_name("." * node.level + (node.module or ""), package))
+    return names
 
 
-@pytest.mark.parametrize("layer", MAY_IMPORT)
-def test_a_layer_imports_only_those_below_it(layer):
-    paths = list((PACKAGE / layer).glob("*.py"))
-    assert paths
-    assert imports(paths, level=2) <= MAY_IMPORT[layer] | BASE
-    assert "ctrlreduce" not in imports(paths, level=0)
+def layer_of(module):
+    path = Path(*module.split(".")[1:])
+    return (path if (PACKAGE / path).is_dir() or len(path.parts) < 2 else path.parent).as_posix()
 
 
-def test_the_optimisers_know_nothing_of_control_and_the_core_nothing_of_benchmarks():
-    assert not imports((PACKAGE / "optimize").glob("*.py"), level=0) & {"control", "slycot"}
-    assert "benchmarks" not in imports(PACKAGE.glob("_[a-z]*.py"), level=1)
+def test_the_table_lists_every_folder_and_only_the_base_lies_loose():
+    folders = {path.parent.relative_to(PACKAGE).as_posix() for path in PACKAGE.rglob("*.py")}
+    assert folders - {"."} == set(MAY_IMPORT)
+    assert {path.stem for path in PACKAGE.glob("*.py")} == BASE | {"__init__"}
+
+
+@pytest.mark.parametrize("folder", MAY_IMPORT)
+def test_a_layer_imports_only_what_the_table_allows_below_it(folder):
+    own = {layer_of(name) for name in imported_by(folder) if name.split(".")[0] == "ctrlreduce"}
+    assert own - BASE - {folder} <= MAY_IMPORT[folder]
+    assert MAY_IMPORT[folder] <= set(list(MAY_IMPORT)[list(MAY_IMPORT).index(folder) + 1 :])
+
+
+@pytest.mark.parametrize("folder", ["optimize", "_linear"])
+def test_the_numerics_know_nothing_of_python_control(folder):
+    assert "control" not in {name.split(".")[0] for name in imported_by(folder)}
+
+
+def test_only_plots_and_benchmarks_are_deferred():
+    script = "import sys, ctrlreduce; print(*sys.modules)"
+    loaded = subprocess.check_output([sys.executable, "-c", script], text=True).split()
+    deferred = {name for name in MAY_IMPORT if f"ctrlreduce.{name.replace('/', '.')}" not in loaded}
+    assert deferred == {"_plots", "benchmarks"}
 
 
 @pytest.mark.parametrize("module", PUBLIC, ids=lambda module: module.__name__)

@@ -3,9 +3,9 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._systems.model import Model
-from .._systems.plant import RationalPlant
-from .._systems.task import Task
+from .._plants.model import Model
+from .._plants.plant import RationalPlant
+from .._plants.specification import Specification
 from .balanced import balanced
 from .dominant import dominant_pole
 from .half_rule import half_rule
@@ -20,7 +20,7 @@ from .routh import routh, routh_hurwitz, routh_pade
 class Classic:
     """A method and the kind of request that it can honour."""
 
-    run: Callable[[Task[RationalPlant]], Model]
+    run: Callable[[Specification[RationalPlant]], Model]
     state_space: bool = False  # takes MIMO and match_dc=False, but decides the numerator itself
     makes_delay: bool = False  # gives an all-pole model with a delay of its own choosing
 

@@ -1,18 +1,18 @@
 """Balanced residualisation and truncation."""
 
-from .._systems.model import Model
-from .._systems.plant import RationalPlant
-from .._systems.realization import Realization
-from .._systems.task import Task
-from .._systems.tustin import to_continuous, to_discrete
+from .._linear.realization import Realization
+from .._linear.tustin import to_continuous, to_discrete
+from .._plants.model import Model
+from .._plants.plant import RationalPlant
+from .._plants.specification import Specification
 
 
-def balanced(task: Task[RationalPlant]) -> Model:
+def balanced(spec: Specification[RationalPlant]) -> Model:
     """Residualise (Liu and Anderson, 1989) or, without the DC match, truncate (Moore, 1981)."""
-    plant, h = task.plant, task.plant.interface.half_step
+    plant, h = spec.plant, spec.plant.interface.half_step
     full = plant.balancing.balanced
-    order = min(task.order - plant.kept.order, full.order)
-    if task.match_dc:
+    order = min(spec.order - plant.kept.order, full.order)
+    if spec.match_dc:
         return Model(full.residualized(order), plant.kept, 0)
     # Unlike residualisation, truncation does not commute with the bilinear map.
     return with_plant_feedthrough(to_continuous(to_discrete(full, h).truncated(order), h), plant)

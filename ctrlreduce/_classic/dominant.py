@@ -2,24 +2,24 @@
 
 import numpy as np
 
+from .._delays.process import merge_multiple_roots
 from .._errors import ReductionError
-from .._systems.model import Model
-from .._systems.plant import RationalPlant
-from .._systems.process import merge_multiple_roots
-from .._systems.task import Task
+from .._plants.model import Model
+from .._plants.plant import RationalPlant
+from .._plants.specification import Specification
 from .._typing import Array
 from .moments import Expansion, from_poles
 
 
-def dominant_pole(task: Task[RationalPlant]) -> Model:
+def dominant_pole(spec: Specification[RationalPlant]) -> Model:
     """Shamash (1975): keep the slowest poles and match the first moments."""
-    expansion = Expansion(task)
+    expansion = Expansion(spec)
     h = expansion.half_step
     poles = slowest_poles(merge_multiple_roots(expansion.system.poles), expansion.order, h)
     if poles is None:
         raise ReductionError(
-            f"Order {task.order} would split a complex pair, and the plant has no real stable "
-            f"pole to keep in its place. Use order {task.order + 1}, or a search such as 'mbde'."
+            f"Order {spec.order} would split a complex pair, and the plant has no real stable "
+            f"pole to keep in its place. Use order {spec.order + 1}, or a search such as 'mbde'."
         )
     return expansion.matched(from_poles(poles))
 

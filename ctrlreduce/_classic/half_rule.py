@@ -4,22 +4,22 @@ import math
 
 import numpy as np
 
+from .._delays.process import read_process
 from .._errors import ReductionError
-from .._systems.model import Model
-from .._systems.plant import SMALL_ORDER, RationalPlant
-from .._systems.polynomials import cascade, coefficients
-from .._systems.process import read_process
-from .._systems.split import separate
-from .._systems.task import Task
+from .._linear.polynomials import cascade, coefficients
+from .._linear.split import separate
+from .._plants.model import Model
+from .._plants.plant import SMALL_ORDER, RationalPlant
+from .._plants.specification import Specification
 
 
-def half_rule(task: Task[RationalPlant]) -> Model:
+def half_rule(spec: Specification[RationalPlant]) -> Model:
     """Skogestad (2003): share the largest neglected lag between the last kept lag and the delay.
 
     Smaller lags and inverse responses go to the delay. An integrator is an infinite lag. A lead is
     subtracted from the next larger lag, since the paper's rules for leads can change the gain.
     """
-    plant = task.plant
+    plant = spec.plant
     if plant.interface.half_step:
         raise _does_not_apply("is discrete")
     if plant.kept.order > plant.integrators:
@@ -41,7 +41,7 @@ def half_rule(task: Task[RationalPlant]) -> Model:
     leads = [lead.real for lead in process.lead_time_constants]
     lags = _cancel_leads(list(process.time_constants), [lead for lead in leads if lead > 0])
     lags = [math.inf] * process.integrators + lags
-    kept, neglected = lags[: task.order], lags[task.order :]
+    kept, neglected = lags[: spec.order], lags[spec.order :]
     delay = plant.delay - sum(lead for lead in leads if lead < 0) + sum(neglected)
     if neglected:
         kept[-1] += neglected[0] / 2

@@ -2,23 +2,23 @@
 
 import numpy as np
 
-from .._systems.balancing import Balancing
-from .._systems.model import Model
-from .._systems.plant import RationalPlant
-from .._systems.realization import Realization
-from .._systems.split import separate
-from .._systems.task import Task
+from .._linear.balancing import Balancing
+from .._linear.realization import Realization
+from .._linear.split import separate
+from .._plants.model import Model
+from .._plants.plant import RationalPlant
+from .._plants.specification import Specification
 from .._typing import Array
 
 
-def hankel(task: Task[RationalPlant]) -> Model:
+def hankel(spec: Specification[RationalPlant]) -> Model:
     """Glover (1984). The Hankel norm ignores the feedthrough, which leaves that free.
 
     It either matches the DC gain, or is Glover's choice, which bounds the H∞ error by the sum of
     the neglected Hankel values.
     """
-    plant = task.plant
-    order = task.order - plant.kept.order
+    plant = spec.plant
+    order = spec.order - plant.kept.order
     full, values = plant.balancing.balanced, plant.balancing.hankel_values
     if order >= full.order:
         return Model(full, plant.kept, 0)
@@ -30,7 +30,7 @@ def hankel(task: Task[RationalPlant]) -> Model:
     reduced = Realization(
         stable.A, stable.B[:, :inputs], stable.C[:outputs], stable.D[:outputs, :inputs]
     )
-    if task.match_dc:
+    if spec.match_dc:
         correction = plant.steady - reduced.dcgain
     else:
         correction = _nearest_constant(antistable)[:outputs, :inputs]

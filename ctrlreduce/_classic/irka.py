@@ -5,12 +5,12 @@ from dataclasses import replace
 import numpy as np
 from scipy.linalg import lapack
 
-from .._systems.balancing import Balancing, energy
-from .._systems.model import Model
-from .._systems.plant import RationalPlant
-from .._systems.realization import Realization
-from .._systems.task import Task
-from .._systems.tustin import from_impulse_form
+from .._linear.balancing import Balancing, energy
+from .._linear.realization import Realization
+from .._linear.tustin import from_impulse_form
+from .._plants.model import Model
+from .._plants.plant import RationalPlant
+from .._plants.specification import Specification
 from .._typing import Array
 from .balanced import with_plant_feedthrough
 
@@ -18,14 +18,14 @@ _ITERATIONS = 100
 _TOLERANCE = 1e-6
 
 
-def irka(task: Task[RationalPlant]) -> Model:
+def irka(spec: Specification[RationalPlant]) -> Model:
     """Gugercin, Antoulas and Beattie (2008), started from the balanced truncation.
 
     To match the DC gain it runs on (G(s) - G(0))/s, whose H2 error is the ISE.
     """
-    plant, h = task.plant, task.plant.interface.half_step
-    order = task.order - plant.kept.order
-    if task.match_dc:
+    plant, h = spec.plant, spec.plant.interface.half_step
+    order = spec.order - plant.kept.order
+    if spec.match_dc:
         transient, converged = _iterate(plant.transient_balancing, order)
         A, B, C = transient.A, transient.B, transient.C
         model = Model(Realization(A, B, C @ A, plant.steady + C @ B), plant.kept, 0)

@@ -6,12 +6,12 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from .._errors import ReductionError
-from .._systems.model import Model
-from .._systems.plant import SMALL_ORDER, RationalPlant
-from .._systems.polynomials import cascade, coefficients
-from .._systems.realization import Realization
-from .._systems.task import Task
-from .._systems.tustin import impulse_form, to_discrete
+from .._linear.polynomials import cascade, coefficients
+from .._linear.realization import Realization
+from .._linear.tustin import impulse_form, to_discrete
+from .._plants.model import Model
+from .._plants.plant import SMALL_ORDER, RationalPlant
+from .._plants.specification import Specification
 from .._typing import Array
 
 
@@ -23,15 +23,15 @@ class Expansion:
     of its image; they are left out of every numerator here, and put back by `model`.
     """
 
-    def __init__(self, task: Task[RationalPlant]) -> None:
-        self._task, plant = task, task.plant
-        self.order = task.order - plant.kept.order
-        self.relative_degree = task.relative_degree
+    def __init__(self, spec: Specification[RationalPlant]) -> None:
+        self._spec, plant = spec, spec.plant
+        self.order = spec.order - plant.kept.order
+        self.relative_degree = spec.relative_degree
         self.numdeg = self.order - self.relative_degree
         if plant.kept.order and self.relative_degree > 1:
             raise ReductionError(
                 f"With integrators or unstable poles this method needs numdeg of at least "
-                f"{task.order - 1}. Leave numdeg out, or use a search such as 'mbde'."
+                f"{spec.order - 1}. Leave numdeg out, or use a search such as 'mbde'."
             )
         stable = plant.minimal
         if stable.order < self.order:
@@ -64,7 +64,7 @@ class Expansion:
         numerators, denominator = coefficients(self.system)
         numerator = numerators[0, 0, ::-1] / denominator[-1]
         sampled = to_discrete(self.system, self.half_step)
-        excess = sampled.with_feedthrough(self._task.plant.feedthrough).relative_degree()
+        excess = sampled.with_feedthrough(self._spec.plant.feedthrough).relative_degree()
         for _ in range(excess):
             if self.half_step > 1:  # each direction of the division is stable on one side of 1
                 numerator = polynomial.polydiv(numerator, [1, -self.half_step])[0]
@@ -102,7 +102,7 @@ class Expansion:
 
     def model(self, numerator: Array, denominator: Array) -> Model:
         """Return the model, in the plant's own time unit and with its kept part."""
-        part, rate, plant = self.stable_part(numerator, denominator), self._rate, self._task.plant
+        part, rate, plant = self.stable_part(numerator, denominator), self._rate, self._spec.plant
         stable = Realization(part.A * rate, part.B * rate, part.C, part.D - self._offset)
         excess = self.relative_degree + (0 if self.half_step else self.numdeg + 1 - len(numerator))
         return Model(stable, plant.kept, min(excess, 1) if plant.kept.order else excess)

@@ -3,23 +3,23 @@
 import numpy as np
 
 from .._errors import ReductionError
-from .._systems.balancing import energy
-from .._systems.model import Model
-from .._systems.plant import RationalPlant
-from .._systems.realization import Realization
-from .._systems.task import Task
+from .._linear.balancing import energy
+from .._linear.realization import Realization
+from .._plants.model import Model
+from .._plants.plant import RationalPlant
+from .._plants.specification import Specification
 from .._typing import Array
 from .moments import Expansion, from_poles
 
 
-def pade(task: Task[RationalPlant]) -> Model:
+def pade(spec: Specification[RationalPlant]) -> Model:
     """Match ``numdeg + order + 1`` moments; if that is unstable, as many as a stable model can."""
-    expansion = Expansion(task)
+    expansion = Expansion(spec)
     sequence = _moment_sequence(expansion)
     poles = _pade_poles(sequence.A, sequence.B, sequence.C, expansion.order)
-    if poles is None or (task.plant.has_zero_gain and not task.numdeg):
+    if poles is None or (spec.plant.has_zero_gain and not spec.numdeg):
         raise ReductionError(
-            f"The Padé equations of order {task.order} are singular for this plant, so it has no "
+            f"The Padé equations of order {spec.order} are singular for this plant, so it has no "
             "such approximant. Try another order or numdeg, or the method 'routh'."
         )
     if _is_stable(poles):
@@ -27,7 +27,7 @@ def pade(task: Task[RationalPlant]) -> Model:
     fixed, denominator = _stabilised(expansion, sequence, poles)
     full = expansion.numdeg + expansion.order + 1
     return expansion.matched(denominator).noting(
-        f"The Padé approximant of order {task.order} is unstable. The returned model has {fixed} "
+        f"The Padé approximant of order {spec.order} is unstable. The returned model has {fixed} "
         f"of its poles placed in the stable region, and so matches the first {full - fixed} "
         f"moments (the DC gain is the first) instead of {full}."
     )

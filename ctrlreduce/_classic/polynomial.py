@@ -2,25 +2,25 @@
 
 import numpy as np
 
-from .._systems.model import Model
-from .._systems.plant import RationalPlant
-from .._systems.task import Task
+from .._plants.model import Model
+from .._plants.plant import RationalPlant
+from .._plants.specification import Specification
 from .._typing import Array
 from .moments import Expansion, from_poles
 
 
-def differentiation(task: Task[RationalPlant]) -> Model:
+def differentiation(spec: Specification[RationalPlant]) -> Model:
     """Gutman, Mannerfelt and Molander (1982): differentiate the reciprocal polynomials."""
-    expansion = Expansion(task)
+    expansion = Expansion(spec)
     numerator, denominator = expansion.fraction
     return expansion.model(
         _differentiated(numerator, expansion.numdeg), _differentiated(denominator, expansion.order)
     )
 
 
-def stability_equation(task: Task[RationalPlant]) -> Model:
+def stability_equation(spec: Specification[RationalPlant]) -> Model:
     """Chen, Chang and Han (1979): drop the largest roots of the even and of the odd parts."""
-    expansion = Expansion(task)
+    expansion = Expansion(spec)
     numerator, denominator = expansion.fraction
     denominator = _without_largest_roots(denominator, expansion.order)
     numerator = _without_largest_roots(numerator, expansion.numdeg)

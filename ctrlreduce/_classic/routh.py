@@ -2,19 +2,19 @@
 
 import numpy as np
 
-from .._systems.model import Model
-from .._systems.plant import RationalPlant
-from .._systems.task import Task
+from .._plants.model import Model
+from .._plants.plant import RationalPlant
+from .._plants.specification import Specification
 from .._typing import Array
 from .moments import Expansion
 
 
-def routh(task: Task[RationalPlant]) -> Model:
+def routh(spec: Specification[RationalPlant]) -> Model:
     """Hutton and Friedland (1975): truncate the α expansion of the reciprocal denominator.
 
     Their β table gives the numerator that matches the first moments.
     """
-    expansion = Expansion(task)
+    expansion = Expansion(spec)
     order = expansion.order
     rows = routh_array(expansion.denominator(2 * order + 2), order + 1)
     older, convergent = np.ones(1), np.ones(1)
@@ -25,18 +25,18 @@ def routh(task: Task[RationalPlant]) -> Model:
         return expansion.matched(convergent / convergent[0])
 
 
-def routh_hurwitz(task: Task[RationalPlant]) -> Model:
+def routh_hurwitz(spec: Specification[RationalPlant]) -> Model:
     """Krishnamurthy and Seshadri (1978): read both polynomials off their Routh arrays."""
-    expansion = Expansion(task)
+    expansion = Expansion(spec)
     numerator, denominator = expansion.fraction
     return expansion.model(
         _from_array(numerator, expansion.numdeg), _from_array(denominator, expansion.order)
     )
 
 
-def routh_pade(task: Task[RationalPlant]) -> Model:
+def routh_pade(spec: Specification[RationalPlant]) -> Model:
     """Pal (1979): the denominator from the Routh array, the numerator from the moments."""
-    expansion = Expansion(task)
+    expansion = Expansion(spec)
     return expansion.matched(_from_array(expansion.fraction[1], expansion.order))
 
 

@@ -9,8 +9,8 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import ReductionError, unknown_name
-from .._systems.intake import take_in
-from .._systems.plant import Plant, RationalPlant
+from .._plants.intake import take_in
+from .._plants.plant import Plant, RationalPlant
 from .._typing import Array, is_integer
 from . import panels
 from .canvas import PLANT_STYLE, Canvas, as_text, label_axes, model_style

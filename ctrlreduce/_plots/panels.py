@@ -6,7 +6,7 @@ import control as ct
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._systems.plant import ResponsePlant
+from .._plants.plant import ResponsePlant
 from .._typing import Array
 from .canvas import PLANT_STYLE, label_axes, model_style
 from .responses import Responses

@@ -7,11 +7,11 @@ import numpy as np
 from scipy.linalg import expm
 
 from .._errors import ReductionError
-from .._systems.grids import around_poles, default_grid, log_grid
-from .._systems.plant import Plant, RationalPlant, ResponsePlant
-from .._systems.realization import Realization
-from .._systems.sampling import response_at
-from .._systems.tustin import to_discrete, unwarp
+from .._linear.realization import Realization
+from .._linear.tustin import to_discrete, unwarp
+from .._plants.grids import around_poles, default_grid, log_grid
+from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.sampling import response_at
 from .._typing import Array
 
 _POINTS = 1200

@@ -5,18 +5,18 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._errors import ReductionError
-from .._systems.model import Model
-from .._systems.plant import Plant
-from .._systems.task import Task
+from .._plants.model import Model
+from .._plants.plant import Plant
+from .._plants.specification import Specification
 from .._typing import Array
-from .climb import Climb, KnownOptima
-from .custom import Custom
+from .continuation import Climb, KnownOptima
+from .costs.budget import Meter
+from .costs.custom import Custom
 from .exploration import Settings
 from .factored import Factoring, needs_factoring
 from .finishing import finish
-from .goal import Goal
-from .meter import Meter
-from .posing import Posing
+from .objective import Goal
+from .problem import Posing
 
 
 @dataclass(frozen=True, eq=False)
@@ -37,20 +37,20 @@ class Report:
 
 
 def search(
-    task: Task[Plant], goal: Goal, settings: Settings, known: KnownOptima
+    spec: Specification[Plant], goal: Goal, settings: Settings, known: KnownOptima
 ) -> tuple[Model, Report]:
-    """Return the best model found for the task."""
-    if needs_factoring(task):
-        factoring = Factoring(task, goal)
+    """Return the best model found for the spec."""
+    if needs_factoring(spec):
+        factoring = Factoring(spec, goal)
         if isinstance(goal.criterion, Custom):
             score = goal.criterion.function
             restored = Custom(lambda model: score(factoring.restore(model)))
             factoring.goal = replace(factoring.goal, criterion=restored)
-        model, report = search(factoring.task, factoring.goal, settings, {})
+        model, report = search(factoring.spec, factoring.goal, settings, {})
         return factoring.restore(model), report
     meter = Meter(settings.max_evaluations, settings.callback)
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
-        posing = Posing(task, goal, meter)
+        posing = Posing(spec, goal, meter)
         landscape = posing.landscape(posing.order, is_target=True)
         ranking = Climb(posing, settings, known).rank(landscape, with_optimizer=True)
         if not len(ranking.points):

@@ -9,7 +9,7 @@ import numpy as np
 from .._typing import Array
 from ..optimize._population import population_size, run_restarts
 from ..optimize._problem import Optimizer, SearchEnded
-from .landscape import Landscape
+from .costs.function import Landscape
 
 
 @dataclass(frozen=True, eq=False)

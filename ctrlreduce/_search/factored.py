@@ -11,31 +11,31 @@ import numpy as np
 from numpy.polynomial import polynomial
 
 from .._errors import ReductionError
-from .._systems.model import Model
-from .._systems.plant import Plant, RationalPlant, ResponsePlant
-from .._systems.polynomials import cascade, coefficients
-from .._systems.split import separate
-from .._systems.task import Task
+from .._linear.polynomials import cascade, coefficients
+from .._linear.split import separate
+from .._plants.model import Model
+from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.sampling import Samples
+from .._plants.specification import Specification
 from .._typing import Array
-from .frequency import Samples
-from .goal import Goal
-from .posing import total_lag
+from .objective import Goal
+from .problem import total_lag
 
 
-def needs_factoring(task: Task[Plant]) -> bool:
+def needs_factoring(spec: Specification[Plant]) -> bool:
     """Tell whether the model cannot hold the plant's kept part as a term of its own."""
-    plant = task.plant
+    plant = spec.plant
     if isinstance(plant, ResponsePlant):
         return plant.integrators > 0
-    return task.numdeg < plant.kept.order - (not task.match_dc) and total_lag(task) is None
+    return spec.numdeg < plant.kept.order - (not spec.match_dc) and total_lag(spec) is None
 
 
 class Factoring:
     """The stable problem that is left when the kept poles are multiplied out of the plant."""
 
-    def __init__(self, task: Task[Plant], goal: Goal) -> None:
-        plant, h = task.plant, task.plant.interface.half_step
-        self._original = task
+    def __init__(self, spec: Specification[Plant], goal: Goal) -> None:
+        plant, h = spec.plant, spec.plant.interface.half_step
+        self._original = spec
         if isinstance(plant, RationalPlant):
             self._poles = plant.kept.poles
             gain: float | None = coefficients(plant.kept.with_feedthrough(plant.steady))[0][
@@ -46,14 +46,14 @@ class Factoring:
         count = len(self._poles)
         if goal.samples is None:
             raise ReductionError(
-                f"With numdeg={task.numdeg} the step error cannot die out, since the plant has "
+                f"With numdeg={spec.numdeg} the step error cannot die out, since the plant has "
                 f"{count} integrators or unstable poles. Raise numdeg to {count}, or use "
                 "objective='l2'."
             )
-        if task.relative_degree < count:
+        if spec.relative_degree < count:
             raise ReductionError(
                 f"For this plant, which has {count} integrators or unstable poles, numdeg can be "
-                f"at most {task.order - count} at order {task.order}. Lower numdeg."
+                f"at most {spec.order - count} at order {spec.order}. Lower numdeg."
             )
         self._lead = polynomial.polypow([1, -h], count)[::-1]
 
@@ -64,7 +64,7 @@ class Factoring:
         scale = factor(1j * samples.omega)
         levelled = Samples(samples.omega, samples.values * scale, samples.weights / abs(scale))
         stable = ResponsePlant(plant.interface, None, gain=gain, delay=plant.delay)
-        self.task = replace(task, plant=stable, order=task.order - count)
+        self.spec = replace(spec, plant=stable, order=spec.order - count)
         self.goal = replace(goal, samples=levelled, between_samples=False)
 
     def restore(self, model: Model) -> Model:

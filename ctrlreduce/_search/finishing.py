@@ -5,13 +5,14 @@ from functools import partial
 
 import numpy as np
 
-from .._systems.grids import around_poles, find_peaks
-from .._systems.plant import Plant, ResponsePlant
+from .._plants.grids import around_poles, find_peaks
+from .._plants.plant import Plant, ResponsePlant
+from .._plants.sampling import Samples, sample
 from .._typing import Array
-from .exact import ExactResiduals
-from .frequency import FrequencyResiduals, Samples, sample
-from .landscape import Landscape
-from .posing import Posing
+from .costs.function import Landscape
+from .problem import Posing
+from .residuals.closed_form import ExactResiduals
+from .residuals.frequency import FrequencyResiduals
 
 Winner = tuple[Landscape, Array]  # the point has the shape (1, coordinates)
 

@@ -5,12 +5,12 @@ from dataclasses import dataclass
 import numpy as np
 
 from .._classic.dominant import slowest_poles
-from .._systems.plant import RationalPlant
+from .._plants.plant import RationalPlant
 from .._typing import Array
-from .family import Family
-from .frequency import FrequencyResiduals
-from .landscape import Landscape
-from .solution import as_real, solve_each
+from .costs.function import Landscape
+from .models.parameterization import Family
+from .residuals.frequency import FrequencyResiduals
+from .residuals.linear_fit import as_real, solve_each
 
 
 @dataclass(frozen=True, eq=False)

@@ -6,8 +6,8 @@ from typing import Any
 import control as ct
 import numpy as np
 
+from .._delays.delayed import with_delay
 from .._errors import ReductionError, unknown_name
-from .._systems.delayed import with_delay
 
 _CLDE = "Bansal and Sharma (2012), Memetic Computing 4"
 _FBDE = "Sharma, Bansal and Arya (2012), Memetic Computing 4"

@@ -8,8 +8,8 @@ from typing import Any
 
 import numpy as np
 
-from .._pickling import HoldsSystems
-from .._reduce import fit
+from .._api.reduce import fit
+from .._results.pickling import HoldsSystems
 from .._typing import Array
 from ..optimize import minimize
 from ._functions import BenchmarkFunction

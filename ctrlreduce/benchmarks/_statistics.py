@@ -11,7 +11,7 @@ import numpy as np
 from scipy import stats
 
 from .._errors import ReductionError, unknown_name
-from .._tables import Column, Table
+from .._results.tables import Column, Table
 from .._typing import Array
 from . import _study_plots
 from ._runs import Run

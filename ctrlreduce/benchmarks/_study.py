@@ -1,17 +1,17 @@
 """Running algorithms × problems × seeded runs, in this process or on an executor."""
 
-import sys
 import zlib
 from collections.abc import Iterable, Iterator, Mapping
 from concurrent.futures import Executor, Future, as_completed
 from typing import Any
 
 import numpy as np
+from tqdm import tqdm
 
+from .._api.methods import resolve_method
+from .._api.options import Options, check_order
 from .._classic import Classic
 from .._errors import ReductionError
-from .._methods import resolve_method
-from .._options import Options, check_order
 from .._typing import Array, is_integer
 from ._functions import BenchmarkFunction, function
 from ._runs import ReductionProblem, Run, describe_failure, perform
@@ -79,11 +79,8 @@ def study(
         for label, method in methods.items()
         for index in range(runs)
     }
-    results: dict[_Key, _Result] = {}
-    for key, result in _execute(calls, executor):
-        results[key] = result
-        if progress:
-            _show_progress(len(results), len(calls))
+    finished = _execute(calls, executor)
+    results = dict(iter(tqdm(finished, total=len(calls), unit="run")) if progress else finished)
     judged = [
         run
         for name, problem in posed.items()
@@ -177,10 +174,3 @@ def _judge(problem: Problem, results: dict[_Key, _Result]) -> Iterator[Run]:
             history=history,
             seconds=seconds,
         )
-
-
-def _show_progress(done: int, total: int) -> None:
-    if done in (1, total) or 100 * done // total > 100 * (done - 1) // total:
-        bar = "#" * (30 * done // total)
-        sys.stderr.write(f"\r[{bar:<30}] {done}/{total} runs" + "\n" * (done == total))
-        sys.stderr.flush()

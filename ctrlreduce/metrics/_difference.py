@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 from scipy.linalg import expm
 
-from .._systems.plant import RationalPlant
-from .._systems.realization import Realization
+from .._linear.realization import Realization
+from .._plants.plant import RationalPlant
 from .._typing import Array
 
 

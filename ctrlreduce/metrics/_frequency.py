@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
-from .._systems.grids import around_poles, default_grid, find_peaks, log_grid, magnitudes
-from .._systems.plant import Plant, RationalPlant, ResponsePlant
-from .._systems.sampling import response_at
+from .._plants.grids import around_poles, default_grid, find_peaks, log_grid, magnitudes
+from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.sampling import response_at
 from .._typing import Array
 from ._difference import Difference
 

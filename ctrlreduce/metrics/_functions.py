@@ -6,10 +6,10 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ReductionError
-from .._systems.intake import take_in
-from .._systems.plant import Plant, RationalPlant
-from .._systems.responses import check_grid
-from .._systems.sampling import weights_at
+from .._plants.intake import take_in
+from .._plants.plant import Plant, RationalPlant
+from .._plants.responses import check_grid
+from .._plants.sampling import weights_at
 from .._typing import Array, is_real
 from . import _frequency, _time
 

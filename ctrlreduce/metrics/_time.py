@@ -4,11 +4,11 @@ import math
 
 import numpy as np
 
-from .._systems.balancing import energy, observability_factor
-from .._systems.plant import RationalPlant
-from .._systems.realization import Realization
-from .._systems.signals import impulse_signal, sampled_sequence
-from .._systems.tustin import impulse_form, to_discrete
+from .._linear.balancing import energy, observability_factor
+from .._linear.realization import Realization
+from .._linear.signals import impulse_signal, sampled_sequence
+from .._linear.tustin import impulse_form, to_discrete
+from .._plants.plant import RationalPlant
 from ._difference import Difference
 
 

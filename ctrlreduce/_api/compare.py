@@ -1,0 +1,213 @@
+"""Running several methods on one plant."""
+
+import math
+import time
+from collections.abc import Callable, Iterable, Mapping
+from dataclasses import replace
+from typing import Any
+
+import control as ct
+from scipy import signal
+
+from .._classic import CLASSICS, Classic
+from .._errors import ReductionError
+from .._plants.plant import Plant, RationalPlant
+from .._results.comparison import Comparison, ComparisonRow
+from ..metrics._difference import Difference
+from ..metrics._frequency import hinf_error
+from ..metrics._functions import take_in_model
+from ..metrics._time import h2_error, impulse_energy, step_error
+from .flow import Reducer, choose_measure, objective_label, take_in_plant, user_value
+from .methods import resolve_method
+from .objectives import Measure
+from .options import Options, check_order
+from .promise import finite_dcgain
+
+_PAPER_SEARCHES = ("mbde", "de", "clde", "fbde", "ara")
+
+
+def compare(
+    sys: Any,
+    order: int = 2,
+    methods: Iterable[Any] | Mapping[str, Any] | None = None,
+    *,
+    models: Mapping[str, Any] | None = None,
+    transient: bool = False,
+    **options: Any,
+) -> Comparison:
+    """Reduce a plant with several methods, and measure every model in the same ways.
+
+    Parameters
+    ----------
+    sys : system
+        The plant, as for `reduce`.
+    order : int, default 2
+    methods : list or dict, optional
+        Names or configured optimisers; a dict gives each its row's name. The default is the five
+        searches "mbde", "de", "clde", "fbde" and "ara", and every classic that takes this kind
+        of plant; "half-rule" joins when there is a delay.
+    models : dict of str to system, optional
+        The user's own models, by name.
+    transient : bool, default False
+        Score the step errors on the transients alone, for models copied from print.
+    **options
+        Keyword arguments of `reduce`. Each goes to the methods that can use it, and the rows are
+        sorted by `objective`, which is "hinf" by default with ``match_dc=False``.
+
+    Returns
+    -------
+    Comparison
+        A method that fails gets a row with the reason, and a warning becomes a row's note.
+
+    Examples
+    --------
+    >>> from ctrlreduce import benchmarks, compare
+    >>> table = compare(benchmarks.plant("shamash"), 2, ["routh", "mbde", "pade"])
+    >>> [row.method for row in table]
+    ['mbde', 'pade', 'routh']
+    >>> print(f"{table['routh'].ise:.4f}")
+    1.9315
+    """
+    order, chosen = check_order(order), Options.from_keywords(options)
+    if chosen.name is not None:
+        raise ReductionError("name would give every model the same name. Leave it out.")
+    if chosen.objective is None and not chosen.match_dc and not chosen.fits_delay:
+        chosen = replace(chosen, objective="hinf")
+    plant = take_in_plant(sys, chosen)
+    entries = _entries(_default_methods(plant, chosen) if methods is None else methods, models)
+    scorer = _Scorer(sys, plant, chosen, transient)
+    rows = [
+        scorer.of_model(name, entry) if _is_system(entry) else scorer.of_method(name, entry, order)
+        for name, entry in entries.items()
+    ]
+    # Rounding the values keeps methods that reach the same optimum in the order given.
+    rows.sort(key=lambda row: (math.isnan(row.value), float(f"{row.value:.7e}"), bool(row.failure)))
+    return Comparison(
+        rows=tuple(rows),
+        plant=sys,
+        plant_name=plant.interface.name,
+        plant_ire=impulse_energy(plant) if isinstance(plant, RationalPlant) else math.nan,
+        order=order,
+        objective=objective_label(chosen, scorer.measure),
+    )
+
+
+def _default_methods(plant: Plant, options: Options) -> list[str]:
+    if not isinstance(plant, RationalPlant):
+        return list(_PAPER_SEARCHES)
+    if not plant.interface.is_siso:
+        return [name for name, classic in CLASSICS.items() if classic.state_space]
+    has_delay = options.fits_delay or (options.delay is None and plant.delay > 0)
+    classics = [name for name, classic in CLASSICS.items() if has_delay or not classic.makes_delay]
+    return [*_PAPER_SEARCHES, *classics]
+
+
+def _is_system(entry: object) -> bool:
+    return isinstance(entry, ct.TransferFunction | ct.StateSpace | signal.lti | signal.dlti)
+
+
+def _entries(methods: Any, models: Any) -> dict[str, Any]:
+    """Return every method and model under a name of its own."""
+    if not isinstance(models, Mapping | None) or not all(map(_is_system, (models or {}).values())):
+        raise ReductionError("models must map names to systems, as in models={'mine': R}.")
+    if isinstance(methods, Mapping):
+        named = list(methods.items())
+    else:
+        is_single = isinstance(methods, str) or not isinstance(methods, Iterable)
+        named = [(None, entry) for entry in ([methods] if is_single else methods)]
+    entries: dict[str, Any] = {}
+    for label, entry in [*named, *(models or {}).items()]:
+        own_name = (
+            getattr(entry, "name", "model") if _is_system(entry) else resolve_method(entry)[0]
+        )
+        name = stem = own_name if label is None else str(label)
+        copies = 1
+        while name in entries:
+            copies += 1
+            name = f"{stem} ({copies})"
+        entries[name] = entry
+    if not entries:
+        raise ReductionError("There is nothing to compare. Give at least one method or model.")
+    return entries
+
+
+class _Scorer:
+    """Makes the rows of one comparison."""
+
+    def __init__(self, sys: Any, plant: Plant, options: Options, transient: bool) -> None:
+        self._sys, self._plant, self._options, self._transient = sys, plant, options, transient
+        self.measure: Measure = choose_measure(plant, options)
+        if isinstance(plant, RationalPlant):
+            _ = plant.balancing.balanced, plant.transient_balancing.balanced  # outside the timing
+
+    def of_method(self, name: str, method: Any, order: int) -> ComparisonRow:
+        entry = resolve_method(method)[1]
+        options = self._options.usable_by(entry) if isinstance(entry, Classic) else self._options
+        started = time.perf_counter()
+        try:
+            reducer = Reducer(self._sys, self._plant, method, options)
+            outcome = reducer.to_order(order)
+        except ReductionError as error:
+            return ComparisonRow(method=name, failure=str(error))
+        except Exception as error:  # a user's own optimiser must not take the table with it
+            return ComparisonRow(method=name, failure=f"{type(error).__name__}: {error}")
+        seconds = time.perf_counter() - started
+        row = self._measured(name, outcome.system, outcome.reading)
+        history = outcome.report.history_ending_at(row.value) if outcome.report else None
+        return replace(row, seconds=seconds, note=" ".join(outcome.notes), history=history)
+
+    def of_model(self, name: str, model: Any) -> ComparisonRow:
+        try:
+            reading = take_in_model(model, self._plant)
+        except ReductionError as error:
+            return ComparisonRow(method=name, failure=str(error))
+        assert isinstance(reading, RationalPlant)
+        return self._measured(name, model, reading)
+
+    def _measured(self, name: str, system: Any, model: RationalPlant) -> ComparisonRow:
+        plant, function = self._plant, self._options.objective
+        errors = {"hinf": _or_nan(lambda: hinf_error(plant, model))}
+        if isinstance(plant, RationalPlant):
+            errors["ise"] = _or_nan(lambda: step_error(plant, model, transient=self._transient))
+            errors["h2"] = _or_nan(lambda: h2_error(plant, model))
+        if callable(function):
+            value = user_value(function, self._sys, system)
+        elif self.measure.name in errors and self.measure.omega is None:
+            value = errors[self.measure.name]
+        else:
+            value = _or_nan(lambda: self.measure.value(model, self._transient))
+        return ComparisonRow(
+            method=name,
+            model=system,
+            value=value,
+            ise=errors.get("ise", math.nan),
+            ire=impulse_energy(model),
+            h2_error=errors.get("h2", math.nan),
+            hinf_error=errors["hinf"],
+            dc_error=_dc_error(plant, model),
+            stable=not model.kept.order,
+            delay=model.delay,
+            order=model.order,
+            numdeg=model.order - model.relative_degree,
+        )
+
+
+def _or_nan(measure: Callable[[], float]) -> float:
+    try:
+        return measure()
+    except ReductionError:
+        return math.nan
+
+
+def _dc_error(plant: Plant, model: RationalPlant) -> float:
+    if bool(plant.integrators) != bool(model.integrators):
+        return math.inf
+    if isinstance(plant, RationalPlant):
+        difference = Difference.between(plant, model)
+        if difference.kept_parts_cancel:
+            return float(abs(difference.steady_error()).max())
+    gain = finite_dcgain(plant)
+    if gain is None:
+        return math.nan
+    error = float(abs(gain - model.dcgain).max())
+    return error if error > 1e-9 * abs(gain).max() else 0.0

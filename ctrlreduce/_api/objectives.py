@@ -1,0 +1,210 @@
+"""The table of objectives: what the search minimises for each, and the metric that reports it."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any, Literal
+
+import numpy as np
+
+from .._errors import ReductionError, unknown_name
+from .._linear.realization import Realization
+from .._linear.tustin import unwarp, warp
+from .._plants.grids import default_grid, log_grid
+from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.responses import check_grid
+from .._plants.sampling import Samples, response_at, weights_at
+from .._plants.specification import Specification
+from .._search.costs.energy import SquaresAndEnergy
+from .._search.costs.function import Criterion
+from .._search.costs.norms import Magnitudes, Peak, Squares
+from .._search.objective import Goal
+from .._typing import Array
+from ..metrics._frequency import grid_error, hinf_error
+from ..metrics._time import h2_error, impulse_energy, step_error
+
+
+@dataclass(frozen=True)
+class Objective:
+    """One row of the table."""
+
+    domain: Literal["step", "impulse", "frequency"]
+    criterion: Callable[[Any], Criterion]  # of the plant
+    power: float  # the value is a norm of the error to this power
+    metric: Callable[..., float] | None = None  # None: the norm over the grid
+    time_weighted: bool = False
+
+
+def _ise_and_ire(plant: RationalPlant, model: RationalPlant, transient: bool) -> float:
+    ours, theirs = impulse_energy(plant), impulse_energy(model)
+    gap = 1.0 if math.inf in (ours, theirs) else abs(theirs - ours) / (theirs + ours or 1.0)
+    return step_error(plant, model, transient=transient) + gap
+
+
+def _step(power: int, time_weighted: bool) -> Objective:
+    criterion = Squares() if power == 2 else Magnitudes()
+    metric = partial(step_error, squared=power == 2, time_weighted=time_weighted)
+    return Objective("step", lambda _: criterion, power, metric, time_weighted)
+
+
+OBJECTIVES = {
+    "ise": _step(2, False),
+    "ise+ire": Objective("step", lambda G: SquaresAndEnergy(impulse_energy(G)), 2, _ise_and_ire),
+    "h2": Objective("impulse", lambda _: Squares(root=True), 1, h2_error),
+    "hinf": Objective("frequency", lambda _: Peak(), 1, hinf_error),
+    "itse": _step(2, True),
+    "iae": _step(1, False),
+    "itae": _step(1, True),
+    "l2": Objective("frequency", lambda _: Squares(), 2),
+    "l1": Objective("frequency", lambda _: Magnitudes(), 1),
+}
+
+
+def objective_name(objective: Any) -> str:
+    """Return the table's name for a user's spelling of an objective."""
+    name = (
+        objective.lower().replace(" ", "").replace("∞", "inf")
+        if isinstance(objective, str)
+        else None
+    )
+    if name not in OBJECTIVES:
+        message = unknown_name("objective", objective, OBJECTIVES)
+        raise ReductionError(f"{message} Or pass a function (G, R) -> float.")
+    return name
+
+
+class Measure:
+    """A named objective on one plant, with its grid and weights if it has them."""
+
+    def __init__(self, name: str, plant: Plant, omega: Any = None, weight: Any = None) -> None:
+        self.name, self._plant, self._objective = name, plant, OBJECTIVES[name]
+        self.omega: Array | None = None
+        self._weights = np.ones(0)
+        is_data = isinstance(plant, ResponsePlant) and plant.omega is not None
+        self._on_grid = self._objective.metric is None or is_data
+        self._on_grid |= omega is not None or weight is not None
+        if self._objective.domain == "frequency":
+            if self._on_grid:
+                self.omega = _grid(plant, omega, dense=name == "hinf")
+                self._weights = weights_at(weight, self.omega)
+        elif isinstance(plant, ResponsePlant):
+            raise ReductionError(
+                f"The objective {name!r} needs a TransferFunction or StateSpace. For data or a "
+                "function of s use 'l2', 'l1' or 'hinf'."
+            )
+        elif self._on_grid:
+            raise ReductionError(
+                f"omega and weight belong to the frequency objectives, not to {name!r}. "
+                "Add objective='l2', 'l1' or 'hinf', or leave them out."
+            )
+
+    def value(self, model: Plant, transient: bool = False) -> float:
+        """Return the objective's value for a model; `transient` is as in `metrics.ise`."""
+        objective = self._objective
+        if self.omega is None and objective.metric is not None:
+            extra = {"transient": transient} if objective.domain == "step" else {}
+            return objective.metric(self._plant, model, **extra)
+        power = objective.power if objective.metric is None else math.inf
+        return grid_error(self._plant, model, np.asarray(self.omega), self._weights, power)
+
+    def relative(self, model: Plant, value: float) -> float:
+        """Return the norm of a model's error, of the given value, over that of the plant."""
+        if self.name == "ise+ire":  # its second term is no norm
+            plain = Measure("ise", self._plant)
+            return plain.relative(model, plain.value(model))
+        reference = self._reference
+        return (value / reference) ** (1 / self._objective.power) if reference else value
+
+    @cached_property
+    def _reference(self) -> float:
+        try:
+            return self.value(self._featureless())
+        except ReductionError:  # the plant itself may ring too long to integrate
+            return math.nan
+
+    def goal(self, spec: Specification[Plant]) -> Goal:
+        """Return the goal of a search, if the objective is finite for models like the spec's."""
+        objective, plant = self._objective, self._plant
+        if isinstance(plant, RationalPlant):
+            _require_finite(self.name, objective, plant, spec)
+        return Goal(
+            objective.criterion(plant),
+            objective.domain,
+            objective.time_weighted,
+            by_quadrature=objective.domain == "step"
+            and (objective.time_weighted or objective.power == 1),
+            samples=self._samples(spec) if objective.domain == "frequency" else None,
+            between_samples=not self._on_grid,
+            needs_stable_plant=self.name == "ise+ire",
+        )
+
+    def _samples(self, spec: Specification[Plant]) -> Samples:
+        plant = self._plant
+        omega = _grid(plant, None, dense=True) if self.omega is None else self.omega
+        weights = np.ones(len(omega)) if self.omega is None else self._weights
+        parameters = spec.order + spec.numdeg + 1 - spec.match_dc + spec.fits_delay
+        band = "omega lists every frequency: for a band, pass np.geomspace(low, high, 50)."
+        if (points := len(np.unique(omega[weights > 0]))) < parameters or not omega.any():
+            raise ReductionError(
+                f"There are fewer data than parameters: {points} distinct frequencies of non-zero "
+                f"weight for {parameters} parameters. Lower the order, or give more; {band}"
+            )
+        if len(omega) == 2:  # python-control would read these as limits
+            raise ReductionError(f"Two frequencies are too few for a fit, and {band}")
+        ranks = np.argsort(omega, kind="stable")
+        values = response_at(plant, omega)[:, 0, 0] * np.exp(1j * plant.delay * omega)
+        return Samples(warp(omega[ranks], plant.interface.half_step), values[ranks], weights[ranks])
+
+    def _featureless(self) -> Plant:
+        """Return the model with the plant's kept part and none of its stable dynamics."""
+        plant = self._plant
+        if isinstance(plant, ResponsePlant):
+            return replace(plant, function=np.zeros_like, omega=None, values=None)
+        levels = {"step": plant.steady, "impulse": plant.stable.D, "frequency": 0 * plant.steady}
+        level = levels[self._objective.domain]
+        stable = Realization.static(level)
+        return replace(plant, stable=stable, steady=level, is_minimal=True)
+
+
+def _grid(plant: Plant, omega: Any, dense: bool) -> Array:
+    h = plant.interface.half_step
+    if omega is not None:
+        return check_grid(omega, h)
+    if isinstance(plant, ResponsePlant) and plant.omega is not None:
+        return plant.omega
+    grid = default_grid(plant)
+    if dense:  # the peak of an error can lie between the usual samples, or far outside them
+        outside = [
+            log_grid(grid[0] / 30, grid[0], 2)[:-1],
+            log_grid(grid[-1], 1e4 * grid[-1], 4)[1:],
+        ]
+        grid = np.sort(np.concatenate([grid, np.sqrt(grid[1:] * grid[:-1]), *outside]))
+    return unwarp(grid, h)
+
+
+def _require_finite(
+    name: str, objective: Objective, plant: RationalPlant, spec: Specification[Plant]
+) -> None:
+    has_impulse = plant.feedthrough.any() and not plant.interface.half_step
+    if objective.domain == "step" and not spec.match_dc:
+        raise ReductionError(
+            f"match_dc=False makes the objective {name!r} infinite, since the step error would "
+            "not die out. Use objective='h2', 'hinf' or 'l2', or leave match_dc out."
+        )
+    if name == "h2" and has_impulse and (spec.relative_degree or not spec.keeps_delay):
+        raise ReductionError(
+            "The plant has feedthrough, so the H2 error is infinite unless the model has the same "
+            "feedthrough and delay. Leave numdeg and delay out, or use objective='ise'."
+        )
+    if name == "ise+ire":
+        if impulse_energy(plant) == math.inf:
+            raise ReductionError(
+                "The plant has feedthrough, an integrator or an unstable pole, so its impulse "
+                "response energy is infinite and 'ise+ire' is undefined. Use objective='ise'."
+            )
+        if not spec.relative_degree and not plant.interface.half_step:
+            raise ReductionError(
+                "A model with feedthrough has infinite impulse response energy. With 'ise+ire', "
+                "use a numdeg below the order."
+            )

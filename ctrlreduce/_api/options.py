@@ -1,0 +1,131 @@
+"""The user's arguments, checked as far as that is possible without the plant."""
+
+import math
+from collections.abc import Callable
+from dataclasses import dataclass, fields, replace
+from typing import Any
+
+import numpy as np
+
+from .._classic import Classic
+from .._delays.delayed import check_delay
+from .._errors import ReductionError, unknown_name
+from .._limits import MAX_RESTARTS
+from .._typing import Seed, is_integer, is_real
+from ..optimize._minimize import check_budget, make_rng
+from .objectives import objective_name
+
+_SEARCH_ONLY = ("seed", "restarts", "warm_start", "polish", "max_evaluations", "callback")
+_MEASURE = ("objective", "omega", "weight")
+
+
+@dataclass(frozen=True, eq=False)
+class Options:
+    """The keyword arguments of `ctrlreduce.reduce`, apart from the order and the method."""
+
+    objective: str | Callable[[Any, Any], float] | None = None
+    numdeg: int | None = None
+    delay: Any = None
+    omega: Any = None
+    weight: Any = None
+    match_dc: bool = True
+    dcgain: float | None = None
+    seed: Seed = 0
+    restarts: int | None = None
+    warm_start: bool = True
+    polish: bool = True
+    max_evaluations: int | None = None
+    callback: Callable[[Any], Any] | None = None
+    name: str | None = None
+
+    def __post_init__(self) -> None:
+        if self.objective is not None and not callable(self.objective):
+            objective_name(self.objective)
+        if self.numdeg is not None and not (is_integer(self.numdeg) and self.numdeg >= 0):
+            raise ReductionError(f"numdeg must be an integer of 0 or more, not {self.numdeg!r}.")
+        for switch in ("match_dc", "warm_start", "polish"):
+            if not isinstance(value := getattr(self, switch), bool | np.bool_):
+                raise ReductionError(f"{switch} must be True or False, not {value!r}.")
+        restarts = self.restarts
+        if restarts is not None and not (is_integer(restarts) and 0 <= restarts <= MAX_RESTARTS):
+            raise ReductionError(
+                f"restarts must be an integer from 0 to {MAX_RESTARTS:,}, not {restarts!r}."
+            )
+        if self.callback is not None and not callable(self.callback):
+            raise ReductionError(f"callback must be a function or None, not {self.callback!r}.")
+        if self.name is not None and (not isinstance(self.name, str) or "." in self.name):
+            raise ReductionError(
+                f"name must be text without a '.', which python-control forbids, not {self.name!r}."
+            )
+        if self.dcgain is not None and not self.match_dc:
+            raise ReductionError("dcgain states a gain that match_dc=False ignores. Drop one.")
+        try:
+            make_rng(self.seed)
+            if self.max_evaluations is not None:
+                check_budget(self.max_evaluations)
+        except ValueError as error:
+            raise ReductionError(str(error)) from None
+        self.delay_range(0.0)
+
+    @classmethod
+    def from_keywords(cls, keywords: dict[str, Any]) -> "Options":
+        known = [field.name for field in fields(cls)]
+        for keyword in keywords.keys() - set(known):
+            raise ReductionError(unknown_name("option", keyword, known))
+        return cls(**keywords)
+
+    @property
+    def fits_delay(self) -> bool:
+        low, high = self.delay_range(0.0) or (0.0, 0.0)
+        return low < high
+
+    def delay_range(self, plant_delay: float | None) -> tuple[float, float] | None:
+        """Return the range of the model's delay; None, here and for the plant, means no delay."""
+        delay = self.delay
+        if delay is None:
+            return None if plant_delay is None else (plant_delay, plant_delay)
+        if isinstance(delay, bool | np.bool_):
+            return (0.0, math.inf) if delay else None
+        if is_real(delay):
+            return check_delay(delay), check_delay(delay)
+        if not isinstance(delay, tuple | list | np.ndarray) or np.shape(delay) != (2,):
+            raise ReductionError(
+                f"delay must be None, True, False, a number or a pair (low, high), not {delay!r}."
+            )
+        low, high = (
+            check_delay(delay[0]),
+            delay[1] if delay[1] == math.inf else check_delay(delay[1]),
+        )
+        if low > high:
+            raise ReductionError(f"The delay range {delay!r} is empty. Give it as (low, high).")
+        return low, float(high)
+
+    def unusable_by(self, classic: Classic, *, measured: bool = False) -> list[str]:
+        """Return the given arguments that a classic cannot honour.
+
+        With `measured`, the objective is in use to judge the result.
+        """
+        names = [*_SEARCH_ONLY, *(() if measured else _MEASURE)]
+        names += [] if classic.state_space else ["match_dc"]
+        defaults = {field.name: field.default for field in fields(self)}
+        return [name for name in names if not _is_default(getattr(self, name), defaults[name])]
+
+    def usable_by(self, classic: Classic) -> "Options":
+        """Return the options that a classic can honour, with the others at their defaults."""
+        names = [*self.unusable_by(classic), "delay"]
+        names += ["numdeg"] if classic.state_space or classic.makes_delay else []
+        defaults = Options()
+        return replace(self, **{name: getattr(defaults, name) for name in names})
+
+
+def check_order(order: Any) -> int:
+    """Return a user's order as an int."""
+    if not is_integer(order) or order < 1:
+        hint = " A method goes in method=." if isinstance(order, str) else ""
+        hint = " A tolerance goes in tol=." if is_real(order) and 0 < order < 1 else hint
+        raise ReductionError(f"order must be a positive integer, not {order!r}.{hint}")
+    return int(order)
+
+
+def _is_default(value: Any, default: Any) -> bool:
+    return value is None if default is None else np.isscalar(value) and value == default

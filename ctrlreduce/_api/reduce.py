@@ -1,0 +1,210 @@
+"""The two entry points, `reduce` and `fit`."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from .._errors import ReductionError, ReductionWarning
+from .._results.reduction import Reduction
+from .._typing import Seed, is_real
+from ..optimize import Optimizer
+from .flow import Outcome, Reducer, take_in_plant
+from .methods import resolve_method
+from .options import Options, check_order
+from .tolerance import lowest_order_within
+
+
+class _Default(int):
+    """An order that was not given, so that giving one together with `tol` can be refused."""
+
+
+_DEFAULT_ORDER = _Default(2)
+
+
+def reduce(
+    sys: Any,
+    order: int | None = _DEFAULT_ORDER,
+    method: str | Optimizer = "mbde",
+    *,
+    tol: float | None = None,
+    objective: str | Callable[[Any, Any], float] | None = None,
+    numdeg: int | None = None,
+    delay: bool | float | Sequence[float] | None = None,
+    omega: ArrayLike | None = None,
+    weight: Any = None,
+    match_dc: bool = True,
+    dcgain: float | None = None,
+    seed: Seed = 0,
+    restarts: int | None = None,
+    warm_start: bool = True,
+    polish: bool = True,
+    max_evaluations: int | None = None,
+    callback: Callable[[Any], bool | None] | None = None,
+    name: str | None = None,
+) -> Any:
+    """Return a model of low order that behaves like `sys`.
+
+    The model has the plant's DC gain and no unstable pole that the plant lacks; otherwise the
+    call raises. An argument that the method cannot honour is an error, never ignored.
+
+    Parameters
+    ----------
+    sys : TransferFunction, StateSpace, SciPy lti or dlti, FrequencyResponseData or callable
+        The plant. Data and functions of complex s need a frequency objective.
+    order : int, default 2
+        Number of poles of the model, its delay not counted. The plant's integrators and unstable
+        poles are kept, and count.
+    method : str or Optimizer, default "mbde"
+        One of `methods`, in any letter case, or a configured optimiser such as
+        ``MBDE(population=100)``.
+    tol : float, optional
+        Instead of `order`: take the lowest order whose relative error is at most this. That is
+        the norm of the error over the norm of the plant's response; for "ise", the root of the
+        ISE over the energy of the step response's transient.
+    objective : str or callable, optional
+        What a search minimises: "ise", "ise+ire", "h2", "hinf", "itse", "iae", "itae", "l2", "l1"
+        or a function ``(G, R) -> float``. The default is "ise", or "l2" when a delay is fitted or
+        the plant is data or a function. For a classic method it only says what `tol` measures.
+    numdeg : int, optional
+        Degree of the numerator. Default: ``order - 1``, or `order` if the plant has feedthrough.
+    delay : bool, float or (float, float), optional
+        None keeps the plant's own delay, True fits one, a number fixes it, a pair fits it within
+        that range, and False leaves the model without one.
+    omega : array_like, optional
+        Frequencies in rad/s for "l2", "l1" and "hinf". The default follows the plant.
+    weight : array_like or system, optional
+        Multiplies the error at each frequency.
+    match_dc : bool, default True
+        False drops the steady-state constraint. The objectives on the step response need it.
+    dcgain : float, optional
+        The DC gain of frequency data, or ``inf`` for an integrating process. Without it, the
+        gain of data is fitted.
+    seed : int, numpy.random.Generator or None, default 0
+        The same seed gives the same model. None draws a fresh one.
+    restarts : int, optional
+        Independent runs of the optimiser beyond the first. The default depends on its population.
+    warm_start : bool, default True
+        Also try starts from classic reductions and from the optima of lower orders.
+    polish : bool, default True
+        Refine the best candidates with a local method. With ``restarts=0, warm_start=False,
+        polish=False`` the named algorithm runs once and nothing else does.
+    max_evaluations : int, optional
+        Budget for the search, the warm starts and the polish together; never exceeded.
+    callback : callable, optional
+        Called after each batch of evaluations with an `OptimizeResult` holding ``fun``, the best
+        value so far, and ``nfev``. Returning True or raising `StopIteration` ends the search.
+    name : str, optional
+        The model's name. Default: plant, method and order, as in ``G_mbde2``.
+
+    Returns
+    -------
+    TransferFunction, StateSpace or DelayedTransferFunction
+        A `StateSpace` for a `StateSpace`, unless the model has a delay.
+
+    Raises
+    ------
+    ReductionError
+        If the input is not valid, or the method cannot keep the promise.
+
+    Warns
+    -----
+    ReductionWarning
+        If the model is valid but not quite what was asked for.
+
+    See Also
+    --------
+    fit : Also returns the error and how the search went.
+    compare : Runs many methods side by side.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> from ctrlreduce import reduce
+    >>> G = ct.tf([1, 4], [1, 19, 113, 245, 150], name="G")
+    >>> R = reduce(G, order=2)
+    >>> R.name, R.poles().real.round(2)
+    ('G_mbde2', array([-3.02, -1.01]))
+    """
+    return _run(**locals())[1].system
+
+
+def fit(
+    sys: Any,
+    order: int | None = _DEFAULT_ORDER,
+    method: str | Optimizer = "mbde",
+    *,
+    tol: float | None = None,
+    objective: str | Callable[[Any, Any], float] | None = None,
+    numdeg: int | None = None,
+    delay: bool | float | Sequence[float] | None = None,
+    omega: ArrayLike | None = None,
+    weight: Any = None,
+    match_dc: bool = True,
+    dcgain: float | None = None,
+    seed: Seed = 0,
+    restarts: int | None = None,
+    warm_start: bool = True,
+    polish: bool = True,
+    max_evaluations: int | None = None,
+    callback: Callable[[Any], bool | None] | None = None,
+    name: str | None = None,
+) -> Reduction:
+    """Reduce as `reduce` does, with the same arguments, and report on the result.
+
+    Returns
+    -------
+    Reduction
+        The model, the objective's value, and how the search went.
+
+    Examples
+    --------
+    >>> from ctrlreduce import benchmarks, fit
+    >>> result = fit(benchmarks.plant("shamash"), order=2, method="fbde")
+    >>> print(f"{result.objective} = {result.value:.4e}")
+    ise = 6.9179e-04
+    """
+    return _describe(*_run(**locals()))
+
+
+def _run(sys: Any, order: Any, method: Any, tol: Any, **keywords: Any) -> tuple[Reducer, Outcome]:
+    if tol is None:
+        order = check_order(order)
+    elif order is not None and not isinstance(order, _Default):
+        raise ReductionError("order and tol each decide the order. Give only one of them.")
+    elif not is_real(tol) or not 0 < tol < 1:
+        raise ReductionError(f"tol must be positive and below 1, such as 0.01 for 1%, not {tol!r}.")
+    elif callable(keywords["objective"]):
+        raise ReductionError("tol needs a named objective, which has a relative error. Give order.")
+    resolve_method(method)  # before the plant, whose factorisation may take seconds
+    options = Options(**keywords)
+    reducer = Reducer(sys, take_in_plant(sys, options), method, options, measured=tol is not None)
+    outcome = reducer.to_order(order) if tol is None else lowest_order_within(reducer, tol)
+    for note in outcome.notes:
+        warnings.warn(note, ReductionWarning, stacklevel=3)
+    return reducer, outcome
+
+
+def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
+    """Return the public account of an outcome."""
+    value, report = reducer.value(outcome), outcome.report
+    unpolished = value
+    if report is not None and report.unpolished_value is not None:
+        unpolished = max(report.unpolished_value, value)
+    return Reduction(
+        model=outcome.system,
+        plant=reducer.sys,
+        method=reducer.method,
+        order=outcome.order,
+        objective=reducer.objective,
+        value=value,
+        relative_error=reducer.relative_error(outcome, value),
+        unpolished_value=unpolished,
+        source=outcome.source,
+        evaluations=report.evaluations if report else 0,
+        history=report.history_ending_at(value) if report else np.array([[0, value]]),
+        omega=reducer.measure.omega,
+        notes=outcome.notes,
+    )

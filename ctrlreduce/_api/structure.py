@@ -1,0 +1,102 @@
+"""From the user's order and options to the structure of the model, and whether it is possible."""
+
+from .._classic import CLASSICS, Classic
+from .._errors import ReductionError
+from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.specification import Specification
+from .options import Options
+
+
+def check_plant(plant: Plant, method: str, classic: Classic | None) -> None:
+    """Refuse a kind of plant that the method cannot take."""
+    if not plant.interface.is_siso and not (classic and classic.state_space):
+        able = [repr(name) for name, entry in CLASSICS.items() if entry.state_space]
+        raise ReductionError(
+            f"The method {method!r} needs a SISO plant, and this one is MIMO. Use "
+            f"{', '.join(able[:-1])} or {able[-1]}, or pick one channel, as in sys[0, 0] "
+            "(output, input)."
+        )
+    if classic and isinstance(plant, ResponsePlant):
+        raise ReductionError(
+            f"The method {method!r} needs a TransferFunction or StateSpace. For data or a "
+            "function of s use a search such as 'mbde'."
+        )
+
+
+def lowest_order(plant: Plant) -> int:
+    """Return the number of poles that every model has to keep."""
+    return plant.kept.order if isinstance(plant, RationalPlant) else plant.integrators
+
+
+def make_spec(
+    plant: Plant, order: int, options: Options, method: str, classic: Classic | None
+) -> tuple[Specification[Plant], list[str]]:
+    """Return the specification with its defaults filled in, and notes on any unusual default."""
+    kept = lowest_order(plant)
+    if order < kept:
+        raise ReductionError(
+            f"The plant has {kept} integrators or unstable poles, which are kept and count toward "
+            f"the order. The lowest possible order is {kept}, not {order}."
+        )
+    delays = _delays(plant, options, method, classic)
+    if options.numdeg is not None and options.numdeg > order:
+        raise ReductionError(
+            f"numdeg={options.numdeg} exceeds order={order}, which would make the model improper."
+        )
+    is_rational = isinstance(plant, RationalPlant)
+    has_feedthrough = isinstance(plant, RationalPlant) and bool(plant.feedthrough.any())
+    numdeg, notes = order - (not has_feedthrough), []
+    if classic and (classic.makes_delay or classic.state_space):
+        is_biproper = options.match_dc or method == "hankel"
+        numdeg = 0 if classic.makes_delay else order if is_biproper else numdeg
+        if options.numdeg not in (None, numdeg):
+            raise ReductionError(
+                f"The method {method!r} gives numdeg={numdeg} here and cannot honour "
+                f"numdeg={options.numdeg}. Leave it out, or use a search such as 'mbde'."
+            )
+    elif options.numdeg is not None:
+        numdeg = int(options.numdeg)
+    elif not is_rational:
+        numdeg = order - max(1, kept)
+    elif numdeg < kept and options.match_dc and options.fits_delay:
+        numdeg = 0  # the delay stands in for the stable dynamics
+    elif numdeg < kept and options.match_dc:
+        numdeg = order
+        notes.append(
+            f"Order {order} is taken up by the plant's integrators and unstable poles, so the "
+            "model has a feedthrough in place of the stable dynamics. Raise the order to avoid it."
+        )
+    if options.match_dc and not numdeg and plant.has_zero_gain:
+        notes.append(
+            "The plant's DC gain is zero, so the only model with numdeg=0 that matches it is zero. "
+            "Raise the order or numdeg."
+        )
+    match_dc = bool(options.match_dc) and (
+        isinstance(plant, RationalPlant) or plant.gain is not None
+    )
+    return Specification(plant, order, numdeg, match_dc, delays), notes
+
+
+def _delays(
+    plant: Plant, options: Options, method: str, classic: Classic | None
+) -> tuple[float, float] | None:
+    delays = options.delay_range(plant.delay if plant.interface.has_delay else None)
+    if delays is not None and plant.interface.half_step:
+        raise ReductionError(
+            "A delay needs a continuous plant. In discrete time it is a factor z**-k, whose poles "
+            "count toward the order: leave delay out."
+        )
+    if classic is None:
+        return delays
+    if classic.makes_delay:
+        if options.delay is None or delays == (0.0, float("inf")):
+            return 0.0, float("inf")
+    elif (delays or (0.0, 0.0)) == (plant.delay, plant.delay) and (
+        plant.interface.is_siso or not delays
+    ):
+        return delays
+    does = "chooses the delay itself" if classic.makes_delay else "keeps the plant's own delay"
+    raise ReductionError(
+        f"The method {method!r} {does} and cannot honour delay={options.delay!r}. "
+        "Leave it out, or use a search such as 'mbde'."
+    )

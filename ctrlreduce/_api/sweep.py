@@ -1,0 +1,77 @@
+"""The error against the order, for choosing one."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+from .._errors import ReductionError
+from .._plants.plant import RationalPlant
+from .._results.sweep import Sweep, SweepRow
+from ..metrics._frequency import hinf_error
+from ..optimize import Optimizer
+from .flow import Reducer, take_in_plant
+from .options import Options, check_order
+
+
+def sweep(
+    sys: Any, orders: Iterable[int] | None = None, method: str | Optimizer = "mbde", **options: Any
+) -> Sweep:
+    """Reduce a plant to a range of orders, at little more than the cost of the highest.
+
+    Parameters
+    ----------
+    sys : system
+        The plant, as for `reduce`.
+    orders : iterable of int, optional
+        Default: every possible order below the plant's, up to 10 beyond its kept poles.
+    method : str or Optimizer, default "mbde"
+    **options
+        Keyword arguments of `reduce`. For a classic method `objective` says what is measured.
+
+    Returns
+    -------
+    Sweep
+
+    Examples
+    --------
+    >>> from ctrlreduce import benchmarks, sweep
+    >>> table = sweep(benchmarks.plant("pal"))
+    >>> [(row.order, round(row.relative_error, 4)) for row in table]
+    [(1, 0.1355), (2, 0.003), (3, 0.0003)]
+    """
+    chosen = Options.from_keywords(options)
+    if orders is not None:
+        if not isinstance(orders, Iterable):
+            raise ReductionError(f"orders must be a list or range, as range(1, 9), not {orders!r}.")
+        orders = sorted({check_order(order) for order in orders})
+    reducer = Reducer(sys, take_in_plant(sys, chosen), method, chosen, measured=True)
+    _ = reducer.measure  # a bad grid or weight is an error of the call, not of each order
+    orders = list(reducer.orders()[:10]) if orders is None else orders
+    if not orders:
+        raise ReductionError("There is no order to try. Give orders below the plant's own.")
+    return Sweep(
+        rows=tuple(_row(reducer, order) for order in orders),
+        plant_name=reducer.plant.interface.name,
+        method=reducer.method,
+        objective=reducer.objective,
+    )
+
+
+def _row(reducer: Reducer, order: int) -> SweepRow:
+    plant = reducer.plant
+    try:
+        outcome = reducer.to_order(order)
+    except ReductionError as error:
+        return SweepRow(order=order, failure=str(error))
+    value, bound = reducer.value(outcome), math.nan
+    if isinstance(plant, RationalPlant) and outcome.reading.delay == plant.delay:
+        bound = float(plant.hankel_values[order:].max(initial=0.0))
+    return SweepRow(
+        order=order,
+        model=outcome.system,
+        value=value,
+        relative_error=reducer.relative_error(outcome, value),
+        hinf_error=hinf_error(plant, outcome.reading),
+        hankel_bound=bound,
+        note=" ".join(outcome.notes),
+    )

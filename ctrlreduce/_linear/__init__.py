@@ -1,0 +1,1 @@
+"""State-space numerics that know nothing of users' objects."""

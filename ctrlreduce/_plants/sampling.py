@@ -1,0 +1,111 @@
+"""A plant's response, and a user's weight, on a grid of frequencies."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import control as ct
+import numpy as np
+from scipy import signal
+
+from .._errors import ReductionError
+from .._linear.tustin import warp
+from .._typing import Array
+from .intake import take_in
+from .plant import Plant, RationalPlant
+from .responses import require_finite
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """A response, without the plant's known delay, at the sorted frequencies of the image."""
+
+    omega: Array
+    values: Array
+    weights: Array
+
+    def thinned(self, most: int) -> "Samples":
+        """Return at most about `most` samples, spread over both the index and its logarithm."""
+        if len(self.omega) <= most:
+            return self
+        last = len(self.omega) - 1
+        spread = np.append(np.linspace(0, last, most // 2), np.geomspace(1, last, most // 2))
+        chosen = np.unique(spread.round().astype(int))
+        return Samples(self.omega[chosen], self.values[chosen], self.weights[chosen])
+
+    def damping_floor(self) -> tuple[Array, Array]:
+        """Return the log damping, against log frequency, below which a peak fits between samples.
+
+        At a quarter of the relative gap, a resonance rises at most about twofold above the nearest
+        samples. Outside the grid it may not rise much at all.
+        """
+        logs = np.log(np.unique(self.omega[(self.omega > 0) & (self.weights > 0)]))
+        if len(logs) < 2:
+            return np.zeros(1), np.log([0.3])
+        gaps = np.minimum(np.maximum(np.diff(logs), 1e-12) / 4, 0.3)
+        places = np.concatenate([[logs[0] - 0.7], (logs[1:] + logs[:-1]) / 2, [logs[-1] + 0.7]])
+        return places, np.log(np.concatenate([[0.3], gaps, [0.3]]))
+
+
+def sample(plant: Plant, omega: Array, weights: Array) -> Samples:
+    """Return the samples of a plant that can be evaluated, at sorted frequencies of its image."""
+    values = (
+        plant.rational_response(omega) if isinstance(plant, RationalPlant) else plant.respond(omega)
+    )
+    return Samples(omega, require_finite(values, omega)[:, 0, 0], weights)
+
+
+def response_at(plant: Plant, omega: Array) -> Array:
+    """Return the response at the user's frequencies, of shape (points, outputs, inputs)."""
+    if isinstance(plant, RationalPlant) or plant.omega is None or plant.values is None:
+        return require_finite(plant.respond(warp(omega, plant.interface.half_step)), omega)
+    if np.array_equal(omega, plant.omega):
+        return plant.values[:, None, None]
+    ranks = np.argsort(plant.omega)
+    nearest = ranks[np.searchsorted(plant.omega[ranks], omega * (1 - 1e-9)).clip(0, len(ranks) - 1)]
+    missing = abs(plant.omega[nearest] - omega) > 1e-9 * omega
+    if missing.any():
+        raise ReductionError(
+            f"The data has no point at {omega[missing][0]:.6g} rad/s. "
+            "Leave omega out, or pass some of the data's own frequencies."
+        )
+    return plant.values[nearest][:, None, None]
+
+
+def weights_at(weight: Any, omega: Array) -> Array:
+    """Return the magnitude of a user's weight, an array or a system, at `omega`."""
+    if weight is None:
+        return np.ones(len(omega))
+    if isinstance(weight, ct.LTI | signal.lti | signal.dlti):
+        values = _evaluate_weight(weight, omega)
+    else:
+        try:
+            values = np.asarray(weight)
+        except ValueError:
+            values = np.array(None)
+        if values.dtype.kind not in "fiubc":
+            raise ReductionError(
+                "weight must be an array of numbers or a SISO system. For a function of the "
+                "frequency, pass its values at omega."
+            )
+        if values.dtype.kind != "c" and np.any(values < 0):
+            raise ReductionError("weight has a negative entry. Use weights of 0 or more.")
+    if values.shape != omega.shape:
+        raise ReductionError(
+            f"weight has shape {values.shape}, but there are {len(omega)} frequencies. "
+            "Give one weight for each frequency of omega, or a SISO system."
+        )
+    if not np.isfinite(values).all() or not values.any():
+        raise ReductionError(
+            "weight must be finite at every frequency, and not zero at all of them."
+        )
+    return abs(values).astype(float)
+
+
+def _evaluate_weight(weight: Any, omega: Array) -> Array:
+    if isinstance(
+        weight, ct.TransferFunction
+    ):  # evaluated directly, since a weight may be improper
+        dt = float(weight.dt or 0)
+        s = np.exp(1j * omega * dt) if dt else 1j * omega
+        return np.squeeze(weight.horner(s, warn_infinite=False)).reshape(-1)
+    return response_at(take_in(weight), omega).reshape(-1)

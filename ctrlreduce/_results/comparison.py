@@ -1,0 +1,196 @@
+"""The result of `compare`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import control as ct
+
+from .._errors import ReductionError, unknown_name
+from .._typing import Array
+from .pickling import HoldsSystems
+from .tables import Column, Table
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class ComparisonRow(HoldsSystems):
+    """One model of a `Comparison`. A measure that is not defined for it is NaN.
+
+    Attributes
+    ----------
+    method : str
+        The method's name, or the name given to the user's own model.
+    model : system or None
+        None if the method failed.
+    value : float
+        The comparison's objective, by which the rows are sorted.
+    ise, ire, h2_error, hinf_error : float
+        See `ctrlreduce.metrics`.
+    dc_error : float
+        The largest absolute difference in DC gain; 0 if they agree to rounding.
+    stable : bool or None
+    delay : float
+    order, numdeg : int or None
+        The number of poles and of zeros. They are equal for a model with feedthrough.
+    seconds : float
+        The run time, without the factorisation of the plant that all methods share.
+    note : str
+        The method's warnings.
+    failure : str or None
+        Why the method gave no model.
+    history : ndarray or None
+        As in `Reduction`.
+    """
+
+    method: str
+    model: Any = field(default=None, repr=False)
+    value: float = math.nan
+    ise: float = math.nan
+    ire: float = math.nan
+    h2_error: float = math.nan
+    hinf_error: float = math.nan
+    dc_error: float = math.nan
+    stable: bool | None = None
+    delay: float = math.nan
+    order: int | None = None
+    numdeg: int | None = None
+    seconds: float = math.nan
+    note: str = ""
+    failure: str | None = None
+    history: Array | None = field(default=None, repr=False)
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Comparison(HoldsSystems, Table):
+    """Reductions of one plant side by side, best first; `compare` returns one.
+
+    It prints as a table, shows as HTML in Jupyter, and iterates over its rows. ``table["routh"]``
+    and ``table[0]`` give one `ComparisonRow`.
+
+    Attributes
+    ----------
+    rows : tuple of ComparisonRow
+    plant : object
+    plant_name : str
+    plant_ire : float
+    order : int
+    objective : str
+    """
+
+    rows: tuple[ComparisonRow, ...]
+    plant: Any
+    plant_name: str
+    plant_ire: float
+    order: int
+    objective: str
+
+    @property
+    def best(self) -> ComparisonRow:
+        """The row with the lowest value of the objective."""
+        if self.rows[0].failure is not None:
+            raise ReductionError(f"No method gave a model. {self.rows[0].failure}")
+        return self.rows[0]
+
+    def __getitem__(self, key: str | int) -> ComparisonRow:
+        if not isinstance(key, str):
+            return self.rows[key]
+        by_name = {row.method.lower(): row for row in self} | {row.method: row for row in self}
+        if row := by_name.get(key, by_name.get(key.lower())):
+            return row
+        raise KeyError(unknown_name("row", key, [row.method for row in self]))
+
+    def __contains__(self, name: object) -> bool:
+        return any(str(name).lower() == row.method.lower() for row in self)
+
+    def __iter__(self) -> Iterator[ComparisonRow]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def plot(
+        self, kind: str = "overview", *, ax: Any = None, channel: tuple[int, int] = (0, 0)
+    ) -> ct.ControlPlot:
+        """Plot the models beside the plant, with their delays exact.
+
+        Parameters
+        ----------
+        kind : str, default "overview"
+            "step", "impulse", "bode", "step-error", "frequency-error", "poles" or "convergence".
+            The overview has the step response, the magnitude, and the error in both.
+        ax : Axes or array of Axes, optional
+            Where to draw; by default a new figure. With fewer axes than the kind has panels, the
+            first panels are drawn.
+        channel : (int, int), default (0, 0)
+            The output and input to show of a MIMO system.
+
+        Returns
+        -------
+        control.ControlPlot
+        """
+        from .._plots import plot_models
+
+        _ = self.best  # raises if there is no model to plot
+        models = {row.method: row.model for row in self if row.model is not None}
+        histories = {row.method: row.history for row in self if row.history is not None}
+        return plot_models(self.plant, models, histories, self.objective, kind, ax, channel)
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """Return one dict of plain values per row, as ``pandas.DataFrame`` takes them."""
+        names = [entry.name for entry in fields(ComparisonRow) if entry.repr]
+        shared = {
+            "plant": self.plant_name,
+            "plant_ire": self.plant_ire,
+            "objective": self.objective,
+        }
+        return [{name: getattr(row, name) for name in names} | shared for row in self]
+
+    def _displayed(self) -> list[dict[str, Any]]:
+        return [
+            record | {"method": row.method + self._mark(row), "ms": 1000 * row.seconds}
+            for row, record in zip(self, self.to_records(), strict=True)
+        ]
+
+    def _columns(self) -> Sequence[Column]:
+        is_listed = self.objective in ("ise", "h2", "hinf")
+        return [
+            Column("method", "method"),
+            *([] if is_listed else [Column("value", self.objective, ".3e")]),
+            Column("ise", "ISE", ".3e"),
+            Column("ire", "IRE", ".4g"),
+            Column("h2_error", "H2", ".3g"),
+            Column("hinf_error", "Hinf", ".3g"),
+            Column("dc_error", "DC err", ".1g"),
+            Column("stable", "stable", ""),
+            Column("delay", "delay", ".3g"),
+            Column("numdeg", "numdeg", "d"),
+            Column("ms", "ms", ".0f"),
+        ]
+
+    def _title(self) -> str:
+        energy = "" if math.isnan(self.plant_ire) else f" (IRE {self.plant_ire:.4g})"
+        return f"{self.plant_name}{energy} at order {self.order}, best first by {self.objective}"
+
+    def _notes(self) -> Sequence[str]:
+        notes = []
+        if any(self._mark(row) for row in self):
+            notes.append(
+                "* Has a feedthrough that the unmarked models lack, and can score lower for that "
+                f"reason alone. Pass numdeg={self.order} to give the searches one too."
+            )
+        if any(row.ise == math.inf and row.dc_error > 0 for row in self):
+            notes.append("A DC error makes the ISE infinite; transient=True ignores it.")
+        for row in self:
+            if row.failure or row.note:
+                notes.append(
+                    f"{row.method}{' failed' if row.failure else ''}: {row.failure or row.note}"
+                )
+        return notes
+
+    def _mark(self, row: ComparisonRow) -> str:
+        has_feedthrough = {r.method: r.numdeg == r.order for r in self if r.model is not None}
+        return "*" if has_feedthrough.get(row.method) and not all(has_feedthrough.values()) else ""
+
+
+Comparison.__module__ = ComparisonRow.__module__ = "ctrlreduce"

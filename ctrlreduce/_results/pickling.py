@@ -1,0 +1,48 @@
+"""Pickling of results that hold systems which do not pickle themselves."""
+
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._plants.grids import default_grid, log_grid
+from .._plants.intake import take_in
+
+
+class HoldsSystems:
+    """Pickles a frozen dataclass as plain data and python-control's transfer functions.
+
+    A `StateSpace` holds local functions, so it goes as its matrices. A plant function may be a
+    lambda, so it goes as its frequency response, which is all that a result uses it for.
+    """
+
+    _samples_functions = True
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: _pack(value, self._samples_functions) for name, value in vars(self).items()}
+
+    def __setstate__(self, state: dict[str, Any]) -> None:
+        vars(self).update({name: _unpack(value) for name, value in state.items()})
+
+
+def _pack(value: Any, samples_functions: bool) -> Any:
+    if isinstance(value, ct.StateSpace):
+        names = {
+            "name": value.name,
+            "inputs": value.input_labels,
+            "outputs": value.output_labels,
+            "states": value.state_labels,
+        }
+        return {"state_space": (value.A, value.B, value.C, value.D, value.dt), "names": names}
+    if samples_functions and callable(value) and not isinstance(value, ct.LTI):
+        plant = take_in(value)
+        grid = default_grid(plant)
+        omega = np.union1d(grid, log_grid(grid[0], grid[-1], 100))
+        return ct.frd(plant.respond(omega)[:, 0, 0], omega, name=plant.interface.name)
+    return value
+
+
+def _unpack(value: Any) -> Any:
+    if isinstance(value, dict) and "state_space" in value:
+        return ct.StateSpace(*value["state_space"], remove_useless_states=False, **value["names"])
+    return value

@@ -1,0 +1,93 @@
+"""The result of `fit`."""
+
+import html
+from dataclasses import dataclass
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._typing import Array
+from .pickling import HoldsSystems
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Reduction(HoldsSystems):
+    """A reduced model with its error and the story of its search; `fit` returns one.
+
+    Attributes
+    ----------
+    model : TransferFunction, StateSpace or DelayedTransferFunction
+        What `reduce` returns.
+    plant : object
+        The system that was reduced.
+    method : str
+    order : int
+    objective : str
+        What was minimised. For a classic method: "ise", or "hinf" with ``match_dc=False``.
+    value : float
+        The objective, measured on `model` and the whole plant.
+    relative_error : float
+        What ``tol`` is compared with in `reduce`; NaN for a user's own objective.
+    unpolished_value : float
+        The best value before the polish.
+    source : str
+        What gave the winner: "search" (the named optimiser), "warm start", "classic", or "plant"
+        if the plant already had the asked form.
+    evaluations : int
+        Candidates evaluated by the optimiser, the warm starts and the polish together.
+    history : ndarray of shape (steps, 2)
+        Evaluations made, and the best value until then.
+    omega : ndarray or None
+        The grid of a frequency objective, in rad/s.
+    notes : tuple of str
+        The text of each `ReductionWarning` of the call.
+    """
+
+    model: Any
+    plant: Any
+    method: str
+    order: int
+    objective: str
+    value: float
+    relative_error: float
+    unpolished_value: float
+    source: str
+    evaluations: int
+    history: Array
+    omega: Array | None
+    notes: tuple[str, ...]
+
+    def plot(
+        self, kind: str = "overview", *, ax: Any = None, channel: tuple[int, int] = (0, 0)
+    ) -> ct.ControlPlot:
+        """Plot the model beside the plant; the arguments are those of `Comparison.plot`."""
+        from .._plots import plot_models  # not needed until now, and slow to import
+
+        histories = {self.method: self.history}
+        models = {self.model.name: self.model}
+        return plot_models(self.plant, models, histories, self.objective, kind, ax, channel)
+
+    def __repr__(self) -> str:
+        return "\n".join([*self._summary(), "", str(self.model)])
+
+    def _repr_html_(self) -> str:
+        lines = "<br>".join(html.escape(line) for line in self._summary())
+        return f'<p class="tex2jax_ignore mathjax_ignore">{lines}</p>{self.model._repr_html_()}'
+
+    def _summary(self) -> list[str]:
+        lines = [
+            f"<Reduction {self.model.name}: method {self.method}, order {self.order}>",
+            f"{self.objective} = {self.value:.6g}",
+        ]
+        if not np.isnan(self.relative_error):
+            lines[1] += f", relative error {self.relative_error:.3g}"
+        if self.evaluations:
+            lines.append(
+                f"from the {self.source}, {self.unpolished_value:.6g} before the polish, "
+                f"{self.evaluations} evaluations"
+            )
+        return [*lines, *self.notes]
+
+
+Reduction.__module__ = "ctrlreduce"

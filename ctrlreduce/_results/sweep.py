@@ -1,0 +1,102 @@
+"""The result of `sweep`."""
+
+import math
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass, field, fields
+from typing import Any
+
+import control as ct
+
+from .pickling import HoldsSystems
+from .tables import Column, Table
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class SweepRow(HoldsSystems):
+    """One order of a `Sweep`. A measure that is not defined for it is NaN.
+
+    Attributes
+    ----------
+    order : int
+    model : system or None
+        None if the method failed at this order.
+    value : float
+        The objective.
+    relative_error : float
+        What ``tol`` is compared with in `reduce`.
+    hinf_error : float
+    hankel_bound : float
+        No model of this order, with the plant's own delay, has a lower H∞ error.
+    note : str
+        The method's warnings.
+    failure : str or None
+        Why the method gave no model.
+    """
+
+    order: int
+    model: Any = field(default=None, repr=False)
+    value: float = math.nan
+    relative_error: float = math.nan
+    hinf_error: float = math.nan
+    hankel_bound: float = math.nan
+    note: str = ""
+    failure: str | None = None
+
+
+@dataclass(frozen=True, eq=False, repr=False, kw_only=True)
+class Sweep(Table):
+    """The error of one method at each order; `sweep` returns one.
+
+    It prints and exports like a `Comparison`, and ``table[3]`` is the `SweepRow` of order 3.
+
+    Attributes
+    ----------
+    rows : tuple of SweepRow
+    plant_name, method, objective : str
+    """
+
+    rows: tuple[SweepRow, ...]
+    plant_name: str
+    method: str
+    objective: str
+
+    def __getitem__(self, order: int) -> SweepRow:
+        return {row.order: row for row in self}[order]
+
+    def __iter__(self) -> Iterator[SweepRow]:
+        return iter(self.rows)
+
+    def __len__(self) -> int:
+        return len(self.rows)
+
+    def plot(self, *, ax: Any = None) -> ct.ControlPlot:
+        """Plot the H∞ error with its lower bound, and the relative error, against the order.
+
+        `ax` is one or two Axes to draw in; by default there is a new figure.
+        """
+        from .._plots import plot_orders
+
+        return plot_orders(self.to_records(), self._title(), self.objective, ax)
+
+    def to_records(self) -> list[dict[str, Any]]:
+        """Return one dict of plain values per order, as ``pandas.DataFrame`` takes them."""
+        names = [entry.name for entry in fields(SweepRow) if entry.repr]
+        return [{name: getattr(row, name) for name in names} for row in self]
+
+    def _columns(self) -> Sequence[Column]:
+        return [
+            Column("order", "order", "d"),
+            Column("value", self.objective, ".3e"),
+            Column("relative_error", "relative error", ".3e"),
+            Column("hinf_error", "Hinf error", ".3e"),
+            Column("hankel_bound", "Hankel bound", ".3e"),
+        ]
+
+    def _title(self) -> str:
+        return f"{self.plant_name} reduced by {self.method}"
+
+    def _notes(self) -> Sequence[str]:
+        return [f"order {r.order}: {r.failure or r.note}" for r in self if r.failure or r.note]
+
+
+Sweep.__module__ = SweepRow.__module__ = "ctrlreduce"

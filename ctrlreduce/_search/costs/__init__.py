@@ -1,0 +1,1 @@
+"""From residuals to one number, and its local descent."""

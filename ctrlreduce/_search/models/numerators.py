@@ -1,0 +1,189 @@
+"""How the coefficients θ of the basis make a model, and which values of θ are allowed.
+
+A form writes the model's step or impulse response as a fixed part plus θᵀφ(t). The fixed part
+holds the kept poles, and for a step the final value. The numerator degree and the DC gain are
+then linear constraints on θ.
+"""
+
+from abc import ABC, abstractmethod
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..._linear.realization import Realization
+from ..._linear.tustin import from_impulse_form, impulse_form
+from ..._plants.model import Model
+from ..._typing import Array
+from .denominators import Denominators, exp_minus_identity
+
+
+@dataclass(frozen=True, eq=False)
+class Form(ABC):
+    """The part of a model that its denominator and delay do not decide."""
+
+    kept: Realization
+    steady: float  # DC gain of the plant's stable part
+    relative_degree: int
+    match_dc: bool
+    half_step: float
+    plant_delay: float
+
+    @property
+    @abstractmethod
+    def fixed(self) -> Realization:
+        """The system whose impulse response is the fixed part, at the plant's own delay."""
+
+    @property
+    @abstractmethod
+    def spare_coefficients(self) -> int:
+        """How many coefficients, 0 or 1, follow those of the basis."""
+
+    @abstractmethod
+    def signal(self, stable: Realization) -> Realization:
+        """Return the system whose impulse response θᵀφ(t) should follow."""
+
+    @abstractmethod
+    def constraints(self, denominators: Denominators, delays: Array) -> tuple[Array, Array]:
+        """Return orthonormal rows Q, (candidates, rows, coefficients), and t with ``Q θ = t``."""
+
+    @abstractmethod
+    def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization: ...
+
+    def model(self, denominators: Denominators, theta: Array, delay: float) -> Model:
+        """Return the model of a single candidate."""
+        order, delays = denominators.order, np.array([delay])
+        A, B = denominators.state_matrix[0], denominators.input_vector.T
+        basis = Realization(A, B, theta[None, :order], np.zeros((1, 1)))
+        stable = self._stable_part(basis, theta[order:].sum(), self.final_values(delays).item())
+        kept = replace(self.kept, B=self.advanced(self.kept, delays).T)
+        return Model(stable, kept, self.relative_degree, delay)
+
+    def advanced(self, system: Realization, delays: Array) -> Array:
+        """Return the states of an impulse response when a model with each delay starts."""
+        shifts = delays - self.plant_delay
+        if not self.kept.order or not shifts.any():
+            return system.B.T
+        return (system.B + exp_minus_identity(shifts[:, None, None] * system.A) @ system.B)[..., 0]
+
+    def final_values(self, delays: Array) -> Array:
+        """Return the DC gain that the stable part needs if the step error is to die out."""
+        return self.advanced(self._climb, delays) @ self._climb.C[0]
+
+    @cached_property
+    def _climb(self) -> Realization:
+        return self.kept.with_feedthrough(np.array([[self.steady]])).integrated
+
+    def _vanishing_markov(
+        self, denominators: Denominators, delays: Array, count: int, spare_input: float
+    ) -> tuple[Array, Array]:
+        """Return the constraints that make the first Markov parameters of the response zero.
+
+        Arnoldi's process keeps the rows orthonormal, and carries the fixed part's state along.
+        """
+        order, fixed, h = denominators.order, self.fixed, self.half_step
+        size = order + self.spare_coefficients
+        count = min(count, size)  # a further one is met through the family's total lag
+        if count <= 1 and not h and size == order:  # the default: only the feedthrough vanishes
+            rows = denominators.input_vector[:, None, :][:, :count]
+            lengths = np.sqrt(np.vecdot(rows, rows))
+            start = self.advanced(fixed, delays) @ fixed.C.T
+            return rows / lengths[..., None], -start / lengths
+        vector = np.empty((len(denominators.a), size + fixed.order))
+        vector[:, :order] = denominators.input_vector
+        vector[:, order:size] = spare_input
+        vector[:, size:] = self.advanced(fixed, delays)
+        if h or count > 1:
+            A = np.zeros((*vector.shape, vector.shape[1]))
+            A[:, :order, :order], A[:, size:, size:] = denominators.state_matrix, fixed.A
+            if h:  # the Markov parameters in z are the derivatives of the image at s = 1/h
+                inverse = np.linalg.inv(np.eye(len(A[0])) - h * A)
+                A, vector = inverse @ A, (inverse @ vector[..., None])[..., 0]
+        rows = np.empty((len(vector), count, vector.shape[1]))
+        for k in range(count):
+            if k:
+                vector = (A @ rows[:, k - 1, :, None])[..., 0]
+            rows[:, k] = _orthonormal(vector, rows[:, :k], size)
+        return rows[..., :size], rows[..., size:] @ -fixed.C[0]
+
+
+@dataclass(frozen=True, eq=False)
+class StepForm(Form):
+    """``R(s) = kept(s) + final value + s θᵀφ(s)``; without the DC match the final value is free."""
+
+    rate: float = 1.0  # a typical frequency, which scales the free final value like the rest
+
+    @property
+    def fixed(self) -> Realization:
+        return self._climb
+
+    @property
+    def spare_coefficients(self) -> int:
+        return int(not self.match_dc)
+
+    @property
+    def spare_input(self) -> float:
+        return float(np.sqrt(self.rate))
+
+    def signal(self, stable: Realization) -> Realization:
+        return stable.transient
+
+    def constraints(self, denominators: Denominators, delays: Array) -> tuple[Array, Array]:
+        return self._vanishing_markov(denominators, delays, self.relative_degree, self.spare_input)
+
+    def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
+        feedthrough = final + spare * self.spare_input + basis.C @ basis.B
+        return Realization(basis.A, basis.B, basis.C @ basis.A, feedthrough)
+
+
+@dataclass(frozen=True, eq=False)
+class ImpulseForm(Form):
+    """``R(s) = feedthrough + (1 - hs) (fixed(s) + θᵀφ(s))``, for the H2 error.
+
+    In discrete time the feedthrough is one more sample, so it may move at a price.
+    """
+
+    feedthrough: float = 0.0
+
+    @cached_property
+    def fixed(self) -> Realization:
+        return impulse_form(self.kept, self.half_step)
+
+    @property
+    def spare_coefficients(self) -> int:
+        return int(self.half_step > 0 and self.relative_degree == 0)
+
+    def signal(self, stable: Realization) -> Realization:
+        return impulse_form(stable, self.half_step)
+
+    def constraints(self, denominators: Denominators, delays: Array) -> tuple[Array, Array]:
+        count = max(self.relative_degree - 1, 0)
+        rows, targets = self._vanishing_markov(denominators, delays, count, 0.0)
+        size = rows.shape[2]
+        if not self.match_dc or count >= size:
+            return rows, targets
+        gain = np.empty((len(rows), size + 1))
+        gain[:, : denominators.order] = denominators.basis(np.zeros(1), np.ones(1))[..., 0].real
+        gain[:, denominators.order : size] = np.sqrt(2 * self.half_step)
+        gain[:, size] = self.final_values(delays) - self._constant
+        earlier = np.concatenate([rows, targets[..., None]], axis=2)
+        joined = np.concatenate([earlier, _orthonormal(gain, earlier, size)[:, None]], axis=1)
+        return joined[..., :size], joined[..., size]
+
+    @property
+    def _constant(self) -> float:
+        """The feedthrough of the stable part: the kept part's image has one of its own."""
+        return self.feedthrough - self.fixed.D.item()
+
+    def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
+        feedthrough = np.array([[self._constant + spare * np.sqrt(2 * self.half_step)]])
+        return from_impulse_form(basis.with_feedthrough(feedthrough), self.half_step)
+
+
+def _orthonormal(vector: Array, rows: Array, size: int) -> Array:
+    """Orthonormalise the first `size` entries against `rows`; the other entries follow along."""
+    for _ in range(2 if rows.shape[1] else 0):
+        overlaps = rows[..., :size] @ vector[:, :size, None]
+        vector = vector - (overlaps * rows).sum(axis=1)
+    leading = vector[:, :size]
+    return vector / np.sqrt(np.einsum("ij,ij->i", leading, leading))[:, None]

@@ -1,0 +1,136 @@
+"""The coordinates of the search, in which every point is a stable model."""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from ..._typing import Array
+from .denominators import Denominators
+
+
+@dataclass(frozen=True, eq=False)
+class Scales:
+    """Where the plant suggests looking, and how far beyond that a model's poles may go."""
+
+    low: float  # natural frequencies for the global search
+    high: float
+    damping: float  # the lightest damping for the global search
+    slowest: float  # hard limits on decay rates
+    fastest: float
+    delays: tuple[float, float]  # for the global search
+
+
+@dataclass(frozen=True, eq=False)
+class Family:
+    """Maps points to denominators and delays.
+
+    A point holds the log frequency and log damping of each second-order section, then the log of
+    one real pole if the order is odd, then the delay if it is fitted.
+    """
+
+    order: int
+    scales: Scales
+    delay_range: tuple[float, float]
+    damping_floor: tuple[Array, Array] | None = None  # log damping against log frequency
+    total_lag: float | None = None  # fixes the sum of all time constants and the delay
+
+    @property
+    def fits_delay(self) -> bool:
+        return self.delay_range[0] < self.delay_range[1]
+
+    @property
+    def dimensions(self) -> int:
+        return self.order + self.fits_delay
+
+    @cached_property
+    def box(self) -> tuple[Array, Array]:
+        """The corners of the region for the global search."""
+        scales = self.scales
+        heaviest = max(2.0, np.sqrt(scales.high / scales.low) / 2)
+        return (
+            self._corner(scales.low, scales.damping, scales.delays[0]),
+            self._corner(scales.high, heaviest, scales.delays[1]),
+        )
+
+    @cached_property
+    def bounds(self) -> tuple[Array, Array]:
+        """The corners of the wider region for the polish."""
+        slowest, fastest = self.scales.slowest, self.scales.fastest
+        return (
+            self._corner(slowest, 1e-10, self.delay_range[0]),
+            self._corner(fastest, np.sqrt(fastest / slowest), self.delay_range[1]),
+        )
+
+    def decode(self, points: Array) -> tuple[Denominators, Array]:
+        """Return the denominators and delays, of shape (candidates,) or (1,), of the points."""
+        paired = self.order - self.order % 2
+        frequency, damping = points[:, 0:paired:2], points[:, 1:paired:2]
+        if self.damping_floor is not None:
+            damping = np.maximum(damping, np.interp(frequency, *self.damping_floor))
+        slowest, fastest = self.scales.slowest, self.scales.fastest
+        a = np.minimum(np.maximum(2 * np.exp(frequency + damping), 2 * slowest), 2 * fastest)
+        b = np.maximum(np.exp(2 * frequency), 0.5 * slowest * a)
+        p = np.exp(points[:, paired : self.order])
+        delays = np.array(self.delay_range[:1])
+        if self.fits_delay:
+            delays = (points[:, self.order] * self._delay_unit).clip(*self.delay_range)
+        if self.total_lag is not None and self.order:
+            lag = (a / b).sum(axis=1) + (1 / p).sum(axis=1)
+            speed = (lag / (self.total_lag - delays))[:, None]
+            a, b, p = a * speed, b * speed**2, p * speed
+        return Denominators(a, b, p), delays
+
+    def encode(self, poles: Array, delays: Array | float) -> Array:
+        """Return the points for rows of poles, mirroring unstable ones.
+
+        The two closest real poles share a section, so that they can turn into a complex pair.
+        """
+        points = np.empty((len(poles), self.dimensions))
+        if self.fits_delay:
+            points[:, self.order] = delays / self._delay_unit
+        sizes = np.maximum(abs(poles), self.scales.slowest)
+        is_real = poles.imag == 0
+        rows, places = np.arange(len(poles))[:, None], np.arange(self.order)
+        ranks = np.lexsort((sizes, is_real))
+        if self.order > 2:
+            first_real = self.order - is_real.sum(axis=1, keepdims=True)
+            ratios = sizes[rows, ranks[:, 1:]] / sizes[rows, ranks[:, :-1]]
+            closest = np.where(places[:-1] >= first_real, ratios, np.inf).argmin(axis=1)
+            rotated = np.where(places < self.order - 1, places + 1, first_real)
+            turn = (closest % 2 == 1)[:, None] & (places >= first_real)
+            ranks = ranks[rows, np.where(turn, rotated, places)]
+        decays = np.maximum(abs(poles.real), self.scales.slowest)[rows, ranks]
+        logs, paired = np.log(sizes[rows, ranks]), self.order - self.order % 2
+        points[:, 0:paired:2] = frequency = (logs[:, 0:paired:2] + logs[:, 1:paired:2]) / 2
+        points[:, 1:paired:2] = (
+            np.log((decays[:, 0:paired:2] + decays[:, 1:paired:2]) / 2) - frequency
+        )
+        points[:, paired : self.order] = logs[:, paired:]
+        return points.clip(*self.bounds)
+
+    def regroup(self, points: Array) -> Array:
+        """Return the same models in the coordinates that `encode` prefers."""
+        denominators, delays = self.decode(points)
+        return self.encode(denominators.poles(), delays)
+
+    def has_close_real_poles(self, points: Array) -> Array:
+        """Tell for each point whether two of its real poles all but coincide."""
+        poles = self.decode(points)[0].poles()
+        logs = np.sort(np.where(poles.imag == 0, np.log(abs(poles)), np.nan), axis=1)
+        return np.count_nonzero(np.diff(logs, axis=1) < 0.1, axis=1) > 0
+
+    def difference_steps(self, points: Array) -> Array:
+        """Return steps for finite differences; a sharp resonance needs a finer one."""
+        steps = np.full(points.shape, 1e-7)
+        paired = self.order - self.order % 2
+        steps[:, 0:paired:2] *= np.exp(points[:, 1:paired:2].clip(-8, 0) / 2)
+        return steps
+
+    @property
+    def _delay_unit(self) -> float:
+        return (self.scales.delays[1] - self.scales.delays[0]) or 1.0
+
+    def _corner(self, frequency: float, damping: float, delay: float) -> Array:
+        sections = np.log([frequency, damping] * (self.order // 2) + [frequency] * (self.order % 2))
+        return np.append(sections, delay / self._delay_unit) if self.fits_delay else sections

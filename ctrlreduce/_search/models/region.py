@@ -1,0 +1,63 @@
+"""The region of the search, derived from the plant so that the user gives no bounds."""
+
+import numpy as np
+
+from ..._plants.plant import Plant, RationalPlant
+from ..._plants.sampling import Samples
+from ..._typing import Array
+from .parameterization import Scales
+
+_MARGIN = 1e3  # how far beyond the plant's poles those of a model may go
+_WIDEST = 1e14  # the ratio of decay rates that Gramians can still resolve
+
+
+def landmarks(plant: Plant, order: int, samples: Samples | None, lag: float) -> Array:
+    """Return stable poles that are typical of what a model of this order has to follow.
+
+    `lag` is a stretch of delay that the model's poles may have to imitate.
+    """
+    found = [np.array([-1, max(order, 1) * (-1 + 2j)]) / lag] if lag else []
+    if isinstance(plant, RationalPlant):
+        own = plant.compact.poles
+        if len(own) <= 2 * order + 2:
+            found.append(own)
+        else:
+            for balancing in (plant.transient_balancing, plant.balancing):
+                poles = balancing.balanced.truncated(2 * order + 2).poles
+                # Truncating within a pair can leave a pole slower than any of the plant's.
+                found.append(np.minimum(poles.real, own.real.max()) + 1j * poles.imag)
+        if not len(own):
+            found.append(-abs(plant.kept.poles[abs(plant.kept.poles) > 0]))
+    elif samples is not None:
+        low, high = _band(samples, plant.interface.half_step)
+        found.append(np.array([-min(10 * low, high), high * (-0.05 + 0.3j)]))
+    poles = np.concatenate([np.zeros(0, dtype=complex), *found])
+    return poles if len(poles) else np.array([-1 / (plant.delay or 1.0) + 0j])
+
+
+def scales_for(
+    plant: Plant, marks: Array, samples: Samples | None, delays: tuple[float, float], timed: bool
+) -> Scales:
+    """Return the region around the landmarks; a `timed` search needs models that settle in time."""
+    poles = np.append(marks, plant.compact.poles if isinstance(plant, RationalPlant) else [])
+    slow, fast = -poles.real.max(), abs(poles).max()
+    if samples is not None:
+        low, high = _band(samples, plant.interface.half_step)
+        slow, fast = min(slow, low), max(fast, high / 10)
+    margin = float(np.clip(np.sqrt(_WIDEST * slow / fast), 1, _MARGIN))
+    slowest = -marks.real.max() / min(margin, 30) if timed else slow / margin
+    return Scales(
+        low=max(abs(marks).min() / 5, slowest),
+        high=min(abs(marks).max() * 5, fast * margin),
+        damping=min((-marks.real / abs(marks)).min() / 2, 0.1),
+        slowest=slowest,
+        fastest=fast * margin,
+        delays=delays,
+    )
+
+
+def _band(samples: Samples, half_step: float) -> tuple[float, float]:
+    positive = samples.omega[samples.omega > 0]
+    if half_step:  # the Nyquist frequency lies at infinity
+        positive = np.minimum(positive, 30 / half_step)
+    return float(positive[0]), float(positive[-1])

@@ -1,0 +1,1 @@
+"""A candidate's error: in closed form, over frequency or over time."""

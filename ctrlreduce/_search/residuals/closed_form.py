@@ -1,0 +1,147 @@
+"""The ISE and the H2 error in closed form.
+
+Pass the plant's response f = c exp(At) v backwards through the model's all-pass chain. Each
+section takes out the part of f that its basis functions can follow, which is θ, and leaves the
+state d(A) d(-A)⁻¹ v. The energy of what is left is the error, with no cancellation.
+"""
+
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+
+from ..._linear.balancing import observability_factor
+from ..._linear.realization import Realization
+from ..._typing import Array
+from ..models.denominators import Denominators
+from ..models.numerators import Form
+from .linear_fit import Solution
+
+
+class _Operator(Protocol):
+    """The plant's A, applied to one column of states per candidate."""
+
+    def times(self, states: Array) -> Array: ...
+
+    def second_order(self, a: Array, b: Array, states: Array) -> Array:
+        """Return (A² - aA + b)⁻¹ states."""
+
+    def first_order(self, p: Array, states: Array) -> Array:
+        """Return (p - A)⁻¹ states."""
+
+
+@dataclass(frozen=True, eq=False)
+class _Diagonal:
+    poles: Array  # a column
+
+    def times(self, states: Array) -> Array:
+        return self.poles * states
+
+    def second_order(self, a: Array, b: Array, states: Array) -> Array:
+        return states / (self.poles * (self.poles - a) + b)
+
+    def first_order(self, p: Array, states: Array) -> Array:
+        return states / (p - self.poles)
+
+
+class _Triangular:
+    """Slower than `_Diagonal`, but accurate at repeated poles, where residues are not."""
+
+    def __init__(self, T: Array) -> None:
+        self._T, self._poles = T, T.diagonal()[:, None]
+        self._rows = np.stack([T @ T, T], axis=1)
+
+    def times(self, states: Array) -> Array:
+        return self._T @ states
+
+    def second_order(self, a: Array, b: Array, states: Array) -> Array:
+        pivots = 1 / (self._poles * (self._poles - a) + b)
+        solved = states * pivots
+        for i in range(len(solved) - 2, -1, -1):
+            squared, linear = self._rows[i, :, i + 1 :] @ solved[i + 1 :]
+            solved[i] += (a * linear - squared) * pivots[i]
+        return solved
+
+    def first_order(self, p: Array, states: Array) -> Array:
+        pivots = 1 / (p - self._poles)
+        solved = states * pivots
+        for i in range(len(solved) - 2, -1, -1):
+            solved[i] += (self._T[i, i + 1 :] @ solved[i + 1 :]) * pivots[i]
+        return solved
+
+
+class Spectrum:
+    """A stable response in the coordinates in which the chain is cheapest to apply."""
+
+    def __init__(self, signal: Realization) -> None:
+        signal = signal.in_schur_form()
+        factor = observability_factor(signal.A, signal.C)
+        self.size = float(np.linalg.norm(factor @ signal.B))
+        self.operator: _Operator
+        self.operator, basis, self.state = _modal(signal, factor, self.size) or _schur(signal)
+        self.output, self.whitening = signal.C[0] @ basis, factor @ basis
+
+
+def _modal(
+    signal: Realization, factor: Array, size: float
+) -> tuple[_Diagonal, Array, Array] | None:
+    """Return the modal form, unless its residues cancel so much that it would lose accuracy."""
+    try:
+        poles, vectors = np.linalg.eig(signal.A)
+        state = np.linalg.solve(vectors, signal.B)
+    except np.linalg.LinAlgError:
+        return None
+    if not np.linalg.norm(abs(factor) @ abs(vectors), axis=0) @ abs(state[:, 0]) <= 1e5 * size:
+        return None
+    upper = poles.imag >= 0  # the real part of one of a conjugate pair, doubled, stands for both
+    return _Diagonal(poles[upper, None]), (vectors * (1 + (poles.imag > 0)))[:, upper], state[upper]
+
+
+def _schur(signal: Realization) -> tuple[_Triangular, Array, Array]:
+    T, Z = signal.triangular
+    if not T.imag.any() and not Z.imag.any():
+        T, Z = T.real, Z.real
+    return _Triangular(T), Z, Z.conj().T @ signal.B
+
+
+@dataclass(frozen=True, eq=False)
+class ExactResiduals:
+    """Residuals whose squares sum to the integral of the squared error, times `unit`²."""
+
+    form: Form
+    spectrum: Spectrum
+    unit: float
+    constant: float = 0.0  # error that no choice of the model can change
+
+    @property
+    def size(self) -> float:
+        return self.unit * self.spectrum.size
+
+    @property
+    def length(self) -> int:
+        return len(self.spectrum.whitening)
+
+    def solve(self, denominators: Denominators, delays: Array) -> Solution:
+        spectrum, operator = self.spectrum, self.spectrum.operator
+        rows, values = self.form.constraints(denominators, delays)
+        count, size = len(rows), rows.shape[2]
+        theta, states, v = np.zeros((size, count)), spectrum.state, denominators.input_vector.T
+        for k, (a, b) in enumerate(zip(denominators.a.T, denominators.b.T, strict=True)):
+            solved = operator.second_order(a, b, states)
+            moved = operator.times(solved)
+            theta[2 * k] = -v[2 * k] * (spectrum.output @ moved).real
+            theta[2 * k + 1] = v[2 * k] * np.sqrt(b) * (spectrum.output @ solved).real
+            states = states + 2 * a * moved
+        for p in denominators.p.T:
+            solved = operator.first_order(p, states)
+            theta[denominators.order - 1] = v[-1] * (spectrum.output @ solved).real
+            states = states - 2 * p * solved
+        theta = theta.T
+        change = ((values - np.vecdot(rows, theta[:, None, :]))[..., None] * rows).sum(axis=1)
+        residuals = np.empty((count, size + self.length + 1))
+        residuals[:, :size] = -change
+        residuals[:, size:-1] = (spectrum.whitening @ states).real.T
+        residuals[:, -1] = self.constant
+        residuals *= self.unit
+        design = None if self.unit == 1 else self.unit * np.eye(size)[None]
+        return Solution(denominators, delays, theta + change, residuals, rows, design)

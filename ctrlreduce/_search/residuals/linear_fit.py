@@ -1,0 +1,99 @@
+"""The least-squares numerators of a batch of candidates, and the errors they leave."""
+
+from dataclasses import dataclass, replace
+from typing import Protocol
+
+import numpy as np
+
+from ..._typing import Array
+from ..models.denominators import Denominators
+from ..models.numerators import Form
+
+
+@dataclass(frozen=True, eq=False)
+class Solution:
+    """Coefficients θ and weighted residuals, with one row per candidate."""
+
+    denominators: Denominators
+    delays: Array
+    theta: Array
+    residuals: Array  # real or complex; the sum of their squared magnitudes is the squared error
+    rows: Array  # the constraints' orthonormal rows
+    design: Array | None  # -∂residuals/∂θ for the leading residuals; None means the identity
+    spacing: Array | float = 1.0  # turns the residuals' magnitudes into terms of the L1 error
+
+    def allowed(self, change: Array) -> Array:
+        """Return the part of a change of θ that keeps the constraints."""
+        return change - ((self.rows @ change[..., None]) * self.rows).sum(axis=1)
+
+    def moved(self, change: Array) -> "Solution":
+        """Return the solution after an allowed change of θ."""
+        effect = change if self.design is None else (change[:, None, :] @ self.design)[:, 0]
+        residuals = self.residuals.copy()
+        residuals[:, : effect.shape[1]] -= effect
+        return replace(self, theta=self.theta + change, residuals=residuals)
+
+    def offset(self, offsets: Array, size: float) -> "Solution":
+        """Move θ by dimensionless offsets, each of which changes the residuals by about `size`."""
+        return self.moved(self.allowed(offsets * size / self.reach))
+
+    @property
+    def reach(self) -> Array | float:
+        """How much a unit of each coefficient changes the residuals."""
+        return 1.0 if self.design is None else np.linalg.norm(self.design, axis=2)
+
+
+class Residuals(Protocol):
+    """A measure of the error that is linear in the numerator."""
+
+    @property
+    def form(self) -> Form: ...
+
+    @property
+    def size(self) -> float:
+        """The norm of what is to be fitted."""
+
+    @property
+    def length(self) -> int:
+        """About how many residuals a candidate has."""
+
+    def solve(self, denominators: Denominators, delays: Array) -> Solution: ...
+
+
+def as_real(values: Array) -> Array:
+    """Return complex values as interleaved real and imaginary parts."""
+    return np.ascontiguousarray(values).view(float) if values.dtype.kind == "c" else values
+
+
+def constrained_fit(
+    design: Array, target: Array, rows: Array, values: Array
+) -> tuple[Array, Array]:
+    """Return the θ that fits ``θᵀ design`` to `target` with ``rows θ = values``, and the rest."""
+    theta = values[:, None, :] @ rows
+    real_design, size = as_real(design), design.shape[1]
+    residuals = as_real(target)[:, None, :] - theta @ real_design
+    if size == rows.shape[1] + 1:  # one free direction, the common case, needs no linear solve
+        free = np.eye(size) - rows.transpose(0, 2, 1) @ rows
+        direction = free[np.arange(len(free)), free.diagonal(0, 1, 2).argmax(axis=1)][:, None, :]
+        effect = direction @ real_design
+        step = np.vecdot(effect, residuals)[..., None] / np.vecdot(effect, effect)[..., None]
+        theta, residuals = theta + step * direction, residuals - step * effect
+    elif size > rows.shape[1]:
+        bound = rows.transpose(0, 2, 1) @ rows
+        free = np.eye(size) - bound
+        gram = real_design @ real_design.transpose(0, 2, 1)
+        diagonal = gram.reshape(len(gram), -1)[:, :: size + 1]
+        diagonal += 1e-14 * diagonal + 1e-300
+        normal = free @ gram @ free + bound * diagonal.mean(axis=1)[:, None, None]
+        step = solve_each(normal, free @ (real_design @ residuals.transpose(0, 2, 1)))
+        step = step.transpose(0, 2, 1) @ free
+        theta, residuals = theta + step, residuals - step @ real_design
+    return theta[:, 0], residuals[:, 0].view(design.dtype)
+
+
+def solve_each(matrices: Array, right: Array) -> Array:
+    """Solve a stack of systems, of which a singular one must not stop the others."""
+    try:
+        return np.linalg.solve(matrices, right)
+    except np.linalg.LinAlgError:
+        return np.linalg.pinv(np.nan_to_num(matrices, posinf=0.0, neginf=0.0)) @ right

@@ -1,0 +1,113 @@
+"""Integrals of the error over time, by quadrature on the model's own clock.
+
+The responses at the nodes and the delay are exact; only the sum over the nodes is approximate.
+"""
+
+from functools import cached_property
+
+import numpy as np
+from scipy.interpolate import PPoly
+
+from ..._linear.realization import Realization
+from ..._linear.signals import NODES, WEIGHTS, impulse_signal
+from ..._typing import Array
+from ..models.denominators import Denominators, exp_minus_identity
+from ..models.numerators import Form
+from ..models.parameterization import Scales
+from .linear_fit import Solution, constrained_fit
+
+# The plant's lead over the model, in panels that crowd toward its start.
+_HEAD_EDGES = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1])
+_HEAD_NODES = (_HEAD_EDGES[:-1, None] + np.diff(_HEAD_EDGES)[:, None] * NODES).ravel()
+_HEAD_WEIGHTS = (np.diff(_HEAD_EDGES)[:, None] * WEIGHTS).ravel()
+
+
+class Clock:
+    """Nodes in blocks of equal length, each block with twice the step of the one before."""
+
+    def __init__(self, landmarks: Array, scales: Scales, half_step: float, shifted: bool) -> None:
+        self._half_step = h = half_step
+        slowest = scales.slowest
+        if h:  # what matters is how the samples decay and turn
+            z = (1 + h * landmarks) / (1 - h * landmarks)
+            landmarks = np.log(np.where(abs(z) > 0.05, z, 0.05)) / (2 * h)
+            slowest = min(slowest, -landmarks.real.max() / 10)
+        damping = (-landmarks.real / abs(landmarks)).min()
+        self._doublings = int(np.clip(np.ceil(np.log2(20 / damping)), 5 + shifted, 10))
+        step = 0.1 / abs(landmarks).max()
+        self._skipped = int(max(0, np.log2(step / (2 * h)))) if h else 0
+        self._step = 2 * h * 2**self._skipped if h else step
+        block = 2**self._doublings
+        self._levels = int(max(1, np.ceil(np.log2(12 / (slowest * self._step * block)))))
+        steps = self._step * np.repeat(2.0 ** np.append(0, np.arange(self._levels)), block)
+        self.times = np.cumsum(steps) - steps
+        self.weights = (steps + np.append(2 * h, steps[:-1])) / (4 * h if h else 2)
+
+    def sample(self, A: Array, start: Array) -> Array:
+        """Return the states, (systems, states, nodes), of a stack of impulse responses."""
+        h, start = self._half_step, start[..., None]
+        if h:
+            inverse = np.linalg.inv(np.eye(A.shape[-1]) - h * A)
+            jumps, start = [2 * h * inverse @ A], inverse @ start
+        else:
+            jumps = [exp_minus_identity(A * self._step)]
+        for _ in range(self._skipped + self._levels + self._doublings - 1):
+            jumps.append(2 * jumps[-1] + jumps[-1] @ jumps[-1])
+        stack = np.stack(jumps[self._skipped :], axis=1) + np.eye(A.shape[-1])
+        first = start[:, None]
+        states = np.concatenate([first, stack[:, self._doublings :] @ first], axis=1)
+        level = np.append(0, np.arange(self._levels))
+        for doubling in range(self._doublings):
+            states = np.concatenate([states, stack[:, level + doubling] @ states], axis=-1)
+        return states.transpose(0, 2, 1, 3).reshape(len(A), A.shape[-1], len(self.times))
+
+
+class TimeResiduals:
+    """Residuals ``sqrt(w) e(t)``, where w is the node's weight, times t if `time_weighted`."""
+
+    def __init__(self, form: Form, signal: Realization, clock: Clock, time_weighted: bool) -> None:
+        self.form, self.length = form, len(clock.times)
+        self._signal, self._clock, self._time_weighted = signal, clock, time_weighted
+        self._aligned = signal.C @ clock.sample(signal.A[None], signal.B.T)[0]
+        level = self._aligned if self._aligned.any() else abs(form.fixed.C).max(initial=1.0)
+        weights = clock.weights * (clock.times + form.plant_delay if time_weighted else 1.0)
+        self.size = float(np.sqrt(np.sum(weights * level**2)))
+
+    def solve(self, denominators: Denominators, delays: Array) -> Solution:
+        clock = self._clock
+        shifts = (delays - self.form.plant_delay)[:, None]
+        shifts = np.where(abs(shifts) > 1e-14 * self.form.plant_delay, shifts, 0.0)
+        spacing = self._root_weights(clock.weights, delays[:, None] + clock.times)
+        design = clock.sample(denominators.state_matrix, denominators.input_vector)
+        design *= spacing[:, None, :]
+        target = self._target(shifts + clock.times) if shifts.any() else self._aligned
+        rows, values = self.form.constraints(denominators, delays)
+        theta, residuals = constrained_fit(design, spacing * target, rows, values)
+        lead = np.maximum(shifts, 0.0)
+        times = lead * _HEAD_NODES
+        head_spacing = self._root_weights(lead * _HEAD_WEIGHTS, self.form.plant_delay + times)
+        head = head_spacing * (self._target(times) + self._fixed(times) if lead.any() else 0.0)
+        residuals = np.hstack([residuals, np.broadcast_to(head, (len(theta), head.shape[1]))])
+        spacing = np.hstack([spacing, head_spacing])
+        return Solution(denominators, delays, theta, residuals, rows, design, spacing)
+
+    def _root_weights(self, weights: Array, times: Array) -> Array:
+        return np.sqrt(weights * (times if self._time_weighted else np.ones_like(times)))
+
+    def _target(self, times: Array) -> Array:
+        """Return the plant's response less the fixed part, at times since the plant started."""
+        table, early = self._table, times < 0
+        values = table(np.minimum(times, table.x[-1]))[..., 0]
+        values[early] = -self._fixed(times[early])
+        return values
+
+    def _fixed(self, times: Array) -> Array:
+        fixed = self.form.fixed
+        if not self.form.kept.order or not times.size:
+            return np.full(times.shape, (fixed.C @ fixed.B).item())
+        flows = exp_minus_identity(times[..., None, None] * fixed.A)
+        return (fixed.B + flows @ fixed.B)[..., 0] @ fixed.C[0]
+
+    @cached_property
+    def _table(self) -> PPoly:
+        return impulse_signal(self._signal).interpolant()

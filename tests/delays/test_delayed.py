@@ -1,0 +1,102 @@
+"""Delayed models."""
+
+import copy
+import pickle
+
+import control as ct
+import numpy as np
+import pytest
+import scipy.signal
+from numpy.testing import assert_allclose
+from reference import exact_step, s
+
+from ctrlreduce import (
+    DelayedTransferFunction,
+    with_delay,
+)
+
+LOOP = with_delay(ct.tf(2, [1, 1], name="loop"), 2)
+GRID = np.logspace(-2, 2, 41)
+
+
+def test_margin_and_closed_loop():
+    assert ct.margin(LOOP)[0] == pytest.approx(0.7599, abs=5e-5)
+    assert ct.feedback(LOOP).poles().real.max() > 0
+    assert ct.feedback(0.75 * LOOP).poles().real.max() < 0
+
+
+def test_frequency_responses_are_exact():
+    exact = 2 * np.exp(-2j * GRID) / (1j * GRID + 1)
+    assert_allclose(ct.frequency_response(LOOP, GRID).complex, exact)
+    assert_allclose(ct.bode_plot(LOOP, GRID).lines[0, 0][0].get_ydata(), abs(exact))
+    assert ct.nyquist_response(LOOP, np.linspace(0, 60, 3000)).count == 2
+    assert len(ct.nyquist_plot(0.2 * LOOP).lines.flat[0][0].get_xdata()) > 100
+
+
+@pytest.mark.parametrize("convert", [lambda G: G, ct.ss, ct.tf, lambda G: G + 0, lambda G: G[0, 0]])
+def test_nothing_loses_the_delay(convert):
+    response = ct.step_response(convert(LOOP), np.linspace(0, 8, 17))
+    assert_allclose(response.outputs, [exact_step(LOOP, t) for t in response.time], atol=0.09)
+
+
+@pytest.mark.parametrize("dt", [0.5, 0.3, 0.01])
+def test_zero_order_hold_is_exact(dt):
+    sampled = ct.c2d(LOOP, dt)
+    numerator, denominator = sampled.num[0][0], sampled.den[0][0]
+    padded = np.pad(numerator, (len(denominator) - len(numerator), 0))
+    outputs = scipy.signal.lfilter(padded, denominator, np.ones(int(4 / dt)))
+    assert_allclose(
+        outputs, 2 - 2 * np.exp(-np.maximum(dt * np.arange(len(outputs)) - 2, 0)), atol=1e-9
+    )
+    assert ct.c2d(LOOP, 0.5, "tustin")(np.exp(0.05j)) == pytest.approx(LOOP(0.1j), rel=1e-3)
+
+
+@pytest.mark.parametrize(
+    "clone", [copy.copy, copy.deepcopy, lambda G: G.copy(), lambda G: pickle.loads(pickle.dumps(G))]
+)
+def test_copies_are_exact(clone):
+    assert (clone(LOOP).delay, clone(LOOP)(40j)) == (2, LOOP(40j))
+
+
+def test_series_and_scaling_stay_exact_and_the_rest_is_plain():
+    lag, x = 1 / (s + 3), 30j
+    for result, delay, value in [
+        (LOOP * lag, 2, LOOP(x) * lag(x)),
+        (lag * LOOP, 2, LOOP(x) * lag(x)),
+        (ct.series(LOOP, lag, LOOP), 4, LOOP(x) ** 2 * lag(x)),
+        (LOOP * ct.ss(lag), 2, LOOP(x) * lag(x)),
+        (np.float64(3) * LOOP / 2, 2, 1.5 * LOOP(x)),
+        (-LOOP, 2, -LOOP(x)),
+        (LOOP**2, 4, LOOP(x) ** 2),
+        (with_delay(LOOP, 1), 3, LOOP(x) * np.exp(-x)),
+    ]:
+        assert (result.delay, result(x)) == (delay, pytest.approx(value))
+    assert {type(g) for g in (LOOP + lag, 1 - LOOP, 1 / LOOP, ct.feedback(LOOP))} == {
+        ct.TransferFunction
+    }
+
+
+def test_printing():
+    assert str(LOOP).endswith("    2\n  ----- * exp(-2 s)\n  s + 1")
+    assert LOOP._repr_html_().endswith(r"$$\dfrac{2}{s + 1}\, e^{-2 s}$$")
+    scope = {"DelayedTransferFunction": DelayedTransferFunction, "TransferFunction": ct.tf}
+    assert eval(repr(LOOP), scope | {"array": np.array})(3j) == LOOP(3j)
+    assert len(with_delay(1 / (s + 1), 1, pade_order=3).poles()) == 4
+
+
+def test_process_reading():
+    model = with_delay(3 * (1 - 2 * s) / (s * (4 * s + 1) * (s**2 / 4 + 0.3 * s + 1)), 1.5)
+    process = model.process_parameters()
+    assert (process.integrators, process.dead_time) == (1, 1.5)
+    parts = (
+        process.time_constants,
+        process.natural_frequencies,
+        process.dampings,
+        process.lead_time_constants,
+    )
+    assert_allclose([process.gain, *np.ravel(parts)], [3, 4, 2, 0.3, -2])
+
+
+@pytest.mark.parametrize("delay", [0.05, 0.3, 1, 2])
+def test_the_default_step_response_runs_until_the_model_settles(delay):
+    assert ct.step_response(with_delay(1 / (s + 1), delay)).outputs[-1] > 0.98
