@@ -6,8 +6,8 @@ from typing import TYPE_CHECKING as _TYPE_CHECKING
 from . import metrics, optimize
 from ._api.compare import compare
 from ._api.methods import methods
+from ._api.orders import sweep
 from ._api.reduce import fit, reduce
-from ._api.sweep import sweep
 from ._delays.delayed import DelayedTransferFunction, with_delay
 from ._delays.process import ProcessParameters
 from ._errors import ReductionError, ReductionWarning

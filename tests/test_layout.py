@@ -13,7 +13,7 @@ import ctrlreduce
 
 PACKAGE = Path(ctrlreduce.__file__).parent
 MANUAL = (Path(__file__).parent.parent / "docs" / "contributing.md").read_text("utf-8")
-BASE = {"_errors", "_limits", "_typing"}
+BASE = {"_errors", "_limits", "_tuning", "_typing"}
 # The rows of the manual's table of layers, top down: a folder, and the folders that it imports.
 MAY_IMPORT = {
     folder: set(re.findall(r"`([\w/]+)/`", imported))
@@ -39,7 +39,8 @@ def imported_by(folder):
             if isinstance(node, ast.Import):
                 names |= {alias.name for alias in node.names}
             elif isinstance(node, ast.ImportFrom):
-                names.add(resolve_name("." * node.level + (node.module or ""), package))
+                source = resolve_name("." * node.level + (node.module or ""), package)
+                names |= {source if node.module else f"{source}.{a.name}" for a in node.names}
     return names
 
 

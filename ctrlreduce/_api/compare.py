@@ -17,9 +17,9 @@ from ..metrics._difference import Difference
 from ..metrics._frequency import hinf_error
 from ..metrics._functions import take_in_model
 from ..metrics._time import h2_error, impulse_energy, step_error
-from .flow import Reducer, choose_measure, objective_label, take_in_plant, user_value
+from .flow import Reducer, choose_metric, objective_label, take_in_plant, user_value
 from .methods import resolve_method
-from .objectives import Measure
+from .objectives import Metric
 from .options import Options, check_order
 from .promise import finite_dcgain
 
@@ -88,7 +88,7 @@ def compare(
         plant_name=plant.interface.name,
         plant_ire=impulse_energy(plant) if isinstance(plant, RationalPlant) else math.nan,
         order=order,
-        objective=objective_label(chosen, scorer.measure),
+        objective=objective_label(chosen, scorer.metric),
     )
 
 
@@ -136,7 +136,7 @@ class _Scorer:
 
     def __init__(self, sys: Any, plant: Plant, options: Options, transient: bool) -> None:
         self._sys, self._plant, self._options, self._transient = sys, plant, options, transient
-        self.measure: Measure = choose_measure(plant, options)
+        self.metric: Metric = choose_metric(plant, options)
         if isinstance(plant, RationalPlant):
             _ = plant.balancing.balanced, plant.transient_balancing.balanced  # outside the timing
 
@@ -172,10 +172,10 @@ class _Scorer:
             errors["h2"] = _or_nan(lambda: h2_error(plant, model))
         if callable(function):
             value = user_value(function, self._sys, system)
-        elif self.measure.name in errors and self.measure.omega is None:
-            value = errors[self.measure.name]
+        elif self.metric.name in errors and self.metric.omega is None:
+            value = errors[self.metric.name]
         else:
-            value = _or_nan(lambda: self.measure.value(model, self._transient))
+            value = _or_nan(lambda: self.metric.value(model, self._transient))
         return ComparisonRow(
             method=name,
             model=system,

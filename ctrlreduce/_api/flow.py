@@ -9,22 +9,21 @@ from typing import Any, cast
 import control as ct
 import numpy as np
 
+from .. import _tuning as tuning
 from .._classic import Classic
 from .._errors import ReductionError
 from .._limits import MAX_SEARCH_ORDER
 from .._linear.polynomials import coefficients
 from .._plants.intake import take_in
-from .._plants.model import Model, hand_back
+from .._plants.model import Model, Specification, hand_back
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.responses import with_stated_gain
-from .._plants.specification import Specification
-from .._search.continuation import HIGHEST_RUNG, KnownOptima
 from .._search.costs.custom import Custom
-from .._search.driver import Report, search
+from .._search.driver import KnownOptima, Report, search
 from .._search.exploration import Settings
 from ..optimize._minimize import make_rng
 from .methods import resolve_method
-from .objectives import Measure, objective_name
+from .objectives import Metric, objective_name
 from .options import Options
 from .promise import check_promise, finite_dcgain
 from .structure import check_plant, lowest_order, make_spec
@@ -48,7 +47,7 @@ def take_in_plant(sys: Any, options: Options) -> Plant:
     return plant if options.dcgain is None else with_stated_gain(plant, options.dcgain)
 
 
-def choose_measure(plant: Plant, options: Options) -> Measure:
+def choose_metric(plant: Plant, options: Options) -> Metric:
     """Return the named objective; for a user's function, the one that guides the numerator."""
     name = "l2" if options.fits_delay or isinstance(plant, ResponsePlant) else "ise"
     if callable(options.objective):
@@ -56,14 +55,14 @@ def choose_measure(plant: Plant, options: Options) -> Measure:
         name = "l2" if has_grid or not options.match_dc else name
     elif options.objective is not None:
         name = objective_name(options.objective)
-    return Measure(name, plant, options.omega, options.weight)
+    return Metric(name, plant, options.omega, options.weight)
 
 
-def objective_label(options: Options, measure: Measure) -> str:
+def objective_label(options: Options, metric: Metric) -> str:
     """Return the name under which results report the objective."""
     function = options.objective
     if not callable(function):
-        return measure.name
+        return metric.name
     name = getattr(function, "__name__", "")
     return name if name.isidentifier() else "custom"
 
@@ -97,27 +96,27 @@ class Reducer:
             )
 
     @cached_property
-    def measure(self) -> Measure:
+    def metric(self) -> Metric:
         options = self._options
         if self._classic and options.objective is None:
             options = replace(options, objective="ise" if options.match_dc else "hinf")
-        return choose_measure(self.plant, options)
+        return choose_metric(self.plant, options)
 
     @property
     def objective(self) -> str:
-        return objective_label(self._options, self.measure)
+        return objective_label(self._options, self.metric)
 
     def value(self, outcome: Outcome) -> float:
         """Return the objective's value, measured on the returned object and the whole plant."""
         if callable(self._options.objective):
             return user_value(self._options.objective, self.sys, outcome.system)
-        return self.measure.value(outcome.reading)
+        return self.metric.value(outcome.reading)
 
     def relative_error(self, outcome: Outcome, value: float) -> float:
         """Return what `tol` is compared with, given the objective's value; NaN for a user's own."""
         if callable(self._options.objective):
             return np.nan
-        return self.measure.relative(outcome.reading, value)
+        return self.metric.relative(outcome.reading, value)
 
     def to_order(self, order: int) -> Outcome:
         """Return the model of the given order."""
@@ -147,7 +146,8 @@ class Reducer:
 
     def orders(self) -> range:
         """Return the orders worth trying one by one: those at which a model is a reduction."""
-        plant, highest = self.plant, MAX_SEARCH_ORDER if self._classic else HIGHEST_RUNG
+        plant = self.plant
+        highest = MAX_SEARCH_ORDER if self._classic else tuning.HIGHEST_CONTINUED_ORDER
         if isinstance(plant, RationalPlant) and self._options.delay is not False:
             below_given = plant.given_order - (not self._options.fits_delay)
             highest = min(highest, max(plant.order, 1), below_given)
@@ -185,7 +185,7 @@ class Reducer:
                 f"The searches go up to order {MAX_SEARCH_ORDER}, not {spec.order}. "
                 "Lower the order, or use method='balanced'."
             )
-        goal, function = self.measure.goal(spec), self._options.objective
+        objective, function = self.metric.objective_for(spec), self._options.objective
         if callable(function):
 
             def score(model: Model) -> float:
@@ -193,8 +193,8 @@ class Reducer:
                     return user_value(function, self.sys, self._hand_back(model, spec))
                 return np.inf
 
-            goal = replace(goal, criterion=Custom(score))
-        return search(spec, goal, self._settings, self._known)
+            objective = replace(objective, loss=Custom(score))
+        return search(spec, objective, self._settings, self._known)
 
     def _without_idle_zero(self, model: Model, spec: Specification[Plant]) -> Model:
         """Drop a zero that the search has sent toward infinity, unless that costs accuracy.
@@ -206,12 +206,14 @@ class Reducer:
             return model
         numerator = coefficients(model.stable)[0][0, 0, model.relative_degree :]
         fastest = abs(model.stable.poles).max()
-        if len(numerator) < 2 or 1e4 * fastest * abs(numerator[0]) >= abs(numerator[1]):
+        if len(numerator) < 2 or tuning.IDLE_ZERO * fastest * abs(numerator[0]) >= abs(
+            numerator[1]
+        ):
             return model
         delay = float(np.clip(model.delay - numerator[0] / numerator[1], *spec.delay_range))
         shorter = replace(model, relative_degree=model.relative_degree + 1, delay=delay)
         readings = (take_in(self._hand_back(m, spec), like=self.plant) for m in (model, shorter))
-        before, after = (self.measure.relative(r, self.measure.value(r)) for r in readings)
+        before, after = (self.metric.relative(r, self.metric.value(r)) for r in readings)
         return shorter if after <= (1 + 1e-6) * before + 1e-10 else model
 
     def _hand_back(self, model: Model, spec: Specification[Plant]) -> Any:
@@ -220,9 +222,8 @@ class Reducer:
         stem = f"{interface.name}_{self.method}".replace("$", "_").replace(".", "_")
         name = f"{stem}{model.order}" if self._options.name is None else self._options.name
         model = model if spec.delays is not None else replace(model, delay=None)
-        return hand_back(
-            model, interface, name, finite_dcgain(self.plant) if spec.match_dc else None
-        )
+        gain = finite_dcgain(self.plant) if spec.match_dc else None
+        return hand_back(model, interface, name, gain)
 
 
 def user_value(function: Callable[[Any, Any], Any], sys: Any, model: ct.LTI) -> float:

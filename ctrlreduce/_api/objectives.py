@@ -1,10 +1,9 @@
 """The table of objectives: what the search minimises for each, and the metric that reports it."""
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import cached_property, partial
-from typing import Any, Literal
+from typing import Any
 
 import numpy as np
 
@@ -12,28 +11,17 @@ from .._errors import ReductionError, unknown_name
 from .._linear.realization import Realization
 from .._linear.tustin import unwarp, warp
 from .._plants.grids import default_grid, log_grid
+from .._plants.model import Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.responses import check_grid
 from .._plants.sampling import Samples, response_at, weights_at
-from .._plants.specification import Specification
 from .._search.costs.energy import SquaresAndEnergy
-from .._search.costs.function import Criterion
+from .._search.costs.function import Loss
 from .._search.costs.norms import Magnitudes, Peak, Squares
-from .._search.objective import Goal
+from .._search.objective import Objective
 from .._typing import Array
 from ..metrics._frequency import grid_error, hinf_error
 from ..metrics._time import h2_error, impulse_energy, step_error
-
-
-@dataclass(frozen=True)
-class Objective:
-    """One row of the table."""
-
-    domain: Literal["step", "impulse", "frequency"]
-    criterion: Callable[[Any], Criterion]  # of the plant
-    power: float  # the value is a norm of the error to this power
-    metric: Callable[..., float] | None = None  # None: the norm over the grid
-    time_weighted: bool = False
 
 
 def _ise_and_ire(plant: RationalPlant, model: RationalPlant, transient: bool) -> float:
@@ -42,22 +30,21 @@ def _ise_and_ire(plant: RationalPlant, model: RationalPlant, transient: bool) ->
     return step_error(plant, model, transient=transient) + gap
 
 
-def _step(power: int, time_weighted: bool) -> Objective:
-    criterion = Squares() if power == 2 else Magnitudes()
-    metric = partial(step_error, squared=power == 2, time_weighted=time_weighted)
-    return Objective("step", lambda _: criterion, power, metric, time_weighted)
+def _step(loss: Loss, time_weighted: bool = False) -> Objective:
+    exact = partial(step_error, squared=loss.power == 2, time_weighted=time_weighted)
+    return Objective("step", loss, exact, time_weighted)
 
 
 OBJECTIVES = {
-    "ise": _step(2, False),
-    "ise+ire": Objective("step", lambda G: SquaresAndEnergy(impulse_energy(G)), 2, _ise_and_ire),
-    "h2": Objective("impulse", lambda _: Squares(root=True), 1, h2_error),
-    "hinf": Objective("frequency", lambda _: Peak(), 1, hinf_error),
-    "itse": _step(2, True),
-    "iae": _step(1, False),
-    "itae": _step(1, True),
-    "l2": Objective("frequency", lambda _: Squares(), 2),
-    "l1": Objective("frequency", lambda _: Magnitudes(), 1),
+    "ise": _step(Squares()),
+    "ise+ire": Objective("step", SquaresAndEnergy(), _ise_and_ire),
+    "h2": Objective("impulse", Squares(root=True), h2_error),
+    "hinf": Objective("frequency", Peak(), hinf_error),
+    "itse": _step(Squares(), time_weighted=True),
+    "iae": _step(Magnitudes()),
+    "itae": _step(Magnitudes(), time_weighted=True),
+    "l2": Objective("frequency", Squares()),
+    "l1": Objective("frequency", Magnitudes()),
 }
 
 
@@ -74,7 +61,7 @@ def objective_name(objective: Any) -> str:
     return name
 
 
-class Measure:
+class Metric:
     """A named objective on one plant, with its grid and weights if it has them."""
 
     def __init__(self, name: str, plant: Plant, omega: Any = None, weight: Any = None) -> None:
@@ -82,7 +69,7 @@ class Measure:
         self.omega: Array | None = None
         self._weights = np.ones(0)
         is_data = isinstance(plant, ResponsePlant) and plant.omega is not None
-        self._on_grid = self._objective.metric is None or is_data
+        self._on_grid = self._objective.exact is None or is_data
         self._on_grid |= omega is not None or weight is not None
         if self._objective.domain == "frequency":
             if self._on_grid:
@@ -102,19 +89,19 @@ class Measure:
     def value(self, model: Plant, transient: bool = False) -> float:
         """Return the objective's value for a model; `transient` is as in `metrics.ise`."""
         objective = self._objective
-        if self.omega is None and objective.metric is not None:
+        if self.omega is None and objective.exact is not None:
             extra = {"transient": transient} if objective.domain == "step" else {}
-            return objective.metric(self._plant, model, **extra)
-        power = objective.power if objective.metric is None else math.inf
+            return objective.exact(self._plant, model, **extra)
+        power = objective.loss.power
         return grid_error(self._plant, model, np.asarray(self.omega), self._weights, power)
 
     def relative(self, model: Plant, value: float) -> float:
         """Return the norm of a model's error, of the given value, over that of the plant."""
         if self.name == "ise+ire":  # its second term is no norm
-            plain = Measure("ise", self._plant)
+            plain = Metric("ise", self._plant)
             return plain.relative(model, plain.value(model))
         reference = self._reference
-        return (value / reference) ** (1 / self._objective.power) if reference else value
+        return (value / reference) ** (1 / self._objective.loss.degree) if reference else value
 
     @cached_property
     def _reference(self) -> float:
@@ -123,21 +110,16 @@ class Measure:
         except ReductionError:  # the plant itself may ring too long to integrate
             return math.nan
 
-    def goal(self, spec: Specification[Plant]) -> Goal:
-        """Return the goal of a search, if the objective is finite for models like the spec's."""
+    def objective_for(self, spec: Specification[Plant]) -> Objective:
+        """Return what a search minimises, if that is finite for the models that `spec` allows."""
         objective, plant = self._objective, self._plant
         if isinstance(plant, RationalPlant):
             _require_finite(self.name, objective, plant, spec)
-        return Goal(
-            objective.criterion(plant),
-            objective.domain,
-            objective.time_weighted,
-            by_quadrature=objective.domain == "step"
-            and (objective.time_weighted or objective.power == 1),
-            samples=self._samples(spec) if objective.domain == "frequency" else None,
-            between_samples=not self._on_grid,
-            needs_stable_plant=self.name == "ise+ire",
-        )
+            if self.name == "ise+ire":
+                return replace(objective, loss=SquaresAndEnergy(impulse_energy(plant)))
+        if objective.domain != "frequency":
+            return objective
+        return replace(objective, samples=self._samples(spec), between_samples=not self._on_grid)
 
     def _samples(self, spec: Specification[Plant]) -> Samples:
         plant = self._plant

@@ -14,7 +14,7 @@ from ..optimize import Optimizer
 from .flow import Outcome, Reducer, take_in_plant
 from .methods import resolve_method
 from .options import Options, check_order
-from .tolerance import lowest_order_within
+from .orders import lowest_order_within
 
 
 class _Default(int):
@@ -190,9 +190,6 @@ def _run(sys: Any, order: Any, method: Any, tol: Any, **keywords: Any) -> tuple[
 def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
     """Return the public account of an outcome."""
     value, report = reducer.value(outcome), outcome.report
-    unpolished = value
-    if report is not None and report.unpolished_value is not None:
-        unpolished = max(report.unpolished_value, value)
     return Reduction(
         model=outcome.system,
         plant=reducer.sys,
@@ -201,10 +198,10 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
         objective=reducer.objective,
         value=value,
         relative_error=reducer.relative_error(outcome, value),
-        unpolished_value=unpolished,
+        unpolished_value=max(report.unpolished_value, value) if report else value,
         source=outcome.source,
         evaluations=report.evaluations if report else 0,
         history=report.history_ending_at(value) if report else np.array([[0, value]]),
-        omega=reducer.measure.omega,
+        omega=reducer.metric.omega,
         notes=outcome.notes,
     )

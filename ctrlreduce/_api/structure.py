@@ -2,8 +2,8 @@
 
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
+from .._plants.model import Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
-from .._plants.specification import Specification
 from .options import Options
 
 

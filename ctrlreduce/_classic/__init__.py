@@ -3,9 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import RationalPlant
-from .._plants.specification import Specification
 from .balanced import balanced
 from .dominant import dominant_pole
 from .half_rule import half_rule

@@ -2,9 +2,8 @@
 
 from .._linear.realization import Realization
 from .._linear.tustin import to_continuous, to_discrete
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import RationalPlant
-from .._plants.specification import Specification
 
 
 def balanced(spec: Specification[RationalPlant]) -> Model:

@@ -4,9 +4,8 @@ import numpy as np
 
 from .._delays.process import merge_multiple_roots
 from .._errors import ReductionError
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import RationalPlant
-from .._plants.specification import Specification
 from .._typing import Array
 from .moments import Expansion, from_poles
 

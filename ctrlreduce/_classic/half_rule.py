@@ -8,9 +8,8 @@ from .._delays.process import read_process
 from .._errors import ReductionError
 from .._linear.polynomials import cascade, coefficients
 from .._linear.split import separate
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import SMALL_ORDER, RationalPlant
-from .._plants.specification import Specification
 
 
 def half_rule(spec: Specification[RationalPlant]) -> Model:

@@ -5,9 +5,8 @@ import numpy as np
 from .._linear.balancing import Balancing
 from .._linear.realization import Realization
 from .._linear.split import separate
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import RationalPlant
-from .._plants.specification import Specification
 from .._typing import Array
 
 

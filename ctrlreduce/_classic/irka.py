@@ -8,9 +8,8 @@ from scipy.linalg import lapack
 from .._linear.balancing import Balancing, energy
 from .._linear.realization import Realization
 from .._linear.tustin import from_impulse_form
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import RationalPlant
-from .._plants.specification import Specification
 from .._typing import Array
 from .balanced import with_plant_feedthrough
 

@@ -9,9 +9,8 @@ from .._errors import ReductionError
 from .._linear.polynomials import cascade, coefficients
 from .._linear.realization import Realization
 from .._linear.tustin import impulse_form, to_discrete
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import SMALL_ORDER, RationalPlant
-from .._plants.specification import Specification
 from .._typing import Array
 
 

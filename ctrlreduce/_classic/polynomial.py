@@ -2,9 +2,8 @@
 
 import numpy as np
 
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import RationalPlant
-from .._plants.specification import Specification
 from .._typing import Array
 from .moments import Expansion, from_poles
 

@@ -1,8 +1,8 @@
-"""A reduced model in the internal form, and its conversion to the object that the user gets."""
+"""What a method is asked for, the model that it returns, and the object that the user gets."""
 
 import math
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, Generic, TypeVar
 
 import control as ct
 import numpy as np
@@ -12,7 +12,36 @@ from .._linear.polynomials import coefficients
 from .._linear.realization import Realization
 from .._linear.tustin import to_discrete
 from .._typing import Array
-from .plant import Interface
+from .plant import Interface, Plant
+
+PlantType = TypeVar("PlantType", bound=Plant, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Specification(Generic[PlantType]):
+    """A plant and the structure of the model to be made from it."""
+
+    plant: PlantType
+    order: int
+    numdeg: int
+    match_dc: bool
+    delays: tuple[float, float] | None  # range of the model's delay; None gives a plain system
+
+    @property
+    def relative_degree(self) -> int:
+        return self.order - self.numdeg
+
+    @property
+    def delay_range(self) -> tuple[float, float]:
+        return self.delays or (0.0, 0.0)
+
+    @property
+    def fits_delay(self) -> bool:
+        return self.delay_range[0] < self.delay_range[1]
+
+    @property
+    def keeps_delay(self) -> bool:
+        return self.delay_range == (self.plant.delay, self.plant.delay)
 
 
 @dataclass(frozen=True, eq=False)

@@ -102,9 +102,7 @@ def weights_at(weight: Any, omega: Array) -> Array:
 
 
 def _evaluate_weight(weight: Any, omega: Array) -> Array:
-    if isinstance(
-        weight, ct.TransferFunction
-    ):  # evaluated directly, since a weight may be improper
+    if isinstance(weight, ct.TransferFunction):  # evaluated directly, since it may be improper
         dt = float(weight.dt or 0)
         s = np.exp(1j * omega * dt) if dt else 1j * omega
         return np.squeeze(weight.horner(s, warn_infinite=False)).reshape(-1)

@@ -129,7 +129,7 @@ class Comparison(HoldsSystems, Table):
         -------
         control.ControlPlot
         """
-        from .._plots import plot_models
+        from .._plots.figures import plot_models
 
         _ = self.best  # raises if there is no model to plot
         models = {row.method: row.model for row in self if row.model is not None}

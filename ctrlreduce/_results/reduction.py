@@ -62,7 +62,7 @@ class Reduction(HoldsSystems):
         self, kind: str = "overview", *, ax: Any = None, channel: tuple[int, int] = (0, 0)
     ) -> ct.ControlPlot:
         """Plot the model beside the plant; the arguments are those of `Comparison.plot`."""
-        from .._plots import plot_models  # not needed until now, and slow to import
+        from .._plots.figures import plot_models  # not needed until now, and slow to import
 
         histories = {self.method: self.history}
         models = {self.model.name: self.model}

@@ -74,7 +74,7 @@ class Sweep(Table):
 
         `ax` is one or two Axes to draw in; by default there is a new figure.
         """
-        from .._plots import plot_orders
+        from .._plots.figures import plot_orders
 
         return plot_orders(self.to_records(), self._title(), self.objective, ax)
 

@@ -1,22 +1,28 @@
-"""The entry to a search: pose the problem, climb to the order, finish the winner."""
+"""The entry to a search: set the problem up, raise the order step by step, finish the winner.
 
-from dataclasses import dataclass, replace
+docs/equations.md has the method and its notation, and `_tuning` every tuned number.
+"""
+
+from dataclasses import dataclass
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._errors import ReductionError
-from .._plants.model import Model
-from .._plants.plant import Plant
-from .._plants.specification import Specification
+from .._plants.model import Model, Specification
+from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
-from .continuation import Climb, KnownOptima
-from .costs.budget import Meter
-from .costs.custom import Custom
-from .exploration import Settings
+from .costs.budget import Budget
+from .costs.function import CostFunction
+from .exploration import Settings, explore
 from .factored import Factoring, needs_factoring
 from .finishing import finish
-from .objective import Goal
-from .problem import Posing
+from .objective import Objective
+from .problem import FittingProblem
+from .starts import Optima, classic_starts, exchanged_starts, extended_starts, vector_fitted_starts
+
+# Optima by `FittingProblem.structure`, which later searches on the same plant may reuse.
+KnownOptima = dict[tuple[int, int, int], Optima]
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,8 +31,8 @@ class Report:
 
     evaluations: int
     history: list[tuple[int, float]]
-    unpolished_value: float | None  # None if there was no polish
-    source: str
+    unpolished_value: float  # -inf if there was no polish
+    source: str  # "warm start" if none of the optimiser's own points led to the best minimum
 
     def history_ending_at(self, value: float) -> Array:
         """Return the history up to the exact value, which the costs miss by their quadrature."""
@@ -37,30 +43,142 @@ class Report:
 
 
 def search(
-    spec: Specification[Plant], goal: Goal, settings: Settings, known: KnownOptima
+    spec: Specification[Plant], objective: Objective, settings: Settings, known: KnownOptima
 ) -> tuple[Model, Report]:
-    """Return the best model found for the spec."""
+    """Return the best model found for the specification."""
     if needs_factoring(spec):
-        factoring = Factoring(spec, goal)
-        if isinstance(goal.criterion, Custom):
-            score = goal.criterion.function
-            restored = Custom(lambda model: score(factoring.restore(model)))
-            factoring.goal = replace(factoring.goal, criterion=restored)
-        model, report = search(factoring.spec, factoring.goal, settings, {})
+        factoring = Factoring(spec, objective)
+        model, report = search(factoring.spec, factoring.objective, settings, {})
         return factoring.restore(model), report
-    meter = Meter(settings.max_evaluations, settings.callback)
+    budget = Budget(settings.max_evaluations, settings.callback)
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
-        posing = Posing(spec, goal, meter)
-        landscape = posing.landscape(posing.order, is_target=True)
-        ranking = Climb(posing, settings, known).rank(landscape, with_optimizer=True)
-        if not len(ranking.points):
+        problem = FittingProblem(spec, objective, budget)
+        cost = problem.cost_at(problem.order, is_target=True)
+        points, is_warm, unpolished = Continuation(problem, settings, known).rank(cost, True)
+        if not len(points):
             raise ReductionError(
                 "No candidate had a finite cost. Check the objective and the range of the delay."
             )
-        point = ranking.points[:1]
+        point = points[:1]
         if settings.polish:
-            landscape, point = finish(posing, landscape, point)
-        (model,) = landscape.models(landscape.solve(point))
-    source = "warm start" if ranking.needed_warm_start else "search"
-    unpolished = ranking.unpolished_cost if settings.polish else None
-    return model, Report(meter.evaluations, meter.history, unpolished, source)
+            cost, point = finish(problem, cost, point)
+        (model,) = cost.models(cost.solve(point))
+    source = "warm start" if is_warm else "search"
+    before = unpolished if settings.polish else -np.inf
+    return model, Report(budget.evaluations, budget.history, before, source)
+
+
+class Continuation:
+    """Solves the asked order, and on the way the lower ones whose optima are warm starts for it.
+
+    With the closed-form objectives a lower order is solved just as a call for it would be. Adding
+    a pole cannot hurt, so the error never rises with the order.
+    """
+
+    def __init__(self, problem: FittingProblem, settings: Settings, known: KnownOptima) -> None:
+        self._problem, self._settings, self._known = problem, settings, known
+
+    def rank(self, cost: CostFunction, with_optimizer: bool) -> tuple[Array, bool, float]:
+        """Return the distinct points, best first, and two facts for the `Report`."""
+        settings, budget, coordinates = (self._settings, self._problem.budget, cost.coordinates)
+        points, costs = np.zeros((0, coordinates.dimensions)), np.zeros(0)
+        if with_optimizer or not coordinates.dimensions:
+            points, costs = explore(cost, settings)
+        is_warm = np.zeros(len(points), dtype=bool)
+        if settings.warm_start and coordinates.dimensions and budget.remaining:
+            with budget.share(tuning.WARM_START_SHARE if settings.polish else 1.0):
+                warm = self._warm_starts(cost)
+            points, costs = np.vstack([points, warm]), np.append(costs, cost(warm))
+            is_warm = np.append(is_warm, np.ones(len(warm), dtype=bool))
+        ranks = np.argsort(costs, kind="stable")[: np.count_nonzero(costs < np.inf)]
+        points, costs, is_warm = points[ranks], costs[ranks], is_warm[ranks]
+        unpolished = float(costs.min(initial=np.inf))
+        if settings.polish and len(points):
+            points, costs = self._polish(cost, points, costs)
+            if settings.warm_start and cost.loss.is_least_squares:
+                points, costs = self._exchange(cost, points, costs)
+                is_warm = np.append(is_warm, np.ones(len(points) - len(is_warm), dtype=bool))
+        ranks = np.argsort(costs, kind="stable")
+        points, costs, is_warm = points[ranks], costs[ranks], is_warm[ranks]
+        margin = tuning.SAME_MINIMUM * abs(costs) if settings.polish else 0.0
+        ties = costs <= costs[:1] + margin
+        is_new = np.diff(costs, prepend=-np.inf) > margin  # false for inf as well
+        if cost.loss.is_least_squares and (self._is_thorough or not cost.is_reported):
+            self._remember(cost, points[is_new])
+        return points[is_new], bool(is_warm[ties].all()), unpolished
+
+    @property
+    def _is_thorough(self) -> bool:
+        problem = self._problem
+        is_cheap = problem.is_exact and problem.objective.loss.is_least_squares
+        return is_cheap and self._settings.max_evaluations is None
+
+    def _warm_starts(self, cost: CostFunction) -> Array:
+        problem, coordinates = self._problem, cost.coordinates
+        starts = [np.zeros((0, coordinates.dimensions))]
+        if isinstance(problem.plant, RationalPlant):
+            starts.append(classic_starts(problem.plant, coordinates))
+        if not cost.loss.is_least_squares:
+            optima = self._optima(coordinates.order)
+            return np.vstack([*starts, coordinates.encode(optima.poles, optima.delays)])
+        if coordinates.order <= tuning.HIGHEST_CONTINUED_ORDER:
+            for order in range(max(coordinates.order - 2, 0), coordinates.order):
+                with problem.budget.share(tuning.LOWER_ORDER_SHARE):
+                    optima = self._optima(order)
+                if len(optima.poles):
+                    starts.append(extended_starts(cost, optima, problem.resonances))
+        if (guide := problem.guide(coordinates.order)) is not None:
+            starts.append(vector_fitted_starts(cost, guide, problem.likely_delays))
+        return np.vstack(starts)
+
+    def _optima(self, order: int) -> Optima:
+        problem = self._problem
+        if not order and problem.order:
+            return Optima(np.zeros((1, 0), dtype=complex), np.array([problem.plant.delay]))
+        if problem.structure(order) not in self._known:
+            cost = problem.cost_at(order)
+            if cost.coordinates.dimensions == order == 1 < problem.order:
+                # A scan finds the one basin that matters, and the next order's polish refines it.
+                points = extended_starts(cost, self._optima(0), problem.resonances)
+                self._remember(cost, points)
+            else:
+                self.rank(cost, self._is_thorough)
+        return self._known[problem.structure(order)]
+
+    def _remember(self, cost: CostFunction, points: Array) -> None:
+        denominators, delays = cost.coordinates.decode(points[: tuning.OPTIMA_KEPT])
+        optima = Optima(denominators.poles(), np.broadcast_to(delays, len(denominators.a)))
+        self._known[self._problem.structure(cost.coordinates.order)] = optima
+
+    def _polish(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
+        loss, coordinates = cost.loss, cost.coordinates
+        if not loss.is_least_squares:
+            points = cost.with_offsets(points)
+        points, costs = _better(points, costs, *loss.polish(cost, points))
+        if loss.is_least_squares and coordinates.order > 2:
+            # Two real poles in different sections may be stuck on their way to a complex pair.
+            best = np.argsort(costs, kind="stable")[: tuning.STARTS_PER_SCAN]
+            stuck = best[coordinates.has_close_real_poles(points[best])]
+            again = loss.polish(cost, coordinates.regroup(points[stuck]))
+            points[stuck], costs[stuck] = _better(points[stuck], costs[stuck], *again)
+        return points, costs
+
+    def _exchange(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
+        """Return the points followed by those that trying other resonances leads to."""
+        resonances = self._problem.resonances
+        has_choice = len(resonances) > 1 and cost.coordinates.order > 1
+        for _ in range(tuning.EXCHANGES if has_choice else 0):
+            best, lowest = points[costs.argmin()], costs.min()
+            starts = exchanged_starts(cost, best, lowest, resonances)
+            if not len(starts):
+                break
+            found, values = cost.loss.polish(cost, np.vstack([best, starts]))
+            points, costs = np.vstack([points, found[1:]]), np.append(costs, values[1:])
+            if costs.min() > (1 - tuning.SAME_MINIMUM) * lowest:
+                break
+        return points, costs
+
+
+def _better(points: Array, costs: Array, others: Array, other_costs: Array) -> tuple[Array, Array]:
+    improved = other_costs < costs
+    return np.where(improved[:, None], others, points), np.where(improved, other_costs, costs)

@@ -6,10 +6,11 @@ from typing import Any
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._typing import Array
 from ..optimize._population import population_size, run_restarts
 from ..optimize._problem import Optimizer, SearchEnded
-from .costs.function import Landscape
+from .costs.function import CostFunction
 
 
 @dataclass(frozen=True, eq=False)
@@ -25,53 +26,55 @@ class Settings:
     callback: Callable[[Any], Any] | None
 
 
-def explore(landscape: Landscape, settings: Settings) -> tuple[Array, Array]:
+def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
     """Run the named optimiser in the cube [-1, 1], whose origin is the middle of the region."""
-    meter, size = landscape.meter, landscape.family.dimensions
+    budget, size = cost.budget, cost.coordinates.dimensions
     if not size:
-        return np.zeros((1, 0)), landscape.costs(np.zeros((1, 0)))
-    lower, upper = landscape.family.box
+        return np.zeros((1, 0)), cost(np.zeros((1, 0)))
+    lower, upper = cost.coordinates.box
     centre, radius = (lower + upper) / 2, (upper - lower) / 2
     typical = 0.0
 
-    def cost(points: Array) -> Array:
+    def scaled_cost(points: Array) -> Array:
         nonlocal typical
-        if not meter.remaining:
+        if not budget.remaining:
             raise SearchEnded
-        costs = landscape.costs(centre + radius * points)
+        costs = cost(centre + radius * points)
         if not typical:  # FBDE's fitness depends on the unit of the cost, so take that out
             finite = abs(costs[abs(costs) < np.inf])
             typical = float(np.sort(finite)[len(finite) // 2] if len(finite) else 1.0) or 1.0
         return costs / typical
 
-    runs, budget = _effort(landscape, settings)
+    runs, evaluations = _effort(cost, settings)
     points, costs = run_restarts(
         settings.optimizer,
-        cost,
+        scaled_cost,
         -np.ones(size),
         np.ones(size),
-        np.random.default_rng([settings.entropy, landscape.family.order]),
+        np.random.default_rng([settings.entropy, cost.coordinates.order]),
         runs=runs,
-        budget=budget,
-        tolerance=1e-2 if settings.polish else 1e-10,
+        budget=evaluations,
+        tolerance=tuning.CONVERGED_SPREAD[settings.polish],
     )
     return centre + radius * points, costs * (typical or 1.0)
 
 
-def _effort(landscape: Landscape, settings: Settings) -> tuple[int, int]:
+def _effort(cost: CostFunction, settings: Settings) -> tuple[int, int]:
     """Return the number of runs and their joint budget; the less help, the longer they run."""
-    size = landscape.family.dimensions
+    size = cost.coordinates.dimensions
     members = population_size(settings.optimizer, size)
-    generations = (7 if settings.warm_start else 30) if settings.polish else 100 + 50 * size
-    runs = int(np.clip(round((160 if settings.warm_start else 400) / members), 2, 16))
-    if landscape.criterion.is_expensive:
-        runs, generations = max(1, 60 // members), min(generations, 60)
+    all_members, generations = tuning.WARM_EFFORT if settings.warm_start else tuning.COLD_EFFORT
+    if not settings.polish:
+        generations = tuning.BARE_GENERATIONS * (size + 2)
+    runs = int(np.clip(round(all_members / members), *tuning.RUNS))
+    if cost.loss.is_expensive:
+        runs, generations = max(1, tuning.COSTLY // members), min(generations, tuning.COSTLY)
     if settings.restarts is not None:
         runs = settings.restarts + 1
     if settings.max_evaluations is None:
         return runs, runs * members * generations
-    share = 0.5 if settings.warm_start or settings.polish else 1.0
-    budget = max(1, int(share * landscape.meter.remaining))
+    share = tuning.OPTIMIZER_SHARE if settings.warm_start or settings.polish else 1.0
+    allowed = max(1, int(share * cost.budget.remaining))
     if settings.restarts is None:
-        runs = int(np.clip(budget // (4 * members), 1, runs))
-    return runs, budget
+        runs = int(np.clip(allowed // (4 * members), 1, runs))
+    return runs, allowed

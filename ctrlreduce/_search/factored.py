@@ -13,12 +13,12 @@ from numpy.polynomial import polynomial
 from .._errors import ReductionError
 from .._linear.polynomials import cascade, coefficients
 from .._linear.split import separate
-from .._plants.model import Model
+from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.sampling import Samples
-from .._plants.specification import Specification
 from .._typing import Array
-from .objective import Goal
+from .costs.custom import Custom
+from .objective import Objective
 from .problem import total_lag
 
 
@@ -33,18 +33,17 @@ def needs_factoring(spec: Specification[Plant]) -> bool:
 class Factoring:
     """The stable problem that is left when the kept poles are multiplied out of the plant."""
 
-    def __init__(self, spec: Specification[Plant], goal: Goal) -> None:
+    def __init__(self, spec: Specification[Plant], objective: Objective) -> None:
         plant, h = spec.plant, spec.plant.interface.half_step
         self._original = spec
         if isinstance(plant, RationalPlant):
             self._poles = plant.kept.poles
-            gain: float | None = coefficients(plant.kept.with_feedthrough(plant.steady))[0][
-                0, 0, -1
-            ]
+            numerators, _ = coefficients(plant.kept.with_feedthrough(plant.steady))
+            gain: float | None = numerators[0, 0, -1]
         else:
             self._poles, gain = np.zeros(plant.integrators, dtype=complex), plant.gain
         count = len(self._poles)
-        if goal.samples is None:
+        if objective.samples is None:
             raise ReductionError(
                 f"With numdeg={spec.numdeg} the step error cannot die out, since the plant has "
                 f"{count} integrators or unstable poles. Raise numdeg to {count}, or use "
@@ -60,12 +59,15 @@ class Factoring:
         def factor(s: Array) -> Array:
             return np.prod(s[:, None] - self._poles, axis=1) / np.polyval(self._lead, s)
 
-        samples = goal.samples
+        samples = objective.samples
         scale = factor(1j * samples.omega)
         levelled = Samples(samples.omega, samples.values * scale, samples.weights / abs(scale))
         stable = ResponsePlant(plant.interface, None, gain=gain, delay=plant.delay)
         self.spec = replace(spec, plant=stable, order=spec.order - count)
-        self.goal = replace(goal, samples=levelled, between_samples=False)
+        if isinstance(loss := objective.loss, Custom):
+            score = loss.function
+            loss = Custom(lambda model: score(self.restore(model)))
+        self.objective = replace(objective, loss=loss, samples=levelled, between_samples=False)
 
     def restore(self, model: Model) -> Model:
         """Return the model of the original plant."""

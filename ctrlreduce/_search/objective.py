@@ -1,20 +1,24 @@
-"""What a search needs to know about the objective."""
+"""What a search minimises; docs/equations.md has the notation."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
 from .._plants.sampling import Samples
-from .costs.function import Criterion
+from .costs.function import Loss
 
 
 @dataclass(frozen=True, eq=False)
-class Goal:
-    """An objective, bound to a plant."""
+class Objective:
+    """A loss on the error in one domain. The samples bind it to a plant."""
 
-    criterion: Criterion
     domain: Literal["step", "impulse", "frequency"]
+    loss: Loss
+    exact: Callable[..., float] | None = None  # its true value; None for the sum over the samples
     time_weighted: bool = False
-    by_quadrature: bool = False  # the time-domain error has no closed form in the poles
     samples: Samples | None = None  # of the frequency domain
-    between_samples: bool = False  # the objective counts every frequency, not just the samples
-    needs_stable_plant: bool = False
+    between_samples: bool = False  # every frequency counts, not just the samples
+
+    @property
+    def has_closed_form(self) -> bool:
+        return self.samples is None and not self.time_weighted and self.loss.power == 2

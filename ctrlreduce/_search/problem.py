@@ -1,30 +1,30 @@
-"""Posing the problem: from a spec and a goal to a landscape at each order."""
+"""From a specification and an objective to the cost function at each order."""
 
 from dataclasses import replace
 from functools import cached_property
 
 import numpy as np
 
+from .. import _tuning as tuning
 from .._errors import ReductionError
-from .._linear.balancing import Balancing
 from .._linear.realization import Realization
 from .._plants.grids import default_grid
+from .._plants.model import Specification
 from .._plants.plant import SMALL_ORDER, Plant, RationalPlant
 from .._plants.sampling import Samples, sample
-from .._plants.specification import Specification
 from .._typing import Array
-from .costs.budget import Meter
-from .costs.function import Landscape
+from .costs.budget import Budget
+from .costs.function import CostFunction
 from .costs.norms import Squares
-from .models.delays import delay_region
-from .models.numerators import Form, ImpulseForm, StepForm
-from .models.parameterization import Family
-from .models.region import landmarks, scales_for
-from .objective import Goal
+from .models.delays import delay_interval
+from .models.numerators import ImpulseSpace, NumeratorSpace, StepSpace
+from .models.parameterization import Parameterization
+from .models.region import landmarks, region_for
+from .objective import Objective
 from .residuals.closed_form import ExactResiduals, Spectrum
 from .residuals.frequency import FrequencyResiduals
 from .residuals.linear_fit import Residuals
-from .residuals.time import Clock, TimeResiduals
+from .residuals.time import TimeGrid, TimeResiduals
 
 
 def total_lag(spec: Specification[Plant]) -> float | None:
@@ -43,12 +43,12 @@ def total_lag(spec: Specification[Plant]) -> float | None:
     return lag if (low < lag if spec.order > 1 else low <= lag <= high) else None
 
 
-class Posing:
-    """Builds the landscapes of one call. Their orders count the stable poles only."""
+class FittingProblem:
+    """Builds the cost functions of one call. Their orders count the stable poles only."""
 
-    def __init__(self, spec: Specification[Plant], goal: Goal, meter: Meter) -> None:
-        self.goal, self.meter, self.plant = goal, meter, spec.plant
-        if isinstance(spec.plant, RationalPlant) and not goal.needs_stable_plant:
+    def __init__(self, spec: Specification[Plant], objective: Objective, budget: Budget) -> None:
+        self.objective, self.budget, self.plant = objective, budget, spec.plant
+        if isinstance(spec.plant, RationalPlant) and not objective.loss.needs_stable_plant:
             drifting = spec.plant.with_drift_kept
             if drifting.kept.order <= min(spec.order - 1, spec.numdeg):
                 self.plant = drifting
@@ -59,62 +59,63 @@ class Posing:
         else:
             self._kept, self._steady = Realization.static(np.zeros((1, 1))), plant.gain or 0.0
         self.order = spec.order - self._kept.order
-        self.is_exact = goal.samples is None and spec.keeps_delay and not goal.by_quadrature
+        self.is_exact = objective.has_closed_form and spec.keeps_delay
         self._spectra: dict[int, Spectrum] = {}
         self._delay_range = low, high = spec.delay_range
         if (lag := total_lag(self.spec)) is not None:
             high = min(high, low + (1 - 1e-6) * (lag - low))
             self._delay_range = (low, high) if self.order else (lag, lag)
 
-    def landscape(self, order: int, *, is_target: bool = False) -> Landscape:
-        """Return the landscape at an order; any but the target's is the least-squares one."""
-        plant, goal = self.plant, self.goal
+    def cost_at(self, order: int, *, is_target: bool = False) -> CostFunction:
+        """Return the cost function at an order; any but the target's is the least-squares one."""
+        plant, objective = self.plant, self.objective
         spec = self._spec_at(order)
         lag = max(plant.delay - self._delay_range[1], 0.0)
-        marks = landmarks(plant, order, goal.samples, lag)
-        timed = goal.samples is None and not self.is_exact
-        scales = scales_for(plant, marks, goal.samples, self._delay_hints[0], timed)
-        floor = None if goal.samples is None else goal.samples.damping_floor()
-        family = Family(order, scales, self._delay_range, floor, total_lag(spec))
-        step_form = self._step_form(spec, np.sqrt(scales.low * scales.high))
-        form = self._impulse_form(spec) if goal.domain == "impulse" else step_form
+        marks = landmarks(plant, order, objective.samples, lag)
+        timed = objective.samples is None and not self.is_exact
+        region = region_for(plant, marks, objective.samples, self._delay_hints[0], timed)
+        floor = None if objective.samples is None else objective.samples.damping_floor()
+        coordinates = Parameterization(order, region, self._delay_range, floor, total_lag(spec))
+        space = self._space(spec, objective.domain, np.sqrt(region.low * region.high))
         residuals: Residuals
-        if goal.samples is not None:
-            residuals = FrequencyResiduals(step_form, goal.samples)
+        if objective.samples is not None:
+            residuals = FrequencyResiduals(space, objective.samples)
         elif self.is_exact:
-            residuals = self.exact_residuals(form, order, 40 + 4 * order)
+            residuals = self.exact_residuals(space, order, tuning.SEARCH_STATES + 4 * order)
         else:
-            clock = Clock(marks, scales, form.half_step, shifted=not spec.keeps_delay)
-            residuals = TimeResiduals(form, self._signal(form), clock, goal.time_weighted)
-        criterion = goal.criterion if is_target else Squares()
-        return Landscape(family, residuals, criterion, self.meter, is_target)
+            grid = TimeGrid(marks, region, space.half_step, shifted=not spec.keeps_delay)
+            signal = space.signal(self._rational.compact)
+            residuals = TimeResiduals(space, signal, grid, objective.time_weighted)
+        loss = objective.loss if is_target else Squares()
+        return CostFunction(coordinates, residuals, loss, self.budget, is_target)
 
-    def exact_residuals(self, form: Form, order: int, most_states: int) -> ExactResiduals:
+    def exact_residuals(self, space: NumeratorSpace, order: int, limit: int) -> ExactResiduals:
         """Return the closed form on as few of the plant's states as this order can tell apart."""
-        states = self._rational.compact.order
+        plant, is_step = self._rational, isinstance(space, StepSpace)
+        states = plant.compact.order
         if states > SMALL_ORDER:
-            balancing = self._signal_balancing(form)
+            balancing = plant.transient_balancing if is_step else plant.impulse_balancing
             balanced = balancing.balanced
             shares = balancing.hankel_values[: balanced.order] * balanced.B[:, 0] ** 2
             tails = np.append(np.cumsum(shares[::-1])[::-1], 0.0)
-            needed = np.argmax(tails <= 1e-7 * tails[min(order + 1, balanced.order)])
-            states = min(8 * (1 + min(int(needed), most_states) // 8), balanced.order, states)
+            negligible = tails <= tuning.NEGLIGIBLE_ENERGY * tails[min(order + 1, balanced.order)]
+            states = min(8 + min(int(negligible.argmax()), limit) // 8 * 8, balanced.order, states)
         if states not in self._spectra:
-            is_whole = states == self._rational.compact.order
-            signal = self._signal(form) if is_whole else balancing.stable_truncation(states)
+            is_cut = states < plant.compact.order
+            signal = balancing.stable_truncation(states) if is_cut else space.signal(plant.compact)
             self._spectra[states] = Spectrum(signal)
-        h, constant = form.half_step, 0.0
-        unit = np.sqrt(2 * h) ** (1 if isinstance(form, ImpulseForm) else -1) if h else 1.0
-        if h and isinstance(form, ImpulseForm):
-            constant = (self._rational.feedthrough.item() - form.feedthrough) / unit
-        return ExactResiduals(form, self._spectra[states], float(unit), constant)
+        h, constant = space.half_step, 0.0
+        unit = np.sqrt(2 * h) ** (-1 if is_step else 1) if h else 1.0
+        if h and isinstance(space, ImpulseSpace):
+            constant = (plant.feedthrough.item() - space.feedthrough) / unit
+        return ExactResiduals(space, self._spectra[states], float(unit), constant)
 
     def guide(self, order: int) -> FrequencyResiduals | None:
         """Return the frequency-domain problem for vector fitting, where that is a useful start."""
-        if self.goal.samples is None and self.spec.keeps_delay:
+        if self.objective.samples is None and self.spec.keeps_delay:
             return None
-        form = self._step_form(self._spec_at(order), 1.0)
-        return FrequencyResiduals(form, self._guiding_samples.thinned(400))
+        space = self._space(self._spec_at(order), "step")
+        return FrequencyResiduals(space, self._guiding_samples.thinned(tuning.GUIDE_SAMPLES))
 
     def structure(self, order: int) -> tuple[int, int, int]:
         """Return what tells the problem at an order from those of other calls on the plant."""
@@ -130,8 +131,8 @@ class Posing:
         if not isinstance(self.plant, RationalPlant):
             return np.zeros(0, dtype=complex)
         poles = self.plant.compact.poles
-        if len(poles) > 160:
-            poles = self.plant.transient_balancing.balanced.truncated(160).poles
+        if len(poles) > tuning.RESONANCE_STATES:
+            poles = self.plant.transient_balancing.balanced.truncated(tuning.RESONANCE_STATES).poles
         poles = poles[poles.imag > -poles.real]
         return poles[np.argsort(poles.imag)]
 
@@ -140,14 +141,15 @@ class Posing:
         low, high = self._delay_range
         if low == high:
             return (low, high), np.array([low])
-        return delay_region(self._guiding_samples, self.plant.delay, self._delay_range)
+        return delay_interval(self._guiding_samples, self.plant.delay, self._delay_range)
 
     @cached_property
     def _guiding_samples(self) -> Samples:
-        if self.goal.samples is not None:
-            return self.goal.samples
+        if self.objective.samples is not None:
+            return self.objective.samples
         omega = default_grid(self.plant)  # these weights make a log grid's sum like the integral
-        return sample(self.plant, omega, omega ** (-0.5 if self.goal.domain == "step" else 0.5))
+        power = -0.5 if self.objective.domain == "step" else 0.5
+        return sample(self.plant, omega, omega**power)
 
     @property
     def _rational(self) -> RationalPlant:
@@ -156,28 +158,15 @@ class Posing:
         return self.plant
 
     def _spec_at(self, order: int) -> Specification[Plant]:
-        """Return the spec at a lower order, whose models are special cases of the higher one's."""
+        """Return a lower order's specification, whose models are special cases of the higher's."""
         spec, kept = self.spec, self._kept.order
         numdeg = max(spec.numdeg - (self.order - order), min(spec.numdeg, kept))
         return replace(spec, order=order + kept, numdeg=numdeg)
 
-    def _impulse_form(self, spec: Specification[Plant]) -> Form:
-        feedthrough = 0.0 if spec.relative_degree else self._rational.feedthrough.item()
-        return ImpulseForm(*self._form_fields(spec), feedthrough)
-
-    def _step_form(self, spec: Specification[Plant], rate: float) -> StepForm:
-        return StepForm(*self._form_fields(spec), rate)
-
-    def _form_fields(
-        self, spec: Specification[Plant]
-    ) -> tuple[Realization, float, int, bool, float, float]:
+    def _space(self, spec: Specification[Plant], domain: str, rate: float = 1.0) -> NumeratorSpace:
         h, delay = self.plant.interface.half_step, self.plant.delay
-        return self._kept, self._steady, spec.relative_degree, spec.match_dc, h, delay
-
-    def _signal(self, form: Form) -> Realization:
-        return form.signal(self._rational.compact)
-
-    def _signal_balancing(self, form: Form) -> Balancing:
-        if isinstance(form, StepForm):
-            return self._rational.transient_balancing
-        return self._rational.impulse_balancing
+        shared = self._kept, self._steady, spec.relative_degree, spec.match_dc, h, delay
+        if domain != "impulse":
+            return StepSpace(*shared, np.sqrt(rate))
+        feedthrough = 0.0 if spec.relative_degree else self._rational.feedthrough.item()
+        return ImpulseSpace(*shared, 0.0, feedthrough)

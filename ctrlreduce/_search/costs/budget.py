@@ -10,13 +10,13 @@ from scipy.optimize import OptimizeResult
 from ...optimize._minimize import asks_to_stop
 
 
-class Meter:
+class Budget:
     """The evaluations of one call: its search, warm starts and polish alike."""
 
-    def __init__(self, budget: int | None, callback: Callable[[Any], Any] | None) -> None:
+    def __init__(self, limit: int | None, callback: Callable[[Any], Any] | None) -> None:
         self.evaluations = 0
         self.history: list[tuple[int, float]] = []
-        self._limit = math.inf if budget is None else budget
+        self._limit = math.inf if limit is None else limit
         self._callback = callback
         self._stopped = False
 

@@ -1,4 +1,4 @@
-"""A user's own function of the model as the criterion."""
+"""A user's own function of the model as the loss."""
 
 from collections.abc import Callable
 from dataclasses import dataclass
@@ -6,47 +6,48 @@ from dataclasses import dataclass
 import numpy as np
 from scipy.optimize import minimize
 
+from ... import _tuning as tuning
 from ..._plants.model import Model
 from ..._typing import Array
-from ..residuals.linear_fit import Solution
-from .function import Criterion, Landscape
+from ..residuals.linear_fit import LinearFit
+from .function import CostFunction, Loss
 
 
 @dataclass(frozen=True)
-class Custom(Criterion):
+class Custom(Loss):
     """Scores one model at a time, and polishes poles and numerator without derivatives."""
 
     function: Callable[[Model], float]
     is_expensive = True
 
-    def costs(self, landscape: Landscape, solution: Solution) -> Array:
-        usable = np.isfinite(solution.theta.sum(axis=1))
+    def costs(self, cost: CostFunction, fit: LinearFit) -> Array:
+        usable = np.isfinite(fit.theta.sum(axis=1))
         return np.array(
             [
                 self.function(model) if is_usable else np.inf
-                for model, is_usable in zip(landscape.models(solution), usable, strict=True)
+                for model, is_usable in zip(cost.models(fit), usable, strict=True)
             ]
         )
 
-    def polish(self, landscape: Landscape, points: Array) -> tuple[Array, Array]:
-        points = landscape.with_offsets(points)
-        costs = landscape.costs(points)
+    def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
+        points = cost.with_offsets(points)
+        costs = cost(points)
         best, size = int(costs.argmin()), points.shape[1]
-        lower, upper = landscape.bounds(size)
+        lower, upper = cost.bounds(size)
 
-        def cost(point: Array) -> float:
+        def tracked(point: Array) -> float:
             point = point.clip(lower, upper)
-            (value,) = landscape.costs(point[None])
+            (value,) = cost(point[None])
             if value < costs[best]:
                 points[best], costs[best] = point, value
             return float(value)
 
         # A simplex can collapse before it arrives, so a smaller one follows from its end.
-        for reach in (0.2, 0.02):
-            allowed = int(min(120 * size, landscape.meter.remaining))
+        for reach in tuning.SIMPLEX_SIZES:
+            allowed = int(min(tuning.SIMPLEX_EVALUATIONS * size, cost.budget.remaining))
             if allowed > size > 0 and costs[best] < np.inf:
                 simplex = points[best] + reach * np.eye(size + 1, size, -1)
                 options = {"initial_simplex": simplex, "maxfev": allowed, "adaptive": size > 2}
                 options |= {"xatol": 1e-5, "fatol": 1e-7 * abs(costs[best])}
-                minimize(cost, simplex[0], method="Nelder-Mead", options=options)
+                minimize(tracked, simplex[0], method="Nelder-Mead", options=options)
         return points, costs

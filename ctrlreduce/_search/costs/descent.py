@@ -1,16 +1,17 @@
-"""A damped Newton method that minimises a norm of the residuals from many starts at once."""
+"""A damped Newton method that minimises a norm of the residuals from many starts at once.
+
+The step and the rule for stopping are under "The polish" in docs/equations.md.
+"""
 
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._typing import Array
-from ..residuals.linear_fit import Solution, as_real
-from .function import Landscape
-
-RIVAL_TOLERANCE = 3e-4  # costs closer than this belong to the same minimum
-_LONGEST_STEP = 1.5  # in the family's logarithmic coordinates
+from ..residuals.linear_fit import LinearFit, as_real
+from .function import CostFunction
 
 
 @dataclass
@@ -19,7 +20,7 @@ class _Local:
 
     points: Array
     values: Array  # the squared norm
-    costs: Array  # the criterion's own cost
+    costs: Array  # the loss's own cost
     jacobian: Array  # (starts, coordinates, real residuals)
     pull: Array  # half the gradient with respect to the real residuals
     gradient: Array
@@ -31,13 +32,12 @@ class _Local:
 
 
 def descend(
-    landscape: Landscape,
+    cost: CostFunction,
     points: Array,
-    terms: Callable[[Solution], Array],
-    *,
-    power: float = 2.0,
+    terms: Callable[[LinearFit], Array],
     iterations: int,
     tolerance: float,
+    power: float = 2.0,
 ) -> tuple[Array, Array]:
     """Lower the `power`-norm of `terms`; return the points and costs, ``inf`` beyond the budget.
 
@@ -46,13 +46,13 @@ def descend(
     is a poor fit, where Gauss-Newton alone crawls.
     """
     size, reached, costs = points.shape[1], points.copy(), np.full(len(points), np.inf)
-    points = points[: int(min(len(points), landscape.meter.remaining / (size + 1)))]
+    points = points[: int(min(len(points), cost.budget.remaining / (size + 1)))]
     if not len(points) or not size:
         return reached, costs
-    lower, upper = landscape.bounds(size)
-    local = _linearise(landscape, points.copy(), terms, power, upper)
-    noise = (1e-15 * landscape.residuals.size) ** 2
-    damping, curvature = np.full(len(points), 1e-4), np.zeros_like(local.hessian)
+    lower, upper = cost.bounds(size)
+    local = _linearise(cost, points.copy(), terms, power, upper)
+    noise = (1e-15 * cost.residuals.size) ** 2
+    damping, curvature = np.full(len(points), tuning.FIRST_DAMPING), np.zeros_like(local.hessian)
     use_curvature, active = np.zeros(len(points), dtype=bool), np.flatnonzero(local.values < np.inf)
     for iteration in range(iterations):
         here, values, gradient = local.points[active], local.values[active], local.gradient[active]
@@ -62,16 +62,16 @@ def descend(
         # A start is done when it can gain little, or far too little to catch up with the best.
         # Only the best one needs all its digits.
         behind = values - local.values.min()
-        patience = max(300 * 0.7**iteration, 4.0)
-        enough = np.maximum(RIVAL_TOLERANCE / 30 * values, behind / patience) * (behind > 0)
+        patience = max(tuning.PATIENCE * tuning.PATIENCE_DECAY**iteration, tuning.LEAST_PATIENCE)
+        enough = np.maximum(tuning.SAME_MINIMUM / 30 * values, behind / patience) * (behind > 0)
         going = promise > np.maximum(tolerance * values + np.sqrt(noise * values), enough)
-        going &= np.cumsum(going) * (size + 1) <= landscape.meter.remaining
+        going &= np.cumsum(going) * (size + 1) <= cost.budget.remaining
         if not going.any():
             break
         active, values, gradient = active[going], values[going], gradient[going]
         trial = np.minimum(np.maximum(here[going] + step[going], lower), upper)
         step = trial - here[going]
-        new = _linearise(landscape, trial, terms, power, upper)
+        new = _linearise(cost, trial, terms, power, upper)
         gain = values - new.values
         bent = np.vecdot(curvature[active], step[:, None, :])
         plain = -np.vecdot(step, 2 * gradient + np.vecdot(local.hessian[active], step[:, None, :]))
@@ -79,8 +79,8 @@ def descend(
         ratio = gain / np.where(use_curvature[active], curved, plain)
         use_curvature[active] = abs(gain - curved) < abs(gain - plain)
         better = gain > 0
-        damping[active] *= np.where(better, np.where(ratio > 0.5, 0.15, 1.5), 10.0)
-        damping[active[~better]] += 1e-7
+        damping[active] *= np.select([~better, ratio > 0.5, True], tuning.DAMPING_FACTORS)
+        damping[active[~better]] += tuning.RETRY_DAMPING
         if power == 2:
             change = np.vecdot(new.jacobian - local.jacobian[active], new.pull[:, None, :])
             updated = _secant_update(curvature[active], step, bent, change, new.gradient - gradient)
@@ -90,27 +90,27 @@ def descend(
     return reached, costs
 
 
-def differences(landscape: Landscape, points: Array, upper: Array) -> tuple[Array, Array]:
+def differences(cost: CostFunction, points: Array, upper: Array) -> tuple[Array, Array]:
     """Return each point followed by its neighbours for finite differences, and the steps."""
     count, size = points.shape
-    steps = landscape.family.difference_steps(points)
+    steps = cost.coordinates.difference_steps(points)
     steps = np.where(points + steps > upper, -steps, steps)
     probes = points[:, None, :] + np.eye(size + 1, size, -1) * steps[:, None, :]
     return probes.reshape(count * (size + 1), size), steps
 
 
 def _linearise(
-    landscape: Landscape,
+    cost: CostFunction,
     points: Array,
-    terms: Callable[[Solution], Array],
+    terms: Callable[[LinearFit], Array],
     power: float,
     upper: Array,
 ) -> _Local:
     count, size = points.shape
-    probes, steps = differences(landscape, points, upper)
-    solution = landscape.solve(probes)
-    costs = landscape.score(solution)[:: size + 1]
-    residuals = terms(solution).reshape(count, size + 1, -1)
+    probes, steps = differences(cost, points, upper)
+    fit = cost.solve(probes)
+    costs = cost.score(fit)[:: size + 1]
+    residuals = terms(fit).reshape(count, size + 1, -1)
     centre = residuals[:, 0]
     slopes = (residuals[:, 1:] - residuals[:, :1]) * (1 / steps[..., None])
     jacobian = as_real(slopes)
@@ -149,7 +149,7 @@ def _newton_step(
     diagonal = abs(hessian.diagonal(0, 1, 2)) + 1e-3 * values[:, None] + 1e-300
     scale = ~blocked / np.sqrt(diagonal)
     # The gradient's own size bounds the step of a pole that is on its way to infinity.
-    extra = damping[:, None] + abs(gradient) / (diagonal * _LONGEST_STEP) * (
+    extra = damping[:, None] + abs(gradient) / (diagonal * tuning.LONGEST_STEP) * (
         diagonal < 10 * values[:, None]
     )
     scaled = hessian * scale[:, :, None] * scale[:, None, :]
@@ -158,7 +158,8 @@ def _newton_step(
     slopes = ((gradient * scale)[:, None, :] @ axes)[:, 0]
     moves = slopes / (abs(curvatures) + 1e-15)
     step = -np.vecdot(axes, moves[:, None, :]) * scale
-    step *= _LONGEST_STEP / np.maximum(abs(step).max(axis=1, keepdims=True), _LONGEST_STEP)
+    longest = tuning.LONGEST_STEP
+    step *= longest / np.maximum(abs(step).max(axis=1, keepdims=True), longest)
     return step, np.vecdot(slopes, moves)
 
 

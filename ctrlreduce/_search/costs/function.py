@@ -1,94 +1,105 @@
-"""A cost over the points of one family, and the interface of the criteria that define costs."""
+"""The cost function at one order, and the interface of the losses that define it."""
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass
+from typing import ClassVar
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._plants.model import Model
 from ..._typing import Array
-from ..models.parameterization import Family
-from ..residuals.linear_fit import Residuals, Solution
-from .budget import Meter
+from ..models.parameterization import Parameterization
+from ..residuals.linear_fit import LinearFit, Residuals
+from .budget import Budget
 
 
-class Criterion(ABC):
+class Loss(ABC):
     """Turns residuals into the cost that a search minimises, and polishes points under it."""
 
     is_least_squares = False  # if not, the polish also moves the numerator
     is_expensive = False
+    needs_stable_plant = False
+    power: ClassVar[float] = 2  # of the norm of the residuals
+
+    @property
+    def degree(self) -> float:
+        """The cost is that norm to this power."""
+        return self.power if self.power < np.inf else 1
 
     @abstractmethod
-    def costs(self, landscape: "Landscape", solution: Solution) -> Array:
+    def costs(self, cost: "CostFunction", fit: LinearFit) -> Array:
         """Return one cost per candidate."""
 
     @abstractmethod
-    def polish(self, landscape: "Landscape", points: Array) -> tuple[Array, Array]:
+    def polish(self, cost: "CostFunction", points: Array) -> tuple[Array, Array]:
         """Return a point near each of `points` and its cost, ``inf`` beyond the budget."""
 
-    def adjusted(self, landscape: "Landscape", solution: Solution) -> Solution:
-        """Return the solution with a better numerator, if one is cheap to find."""
-        return solution
+    def adjusted(self, cost: "CostFunction", fit: LinearFit) -> LinearFit:
+        """Return the fit with a better numerator, if one is cheap to find."""
+        return fit
 
 
 @dataclass(frozen=True, eq=False)
-class Landscape:
+class CostFunction:
     """The problem at one order.
 
-    A point may be longer than the family's dimensions. The rest are offsets that move the
+    A point may be longer than the parameterization's dimensions. The rest are offsets that move the
     numerator away from its least-squares value.
     """
 
-    family: Family
+    coordinates: Parameterization
     residuals: Residuals
-    criterion: Criterion
-    meter: Meter
+    loss: Loss
+    budget: Budget
     is_reported: bool  # whether its costs are those of the objective and order asked for
 
-    def solve(self, points: Array, adjusted: bool = True) -> Solution:
+    def solve(self, points: Array, adjusted: bool = True) -> LinearFit:
         """Return the numerators and residuals of the points; the caller counts them."""
-        solution = self.residuals.solve(*self.family.decode(points))
-        if points.shape[1] > self.family.dimensions:
-            solution = solution.offset(points[:, self.family.dimensions :], self.residuals.size)
-        return self.criterion.adjusted(self, solution) if adjusted else solution
+        fit = self.residuals.solve(*self.coordinates.decode(points))
+        if points.shape[1] > self.coordinates.dimensions:
+            fit = fit.offset(points[:, self.coordinates.dimensions :], self.residuals.size)
+        return self.loss.adjusted(self, fit) if adjusted else fit
 
-    def score(self, solution: Solution) -> Array:
-        """Return the costs of a solution, and count them."""
-        costs = np.fmin(self.criterion.costs(self, solution), np.inf)
-        self.meter.record(len(costs), float(costs.min()) if self.is_reported else np.inf)
+    def score(self, fit: LinearFit) -> Array:
+        """Return the costs of a fit, and count them."""
+        costs = np.fmin(self.loss.costs(self, fit), np.inf)
+        self.budget.record(len(costs), float(costs.min()) if self.is_reported else np.inf)
         return costs
 
-    def costs(self, points: Array) -> Array:
+    def __call__(self, points: Array) -> Array:
         """Return the costs of as many points as the budget allows; the others get ``inf``."""
         costs, done = np.full(len(points), np.inf), 0
-        batch = max(1, 400_000 // ((self.residuals.length + 1) * (self.family.order + 1)))
-        while count := int(min(batch, len(points) - done, self.meter.remaining)):
+        entries = (self.residuals.length + 1) * (self.coordinates.order + 1)
+        batch = max(1, tuning.BATCH_ENTRIES // entries)
+        while count := int(min(batch, len(points) - done, self.budget.remaining)):
             costs[done : done + count] = self.score(self.solve(points[done : done + count]))
             done += count
         return costs
 
     def with_offsets(self, points: Array) -> Array:
         """Return the points with zero offsets appended, unless they have offsets."""
-        size = self.family.dimensions + self.family.order + self.residuals.form.spare_coefficients
+        coefficients = self.coordinates.order + self.residuals.space.spare_coefficients
+        size = self.coordinates.dimensions + coefficients
         return np.pad(points, ((0, 0), (0, size - points.shape[1])))
 
     def locate(self, points: Array, theta: Array) -> Array:
-        """Return the points with the offsets that give the coefficients θ in this landscape."""
-        poles = points[:, : self.family.dimensions]
-        solution = self.solve(poles, adjusted=False)
-        return np.hstack([poles, (theta - solution.theta) * solution.reach / self.residuals.size])
+        """Return the points with the offsets that give the coefficients θ in this cost function."""
+        poles = points[:, : self.coordinates.dimensions]
+        fit = self.solve(poles, adjusted=False)
+        return np.hstack([poles, (theta - fit.theta) * fit.reach / self.residuals.size])
 
     def bounds(self, size: int) -> tuple[Array, Array]:
         """Return the bounds of points of this size; offsets have none."""
-        lower, upper = self.family.bounds
+        lower, upper = self.coordinates.bounds
         free = np.full(size - len(lower), np.inf)
         return np.append(lower, -free), np.append(upper, free)
 
-    def models(self, solution: Solution) -> list[Model]:
+    def models(self, fit: LinearFit) -> list[Model]:
         """Return the model of each candidate."""
-        whole = solution.denominators
-        delays = np.broadcast_to(solution.delays, len(solution.theta)).tolist()
+        whole = fit.denominators
+        delays = np.broadcast_to(fit.delays, len(fit.theta)).tolist()
         return [
-            self.residuals.form.model(whole.candidate(i), solution.theta[i], delay)
+            self.residuals.space.model(whole.candidate(i), fit.theta[i], delay)
             for i, delay in enumerate(delays)
         ]

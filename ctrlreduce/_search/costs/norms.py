@@ -1,66 +1,76 @@
-"""The criteria that are norms of the residuals: squares, magnitudes and the peak."""
+"""The losses that are norms of the residuals: squares, magnitudes and the peak."""
 
 from dataclasses import dataclass
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._typing import Array
-from ..residuals.linear_fit import Solution, as_real
+from ..residuals.linear_fit import LinearFit, as_real
 from .descent import descend
-from .function import Criterion, Landscape
+from .function import CostFunction, Loss
 
 
-def plain(solution: Solution) -> Array:
-    return solution.residuals
+def plain(fit: LinearFit) -> Array:
+    return fit.residuals
 
 
-def sum_of_squares(solution: Solution) -> Array:
-    residuals = as_real(solution.residuals)
+def sum_of_squares(fit: LinearFit) -> Array:
+    residuals = as_real(fit.residuals)
     return np.vecdot(residuals, residuals)
 
 
 @dataclass(frozen=True)
-class Squares(Criterion):
+class Squares(Loss):
     """The sum of squares, or its root."""
 
     root: bool = False
     is_least_squares = True
 
-    def costs(self, landscape: Landscape, solution: Solution) -> Array:
-        total = sum_of_squares(solution)
+    @property
+    def degree(self) -> float:
+        return 1 if self.root else 2
+
+    def costs(self, cost: CostFunction, fit: LinearFit) -> Array:
+        total = sum_of_squares(fit)
         return np.sqrt(total) if self.root else total
 
-    def polish(self, landscape: Landscape, points: Array) -> tuple[Array, Array]:
-        tolerance = 1e-12 if landscape.is_reported else 1e-7
-        return descend(landscape, points, plain, iterations=80, tolerance=tolerance)
+    def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
+        rule = tuning.SQUARES_DESCENT if cost.is_reported else tuning.START_DESCENT
+        return descend(cost, points, plain, *rule)
 
 
-class Magnitudes(Criterion):
+class Magnitudes(Loss):
     """The sum of magnitudes."""
 
-    def costs(self, landscape: Landscape, solution: Solution) -> Array:
-        return (abs(solution.residuals) * solution.spacing).sum(axis=1)
+    power = 1
 
-    def polish(self, landscape: Landscape, points: Array) -> tuple[Array, Array]:
-        def terms(solution: Solution) -> Array:
-            return solution.residuals * solution.spacing
+    def costs(self, cost: CostFunction, fit: LinearFit) -> Array:
+        return (abs(fit.residuals) * fit.spacing).sum(axis=1)
 
-        points = landscape.with_offsets(points)
-        return descend(landscape, points, terms, power=1, iterations=60, tolerance=1e-6)
+    def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
+        def terms(fit: LinearFit) -> Array:
+            return fit.residuals * fit.spacing
+
+        points = cost.with_offsets(points)
+        return descend(cost, points, terms, *tuning.MAGNITUDES_DESCENT, power=1)
 
 
-class Peak(Criterion):
+class Peak(Loss):
     """The largest magnitude, approached through norms of rising power."""
 
-    def costs(self, landscape: Landscape, solution: Solution) -> Array:
-        return abs(solution.residuals).max(axis=1)
+    power = np.inf
 
-    def polish(self, landscape: Landscape, points: Array) -> tuple[Array, Array]:
-        points, costs = landscape.with_offsets(points), np.full(len(points), np.inf)
-        for power, most in ((6, len(points)), (24, 4), (100, 3), (500, 2), (3000, 1)):
+    def costs(self, cost: CostFunction, fit: LinearFit) -> Array:
+        return abs(fit.residuals).max(axis=1)
+
+    def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
+        points, costs = cost.with_offsets(points), np.full(len(points), np.inf)
+        iterations, tolerance = tuning.PEAK_DESCENT
+        for power, most in tuning.PEAK_STAGES:
             best = np.argsort(costs, kind="stable")[:most]
             reached, values = descend(
-                landscape, points[best], plain, power=power, iterations=25, tolerance=0.01 / power
+                cost, points[best], plain, iterations, tolerance / power, power
             )
             done = values < np.inf
             points[best[done]], costs[best[done]] = reached[done], values[done]

@@ -2,15 +2,16 @@
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._plants.sampling import Samples
 from ..._typing import Array
 
 
-def delay_region(
+def delay_interval(
     samples: Samples, plant_delay: float, allowed: tuple[float, float]
 ) -> tuple[tuple[float, float], Array]:
     """Return an interval of delays for the global search, and single delays worth a warm start."""
-    samples = samples.thinned(400)
+    samples = samples.thinned(tuning.GUIDE_SAMPLES)
     sizes = abs(samples.values)
     usable = (samples.omega > 0) & (sizes > 0) & np.append(True, np.diff(samples.omega) > 0)
     omega, values = samples.omega[usable], samples.values[usable]
@@ -23,13 +24,14 @@ def delay_region(
         behind = np.pi / 2 * np.round(phase[0] / (np.pi / 2)) - phase
         # A small phase is too noisy to divide by a small frequency.
         means = (abs(behind) / omega)[abs(behind) > 0.3]
-        reach = 1.3 * max(means.max(initial=1 / omega[-1]), float(np.median(lags)))
+        reach = tuning.DELAY_MARGIN * max(means.max(initial=1 / omega[-1]), float(np.median(lags)))
         lags = lags[np.linspace(len(lags) // 3, len(lags) - 1, 8).round().astype(int)]
     low, high = allowed
     centre = float(np.clip(plant_delay, low, high))
-    region = max(low, centre - reach), min(high, centre + reach)
-    likely = np.concatenate([np.linspace(*region, 12), plant_delay + lags, [plant_delay]])
-    return region, np.unique(likely.clip(low, high))
+    interval = max(low, centre - reach), min(high, centre + reach)
+    scan = np.linspace(*interval, tuning.DELAY_SCAN)
+    likely = np.concatenate([scan, plant_delay + lags, [plant_delay]])
+    return interval, np.unique(likely.clip(low, high))
 
 
 def _unwrapped(omega: Array, wrapped: Array) -> Array:

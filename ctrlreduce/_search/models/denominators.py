@@ -1,4 +1,4 @@
-"""A batch of stable denominators, and the orthonormal basis that each one spans."""
+"""A batch of stable denominators, and the orthonormal basis that each spans (docs/equations.md)."""
 
 from dataclasses import dataclass
 from functools import cached_property

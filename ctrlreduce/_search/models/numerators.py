@@ -1,8 +1,8 @@
 """How the coefficients θ of the basis make a model, and which values of θ are allowed.
 
-A form writes the model's step or impulse response as a fixed part plus θᵀφ(t). The fixed part
+A space writes the model's step or impulse response as a fixed part plus θᵀφ(t). The fixed part
 holds the kept poles, and for a step the final value. The numerator degree and the DC gain are
-then linear constraints on θ.
+then linear constraints on θ; see "The constraints" in docs/equations.md.
 """
 
 from abc import ABC, abstractmethod
@@ -19,7 +19,7 @@ from .denominators import Denominators, exp_minus_identity
 
 
 @dataclass(frozen=True, eq=False)
-class Form(ABC):
+class NumeratorSpace(ABC):
     """The part of a model that its denominator and delay do not decide."""
 
     kept: Realization
@@ -28,6 +28,7 @@ class Form(ABC):
     match_dc: bool
     half_step: float
     plant_delay: float
+    spare_input: float  # scales a free final value like the other coefficients
 
     @property
     @abstractmethod
@@ -75,7 +76,7 @@ class Form(ABC):
         return self.kept.with_feedthrough(np.array([[self.steady]])).integrated
 
     def _vanishing_markov(
-        self, denominators: Denominators, delays: Array, count: int, spare_input: float
+        self, denominators: Denominators, delays: Array, count: int
     ) -> tuple[Array, Array]:
         """Return the constraints that make the first Markov parameters of the response zero.
 
@@ -83,7 +84,7 @@ class Form(ABC):
         """
         order, fixed, h = denominators.order, self.fixed, self.half_step
         size = order + self.spare_coefficients
-        count = min(count, size)  # a further one is met through the family's total lag
+        count = min(count, size)  # a further one is met through the parameterization's total lag
         if count <= 1 and not h and size == order:  # the default: only the feedthrough vanishes
             rows = denominators.input_vector[:, None, :][:, :count]
             lengths = np.sqrt(np.vecdot(rows, rows))
@@ -91,7 +92,7 @@ class Form(ABC):
             return rows / lengths[..., None], -start / lengths
         vector = np.empty((len(denominators.a), size + fixed.order))
         vector[:, :order] = denominators.input_vector
-        vector[:, order:size] = spare_input
+        vector[:, order:size] = self.spare_input
         vector[:, size:] = self.advanced(fixed, delays)
         if h or count > 1:
             A = np.zeros((*vector.shape, vector.shape[1]))
@@ -108,10 +109,8 @@ class Form(ABC):
 
 
 @dataclass(frozen=True, eq=False)
-class StepForm(Form):
+class StepSpace(NumeratorSpace):
     """``R(s) = kept(s) + final value + s θᵀφ(s)``; without the DC match the final value is free."""
-
-    rate: float = 1.0  # a typical frequency, which scales the free final value like the rest
 
     @property
     def fixed(self) -> Realization:
@@ -121,15 +120,11 @@ class StepForm(Form):
     def spare_coefficients(self) -> int:
         return int(not self.match_dc)
 
-    @property
-    def spare_input(self) -> float:
-        return float(np.sqrt(self.rate))
-
     def signal(self, stable: Realization) -> Realization:
         return stable.transient
 
     def constraints(self, denominators: Denominators, delays: Array) -> tuple[Array, Array]:
-        return self._vanishing_markov(denominators, delays, self.relative_degree, self.spare_input)
+        return self._vanishing_markov(denominators, delays, self.relative_degree)
 
     def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
         feedthrough = final + spare * self.spare_input + basis.C @ basis.B
@@ -137,7 +132,7 @@ class StepForm(Form):
 
 
 @dataclass(frozen=True, eq=False)
-class ImpulseForm(Form):
+class ImpulseSpace(NumeratorSpace):
     """``R(s) = feedthrough + (1 - hs) (fixed(s) + θᵀφ(s))``, for the H2 error.
 
     In discrete time the feedthrough is one more sample, so it may move at a price.
@@ -158,7 +153,7 @@ class ImpulseForm(Form):
 
     def constraints(self, denominators: Denominators, delays: Array) -> tuple[Array, Array]:
         count = max(self.relative_degree - 1, 0)
-        rows, targets = self._vanishing_markov(denominators, delays, count, 0.0)
+        rows, targets = self._vanishing_markov(denominators, delays, count)
         size = rows.shape[2]
         if not self.match_dc or count >= size:
             return rows, targets

@@ -5,12 +5,13 @@ from functools import cached_property
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._typing import Array
 from .denominators import Denominators
 
 
 @dataclass(frozen=True, eq=False)
-class Scales:
+class Region:
     """Where the plant suggests looking, and how far beyond that a model's poles may go."""
 
     low: float  # natural frequencies for the global search
@@ -22,7 +23,7 @@ class Scales:
 
 
 @dataclass(frozen=True, eq=False)
-class Family:
+class Parameterization:
     """Maps points to denominators and delays.
 
     A point holds the log frequency and log damping of each second-order section, then the log of
@@ -30,7 +31,7 @@ class Family:
     """
 
     order: int
-    scales: Scales
+    region: Region
     delay_range: tuple[float, float]
     damping_floor: tuple[Array, Array] | None = None  # log damping against log frequency
     total_lag: float | None = None  # fixes the sum of all time constants and the delay
@@ -46,17 +47,17 @@ class Family:
     @cached_property
     def box(self) -> tuple[Array, Array]:
         """The corners of the region for the global search."""
-        scales = self.scales
-        heaviest = max(2.0, np.sqrt(scales.high / scales.low) / 2)
+        region = self.region
+        heaviest = max(2.0, np.sqrt(region.high / region.low) / 2)
         return (
-            self._corner(scales.low, scales.damping, scales.delays[0]),
-            self._corner(scales.high, heaviest, scales.delays[1]),
+            self._corner(region.low, region.damping, region.delays[0]),
+            self._corner(region.high, heaviest, region.delays[1]),
         )
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
         """The corners of the wider region for the polish."""
-        slowest, fastest = self.scales.slowest, self.scales.fastest
+        slowest, fastest = self.region.slowest, self.region.fastest
         return (
             self._corner(slowest, 1e-10, self.delay_range[0]),
             self._corner(fastest, np.sqrt(fastest / slowest), self.delay_range[1]),
@@ -68,7 +69,7 @@ class Family:
         frequency, damping = points[:, 0:paired:2], points[:, 1:paired:2]
         if self.damping_floor is not None:
             damping = np.maximum(damping, np.interp(frequency, *self.damping_floor))
-        slowest, fastest = self.scales.slowest, self.scales.fastest
+        slowest, fastest = self.region.slowest, self.region.fastest
         a = np.minimum(np.maximum(2 * np.exp(frequency + damping), 2 * slowest), 2 * fastest)
         b = np.maximum(np.exp(2 * frequency), 0.5 * slowest * a)
         p = np.exp(points[:, paired : self.order])
@@ -89,7 +90,7 @@ class Family:
         points = np.empty((len(poles), self.dimensions))
         if self.fits_delay:
             points[:, self.order] = delays / self._delay_unit
-        sizes = np.maximum(abs(poles), self.scales.slowest)
+        sizes = np.maximum(abs(poles), self.region.slowest)
         is_real = poles.imag == 0
         rows, places = np.arange(len(poles))[:, None], np.arange(self.order)
         ranks = np.lexsort((sizes, is_real))
@@ -100,7 +101,7 @@ class Family:
             rotated = np.where(places < self.order - 1, places + 1, first_real)
             turn = (closest % 2 == 1)[:, None] & (places >= first_real)
             ranks = ranks[rows, np.where(turn, rotated, places)]
-        decays = np.maximum(abs(poles.real), self.scales.slowest)[rows, ranks]
+        decays = np.maximum(abs(poles.real), self.region.slowest)[rows, ranks]
         logs, paired = np.log(sizes[rows, ranks]), self.order - self.order % 2
         points[:, 0:paired:2] = frequency = (logs[:, 0:paired:2] + logs[:, 1:paired:2]) / 2
         points[:, 1:paired:2] = (
@@ -118,18 +119,18 @@ class Family:
         """Tell for each point whether two of its real poles all but coincide."""
         poles = self.decode(points)[0].poles()
         logs = np.sort(np.where(poles.imag == 0, np.log(abs(poles)), np.nan), axis=1)
-        return np.count_nonzero(np.diff(logs, axis=1) < 0.1, axis=1) > 0
+        return np.count_nonzero(np.diff(logs, axis=1) < tuning.CLOSE_POLES, axis=1) > 0
 
     def difference_steps(self, points: Array) -> Array:
         """Return steps for finite differences; a sharp resonance needs a finer one."""
-        steps = np.full(points.shape, 1e-7)
+        steps = np.full(points.shape, tuning.DIFFERENCE_STEP)
         paired = self.order - self.order % 2
         steps[:, 0:paired:2] *= np.exp(points[:, 1:paired:2].clip(-8, 0) / 2)
         return steps
 
     @property
     def _delay_unit(self) -> float:
-        return (self.scales.delays[1] - self.scales.delays[0]) or 1.0
+        return (self.region.delays[1] - self.region.delays[0]) or 1.0
 
     def _corner(self, frequency: float, damping: float, delay: float) -> Array:
         sections = np.log([frequency, damping] * (self.order // 2) + [frequency] * (self.order % 2))

@@ -2,13 +2,11 @@
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._plants.plant import Plant, RationalPlant
 from ..._plants.sampling import Samples
 from ..._typing import Array
-from .parameterization import Scales
-
-_MARGIN = 1e3  # how far beyond the plant's poles those of a model may go
-_WIDEST = 1e14  # the ratio of decay rates that Gramians can still resolve
+from .parameterization import Region
 
 
 def landmarks(plant: Plant, order: int, samples: Samples | None, lag: float) -> Array:
@@ -35,21 +33,21 @@ def landmarks(plant: Plant, order: int, samples: Samples | None, lag: float) -> 
     return poles if len(poles) else np.array([-1 / (plant.delay or 1.0) + 0j])
 
 
-def scales_for(
+def region_for(
     plant: Plant, marks: Array, samples: Samples | None, delays: tuple[float, float], timed: bool
-) -> Scales:
+) -> Region:
     """Return the region around the landmarks; a `timed` search needs models that settle in time."""
     poles = np.append(marks, plant.compact.poles if isinstance(plant, RationalPlant) else [])
     slow, fast = -poles.real.max(), abs(poles).max()
     if samples is not None:
         low, high = _band(samples, plant.interface.half_step)
         slow, fast = min(slow, low), max(fast, high / 10)
-    margin = float(np.clip(np.sqrt(_WIDEST * slow / fast), 1, _MARGIN))
-    slowest = -marks.real.max() / min(margin, 30) if timed else slow / margin
-    return Scales(
-        low=max(abs(marks).min() / 5, slowest),
-        high=min(abs(marks).max() * 5, fast * margin),
-        damping=min((-marks.real / abs(marks)).min() / 2, 0.1),
+    margin = float(np.clip(np.sqrt(tuning.WIDEST_SPREAD * slow / fast), 1, tuning.POLE_MARGIN))
+    slowest = -marks.real.max() / min(margin, tuning.TIMED_MARGIN) if timed else slow / margin
+    return Region(
+        low=max(abs(marks).min() / tuning.BOX_MARGIN, slowest),
+        high=min(abs(marks).max() * tuning.BOX_MARGIN, fast * margin),
+        damping=min((-marks.real / abs(marks)).min() / 2, tuning.BOX_DAMPING),
         slowest=slowest,
         fastest=fast * margin,
         delays=delays,

@@ -2,45 +2,38 @@
 
 Pass the plant's response f = c exp(At) v backwards through the model's all-pass chain. Each
 section takes out the part of f that its basis functions can follow, which is θ, and leaves the
-state d(A) d(-A)⁻¹ v. The energy of what is left is the error, with no cancellation.
+state d(A) d(-A)⁻¹ v. The energy of what is left is the error, with no cancellation. See
+"The error in closed form" in docs/equations.md.
 """
 
 from dataclasses import dataclass
-from typing import Protocol
 
 import numpy as np
 
+from ... import _tuning as tuning
 from ..._linear.balancing import observability_factor
 from ..._linear.realization import Realization
 from ..._typing import Array
 from ..models.denominators import Denominators
-from ..models.numerators import Form
-from .linear_fit import Solution
-
-
-class _Operator(Protocol):
-    """The plant's A, applied to one column of states per candidate."""
-
-    def times(self, states: Array) -> Array: ...
-
-    def second_order(self, a: Array, b: Array, states: Array) -> Array:
-        """Return (A² - aA + b)⁻¹ states."""
-
-    def first_order(self, p: Array, states: Array) -> Array:
-        """Return (p - A)⁻¹ states."""
+from ..models.numerators import NumeratorSpace
+from .linear_fit import LinearFit
 
 
 @dataclass(frozen=True, eq=False)
 class _Diagonal:
+    """The plant's A, applied to one column of states per candidate."""
+
     poles: Array  # a column
 
     def times(self, states: Array) -> Array:
         return self.poles * states
 
     def second_order(self, a: Array, b: Array, states: Array) -> Array:
+        """Return (A² - aA + b)⁻¹ states."""
         return states / (self.poles * (self.poles - a) + b)
 
     def first_order(self, p: Array, states: Array) -> Array:
+        """Return (p - A)⁻¹ states."""
         return states / (p - self.poles)
 
 
@@ -77,7 +70,7 @@ class Spectrum:
         signal = signal.in_schur_form()
         factor = observability_factor(signal.A, signal.C)
         self.size = float(np.linalg.norm(factor @ signal.B))
-        self.operator: _Operator
+        self.operator: _Diagonal | _Triangular
         self.operator, basis, self.state = _modal(signal, factor, self.size) or _schur(signal)
         self.output, self.whitening = signal.C[0] @ basis, factor @ basis
 
@@ -91,7 +84,10 @@ def _modal(
         state = np.linalg.solve(vectors, signal.B)
     except np.linalg.LinAlgError:
         return None
-    if not np.linalg.norm(abs(factor) @ abs(vectors), axis=0) @ abs(state[:, 0]) <= 1e5 * size:
+    if (
+        not np.linalg.norm(abs(factor) @ abs(vectors), axis=0) @ abs(state[:, 0])
+        <= tuning.MODAL_CANCELLATION * size
+    ):
         return None
     upper = poles.imag >= 0  # the real part of one of a conjugate pair, doubled, stands for both
     return _Diagonal(poles[upper, None]), (vectors * (1 + (poles.imag > 0)))[:, upper], state[upper]
@@ -108,7 +104,7 @@ def _schur(signal: Realization) -> tuple[_Triangular, Array, Array]:
 class ExactResiduals:
     """Residuals whose squares sum to the integral of the squared error, times `unit`²."""
 
-    form: Form
+    space: NumeratorSpace
     spectrum: Spectrum
     unit: float
     constant: float = 0.0  # error that no choice of the model can change
@@ -121,9 +117,9 @@ class ExactResiduals:
     def length(self) -> int:
         return len(self.spectrum.whitening)
 
-    def solve(self, denominators: Denominators, delays: Array) -> Solution:
+    def solve(self, denominators: Denominators, delays: Array) -> LinearFit:
         spectrum, operator = self.spectrum, self.spectrum.operator
-        rows, values = self.form.constraints(denominators, delays)
+        rows, values = self.space.constraints(denominators, delays)
         count, size = len(rows), rows.shape[2]
         theta, states, v = np.zeros((size, count)), spectrum.state, denominators.input_vector.T
         for k, (a, b) in enumerate(zip(denominators.a.T, denominators.b.T, strict=True)):
@@ -144,4 +140,4 @@ class ExactResiduals:
         residuals[:, -1] = self.constant
         residuals *= self.unit
         design = None if self.unit == 1 else self.unit * np.eye(size)[None]
-        return Solution(denominators, delays, theta + change, residuals, rows, design)
+        return LinearFit(denominators, delays, theta + change, residuals, rows, design)

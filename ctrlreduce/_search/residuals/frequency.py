@@ -9,15 +9,15 @@ from ..._linear.realization import Realization
 from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.denominators import Denominators
-from ..models.numerators import StepForm
-from .linear_fit import Solution, constrained_fit
+from ..models.numerators import NumeratorSpace
+from .linear_fit import LinearFit, constrained_fit
 
 
 @dataclass(frozen=True, eq=False)
 class FrequencyResiduals:
     """Complex residuals whose magnitudes are ``weight |G - R|``."""
 
-    form: StepForm
+    space: NumeratorSpace
     samples: Samples
 
     @cached_property
@@ -30,30 +30,28 @@ class FrequencyResiduals:
 
     def remainder(self, delays: Array) -> Array:
         """Return the weighted response that is left for ``s θᵀφ(s)`` at each delay."""
-        samples, form = self.samples, self.form
-        angles = (delays - form.plant_delay)[:, None] * samples.omega
+        samples, space = self.samples, self.space
+        angles = (delays - space.plant_delay)[:, None] * samples.omega
         turned = np.empty(angles.shape, dtype=complex)
         np.cos(angles, out=turned.real)
         np.sin(angles, out=turned.imag)
         turned *= samples.weights * samples.values
-        turned -= form.advanced(form.fixed, delays) @ self._fixed_response
+        turned -= space.advanced(space.fixed, delays) @ self._fixed_response
         return turned
 
-    def solve(self, denominators: Denominators, delays: Array) -> Solution:
+    def solve(self, denominators: Denominators, delays: Array) -> LinearFit:
         omega, weights = self.samples.omega, self.samples.weights
         design = denominators.basis(omega, 1j * omega * weights)
-        if self.form.spare_coefficients:
-            constant = np.broadcast_to(
-                self.form.spare_input * weights, (len(design), 1, len(omega))
-            )
+        if self.space.spare_coefficients:
+            constant = np.tile(self.space.spare_input * weights, (len(design), 1, 1))
             design = np.concatenate([design, constant], axis=1)
-        rows, values = self.form.constraints(denominators, delays)
+        rows, values = self.space.constraints(denominators, delays)
         theta, residuals = constrained_fit(design, self.remainder(delays), rows, values)
-        return Solution(denominators, delays, theta, residuals, rows, design)
+        return LinearFit(denominators, delays, theta, residuals, rows, design)
 
     @cached_property
     def _fixed_response(self) -> Array:
         """The weighted response of the fixed part to each of its states, one per row."""
-        kept, fixed = self.form.kept, self.form.fixed
+        kept, fixed = self.space.kept, self.space.fixed
         derivative = Realization(kept.A, fixed.A[:-1], kept.C, fixed.C)
         return derivative.response(1j * self.samples.omega)[:, 0].T * self.samples.weights

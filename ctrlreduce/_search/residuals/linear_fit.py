@@ -7,11 +7,11 @@ import numpy as np
 
 from ..._typing import Array
 from ..models.denominators import Denominators
-from ..models.numerators import Form
+from ..models.numerators import NumeratorSpace
 
 
 @dataclass(frozen=True, eq=False)
-class Solution:
+class LinearFit:
     """Coefficients θ and weighted residuals, with one row per candidate."""
 
     denominators: Denominators
@@ -26,14 +26,14 @@ class Solution:
         """Return the part of a change of θ that keeps the constraints."""
         return change - ((self.rows @ change[..., None]) * self.rows).sum(axis=1)
 
-    def moved(self, change: Array) -> "Solution":
-        """Return the solution after an allowed change of θ."""
+    def moved(self, change: Array) -> "LinearFit":
+        """Return the fit after an allowed change of θ."""
         effect = change if self.design is None else (change[:, None, :] @ self.design)[:, 0]
         residuals = self.residuals.copy()
         residuals[:, : effect.shape[1]] -= effect
         return replace(self, theta=self.theta + change, residuals=residuals)
 
-    def offset(self, offsets: Array, size: float) -> "Solution":
+    def offset(self, offsets: Array, size: float) -> "LinearFit":
         """Move θ by dimensionless offsets, each of which changes the residuals by about `size`."""
         return self.moved(self.allowed(offsets * size / self.reach))
 
@@ -47,7 +47,7 @@ class Residuals(Protocol):
     """A measure of the error that is linear in the numerator."""
 
     @property
-    def form(self) -> Form: ...
+    def space(self) -> NumeratorSpace: ...
 
     @property
     def size(self) -> float:
@@ -57,7 +57,7 @@ class Residuals(Protocol):
     def length(self) -> int:
         """About how many residuals a candidate has."""
 
-    def solve(self, denominators: Denominators, delays: Array) -> Solution: ...
+    def solve(self, denominators: Denominators, delays: Array) -> LinearFit: ...
 
 
 def as_real(values: Array) -> Array:

@@ -1,4 +1,4 @@
-"""Integrals of the error over time, by quadrature on the model's own clock.
+"""Integrals of the error over time, by quadrature from the model's own start.
 
 The responses at the nodes and the delay are exact; only the sum over the nodes is approximate.
 """
@@ -8,13 +8,14 @@ from functools import cached_property
 import numpy as np
 from scipy.interpolate import PPoly
 
+from ... import _tuning as tuning
 from ..._linear.realization import Realization
 from ..._linear.signals import NODES, WEIGHTS, impulse_signal
 from ..._typing import Array
 from ..models.denominators import Denominators, exp_minus_identity
-from ..models.numerators import Form
-from ..models.parameterization import Scales
-from .linear_fit import Solution, constrained_fit
+from ..models.numerators import NumeratorSpace
+from ..models.parameterization import Region
+from .linear_fit import LinearFit, constrained_fit
 
 # The plant's lead over the model, in panels that crowd toward its start.
 _HEAD_EDGES = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1])
@@ -22,23 +23,25 @@ _HEAD_NODES = (_HEAD_EDGES[:-1, None] + np.diff(_HEAD_EDGES)[:, None] * NODES).r
 _HEAD_WEIGHTS = (np.diff(_HEAD_EDGES)[:, None] * WEIGHTS).ravel()
 
 
-class Clock:
+class TimeGrid:
     """Nodes in blocks of equal length, each block with twice the step of the one before."""
 
-    def __init__(self, landmarks: Array, scales: Scales, half_step: float, shifted: bool) -> None:
+    def __init__(self, landmarks: Array, region: Region, half_step: float, shifted: bool) -> None:
         self._half_step = h = half_step
-        slowest = scales.slowest
+        slowest = region.slowest
         if h:  # what matters is how the samples decay and turn
             z = (1 + h * landmarks) / (1 - h * landmarks)
             landmarks = np.log(np.where(abs(z) > 0.05, z, 0.05)) / (2 * h)
             slowest = min(slowest, -landmarks.real.max() / 10)
         damping = (-landmarks.real / abs(landmarks)).min()
-        self._doublings = int(np.clip(np.ceil(np.log2(20 / damping)), 5 + shifted, 10))
-        step = 0.1 / abs(landmarks).max()
+        nodes = tuning.NODES_PER_BLOCK / damping
+        self._doublings = int(np.clip(np.ceil(np.log2(nodes)), 5 + shifted, 10))
+        step = tuning.FIRST_TIME_STEP / abs(landmarks).max()
         self._skipped = int(max(0, np.log2(step / (2 * h)))) if h else 0
         self._step = 2 * h * 2**self._skipped if h else step
         block = 2**self._doublings
-        self._levels = int(max(1, np.ceil(np.log2(12 / (slowest * self._step * block)))))
+        blocks = tuning.TIME_CONSTANTS / (slowest * self._step * block)
+        self._levels = int(max(1, np.ceil(np.log2(blocks))))
         steps = self._step * np.repeat(2.0 ** np.append(0, np.arange(self._levels)), block)
         self.times = np.cumsum(steps) - steps
         self.weights = (steps + np.append(2 * h, steps[:-1])) / (4 * h if h else 2)
@@ -65,31 +68,33 @@ class Clock:
 class TimeResiduals:
     """Residuals ``sqrt(w) e(t)``, where w is the node's weight, times t if `time_weighted`."""
 
-    def __init__(self, form: Form, signal: Realization, clock: Clock, time_weighted: bool) -> None:
-        self.form, self.length = form, len(clock.times)
-        self._signal, self._clock, self._time_weighted = signal, clock, time_weighted
-        self._aligned = signal.C @ clock.sample(signal.A[None], signal.B.T)[0]
-        level = self._aligned if self._aligned.any() else abs(form.fixed.C).max(initial=1.0)
-        weights = clock.weights * (clock.times + form.plant_delay if time_weighted else 1.0)
+    def __init__(
+        self, space: NumeratorSpace, signal: Realization, grid: TimeGrid, time_weighted: bool
+    ) -> None:
+        self.space, self.length = space, len(grid.times)
+        self._signal, self._grid, self._time_weighted = signal, grid, time_weighted
+        self._aligned = signal.C @ grid.sample(signal.A[None], signal.B.T)[0]
+        level = self._aligned if self._aligned.any() else abs(space.fixed.C).max(initial=1.0)
+        weights = grid.weights * (grid.times + space.plant_delay if time_weighted else 1.0)
         self.size = float(np.sqrt(np.sum(weights * level**2)))
 
-    def solve(self, denominators: Denominators, delays: Array) -> Solution:
-        clock = self._clock
-        shifts = (delays - self.form.plant_delay)[:, None]
-        shifts = np.where(abs(shifts) > 1e-14 * self.form.plant_delay, shifts, 0.0)
-        spacing = self._root_weights(clock.weights, delays[:, None] + clock.times)
-        design = clock.sample(denominators.state_matrix, denominators.input_vector)
+    def solve(self, denominators: Denominators, delays: Array) -> LinearFit:
+        grid = self._grid
+        shifts = (delays - self.space.plant_delay)[:, None]
+        shifts = np.where(abs(shifts) > 1e-14 * self.space.plant_delay, shifts, 0.0)
+        spacing = self._root_weights(grid.weights, delays[:, None] + grid.times)
+        design = grid.sample(denominators.state_matrix, denominators.input_vector)
         design *= spacing[:, None, :]
-        target = self._target(shifts + clock.times) if shifts.any() else self._aligned
-        rows, values = self.form.constraints(denominators, delays)
+        target = self._target(shifts + grid.times) if shifts.any() else self._aligned
+        rows, values = self.space.constraints(denominators, delays)
         theta, residuals = constrained_fit(design, spacing * target, rows, values)
         lead = np.maximum(shifts, 0.0)
         times = lead * _HEAD_NODES
-        head_spacing = self._root_weights(lead * _HEAD_WEIGHTS, self.form.plant_delay + times)
+        head_spacing = self._root_weights(lead * _HEAD_WEIGHTS, self.space.plant_delay + times)
         head = head_spacing * (self._target(times) + self._fixed(times) if lead.any() else 0.0)
         residuals = np.hstack([residuals, np.broadcast_to(head, (len(theta), head.shape[1]))])
         spacing = np.hstack([spacing, head_spacing])
-        return Solution(denominators, delays, theta, residuals, rows, design, spacing)
+        return LinearFit(denominators, delays, theta, residuals, rows, design, spacing)
 
     def _root_weights(self, weights: Array, times: Array) -> Array:
         return np.sqrt(weights * (times if self._time_weighted else np.ones_like(times)))
@@ -102,8 +107,8 @@ class TimeResiduals:
         return values
 
     def _fixed(self, times: Array) -> Array:
-        fixed = self.form.fixed
-        if not self.form.kept.order or not times.size:
+        fixed = self.space.fixed
+        if not self.space.kept.order or not times.size:
             return np.full(times.shape, (fixed.C @ fixed.B).item())
         flows = exp_minus_identity(times[..., None, None] * fixed.A)
         return (fixed.B + flows @ fixed.B)[..., 0] @ fixed.C[0]

@@ -1,15 +1,16 @@
-"""The error against the order, for choosing one."""
+"""Choosing the order: from a table of errors, or from a tolerance."""
 
 import math
 from collections.abc import Iterable
 from typing import Any
 
+from .. import _tuning as tuning
 from .._errors import ReductionError
-from .._plants.plant import RationalPlant
+from .._plants.plant import RationalPlant, ResponsePlant
 from .._results.sweep import Sweep, SweepRow
 from ..metrics._frequency import hinf_error
 from ..optimize import Optimizer
-from .flow import Reducer, take_in_plant
+from .flow import Outcome, Reducer, take_in_plant
 from .options import Options, check_order
 
 
@@ -45,7 +46,7 @@ def sweep(
             raise ReductionError(f"orders must be a list or range, as range(1, 9), not {orders!r}.")
         orders = sorted({check_order(order) for order in orders})
     reducer = Reducer(sys, take_in_plant(sys, chosen), method, chosen, measured=True)
-    _ = reducer.measure  # a bad grid or weight is an error of the call, not of each order
+    _ = reducer.metric  # a bad grid or weight is an error of the call, not of each order
     orders = list(reducer.orders()[:10]) if orders is None else orders
     if not orders:
         raise ReductionError("There is no order to try. Give orders below the plant's own.")
@@ -75,3 +76,33 @@ def _row(reducer: Reducer, order: int) -> SweepRow:
         hankel_bound=bound,
         note=" ".join(outcome.notes),
     )
+
+
+def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
+    """Return the model of the lowest order whose relative error is at most `tol`."""
+    errors: dict[int, float] = {}
+    failure = None
+    for order in reducer.orders():
+        try:
+            outcome = reducer.to_order(order)
+        except ReductionError as error:  # a classic can fail at one order and not at the next
+            failure = failure or error
+            continue
+        errors[order] = reducer.relative_error(outcome, reducer.value(outcome))
+        if errors[order] <= tol:
+            return outcome
+        if isinstance(reducer.plant, ResponsePlant) and _has_stalled(list(errors.values())):
+            break
+    if not errors:
+        raise failure or ReductionError("The plant has no lower order. Use it as it is.")
+    best = min(errors, key=errors.__getitem__)
+    raise ReductionError(
+        f"No order up to {max(errors)} meets tol={tol:g}: the lowest relative error is "
+        f"{errors[best]:.3g}, at order {best}. Raise tol, or keep the full plant."
+    )
+
+
+def _has_stalled(errors: list[float]) -> bool:
+    """Tell whether a few more poles have gained so little that the rest must be noise."""
+    poles, ratio = tuning.STALL
+    return len(errors) > poles and errors[-1] > ratio * errors[-1 - poles]

@@ -1,0 +1,52 @@
+"""The tuned numbers of the search. A comment says what raising one buys, and at what price."""
+
+# The named optimiser. More members or generations miss fewer basins, and take longer.
+WARM_EFFORT, COLD_EFFORT = (160, 7), (400, 30)  # members in all runs, and generations
+BARE_GENERATIONS = 50  # for each dimension and two more, when no polish follows
+RUNS = 2, 16  # more runs resist a collapse, and give the polish more starts to pay for
+COSTLY = 60  # most members and generations when each evaluation calls a user's function
+CONVERGED_SPREAD = {True: 1e-2, False: 1e-10}  # by `polish`: stops sooner, at a rougher point
+OPTIMIZER_SHARE, WARM_START_SHARE, LOWER_ORDER_SHARE = 0.5, 0.6, 0.5  # leaves less to polish with
+
+# The region. A wider one holds more optima, and is sampled more thinly.
+BOX_MARGIN, BOX_DAMPING, DELAY_MARGIN = 5, 0.1, 1.3  # the optimiser's box, about the landmarks
+POLE_MARGIN = 1e3  # lets the polish take a pole nearer to 0 or ∞, which stiffens the model
+TIMED_MARGIN = 30  # the same for a slow pole under quadrature, whose horizon grows with it
+WIDEST_SPREAD = 1e14  # of decay rates; Gramians cannot resolve more
+
+# Warm starts. More of them miss fewer basins, and each costs a descent.
+HIGHEST_CONTINUED_ORDER = 30  # up to here every lower order is solved first, at cubic cost
+OPTIMA_KEPT, STARTS_PER_SCAN = 3, 4  # carried to the next order, and taken from each scan
+REAL_POLE_SCAN, PAIR_SCAN, DELAY_SCAN = 23, 11, 12  # finer scans, at one evaluation a step
+EXCHANGES, EXCHANGE_STARTS = 3, 6  # rounds of swapping a resonance, and starts in each
+EXCHANGE_COST = 1.5  # polishes swaps that begin further behind the best, mostly in vain
+RESONANCE_STATES = 160  # offers weaker resonances for a swap, which lengthens every scan
+GUIDE_SAMPLES, VECTOR_FITTING_STEPS = 400, 10  # a better start, from slower vector fitting
+CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a second descent
+
+# The polish: iterations, and the relative gain that is not worth another. Digits against time.
+SQUARES_DESCENT, START_DESCENT = (80, 1e-12), (80, 1e-7)  # the asked order, and those below it
+MAGNITUDES_DESCENT, ENERGY_DESCENT, PEAK_DESCENT = (60, 1e-6), (60, 1e-9), (25, 0.01)
+PEAK_STAGES = (6, None), (24, 4), (100, 3), (500, 2), (3000, 1)  # power, and starts kept
+KINK_STARTS, KINK_DESCENT = 2, {"maxiter": 30, "ftol": 1e-11}
+SIMPLEX_SIZES, SIMPLEX_EVALUATIONS = (0.2, 0.02), 120  # the latter for each coordinate
+SAME_MINIMUM = 3e-4  # merges costs this close, which saves descents and may lose a near rival
+PATIENCE, PATIENCE_DECAY, LEAST_PATIENCE = 300, 0.7, 4.0  # keeps late risers, and hopeless starts
+LONGEST_STEP = 1.5  # in log coordinates: crosses flat ground sooner, and may jump a basin
+FIRST_DAMPING, RETRY_DAMPING = 1e-4, 1e-7  # fewer failed steps, but shorter ones
+DAMPING_FACTORS = 10.0, 0.15, 1.5  # after a step that failed, went well, or gained little
+DIFFERENCE_STEP = 1e-7  # less rounding in the Jacobian, and more truncation
+
+# Finishing the winner.
+PEAK_ROUNDS, PEAK_EXCESS = 5, 2e-4  # chases smaller peaks between samples, at a descent a round
+RESONANCE_EVIDENCE = 0.25  # believes data's sharp peak on a smaller drop in cost, or fits noise
+RESONANCE_ERROR = 1.5  # the same for a known plant, as the error allowed at that peak
+IDLE_ZERO = 1e4  # a zero this far beyond the poles is tried as delay; nearer ones seldom pass
+STALL = 4, 0.9  # `tol` on data gives up when so many poles leave this share of the error
+
+# The accuracy of a candidate's cost, against the time that it takes.
+SEARCH_STATES, FINAL_STATES = 40, 400  # of a large plant: beyond 4 for each pole, and at the end
+NEGLIGIBLE_ENERGY = 1e-7  # states with this share of the best possible error are left out
+MODAL_CANCELLATION = 1e5  # uses the fast modal form up to this loss of accuracy
+FIRST_TIME_STEP, NODES_PER_BLOCK, TIME_CONSTANTS = 0.1, 20, 12  # in radians, per damping, horizon
+BATCH_ENTRIES = 400_000  # fewer calls into NumPy, and arrays that outgrow the cache
