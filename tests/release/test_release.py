@@ -1,0 +1,73 @@
+"""Programs and pickles of earlier releases keep working; each folder here is one release."""
+
+import inspect
+import json
+import pickle
+from pathlib import Path
+from pkgutil import resolve_name
+
+import control as ct
+import numpy as np
+import pytest
+
+import ctrlreduce as cr
+
+HERE = Path(__file__).parent
+G = cr.benchmarks.plant("aguirre")
+
+
+def load(name):
+    return pickle.loads((HERE / "1aeac2c" / f"{name}.pickle").read_bytes())
+
+
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("*/signatures.json")), ids=lambda p: p.parent.name
+)
+def test_released_signatures_still_bind(path):
+    for name, released in json.loads(path.read_text()).items():
+        member = resolve_name(name)
+        if released is None:
+            continue
+        signature = inspect.signature(member)
+        positional = [p for p, kind, _ in released if kind.startswith("POSITIONAL")]
+        assert list(signature.parameters)[: len(positional)] == positional, name
+        named = {p: default for p, kind, default in released if not kind.startswith("VAR")}
+        signature.bind(*positional, **{p: 0 for p in named if p not in positional})
+        signature.bind(**{p: 0 for p, default in named.items() if default is None})
+        for parameter, kind, default in released:
+            now = signature.parameters[parameter]
+            assert now.kind.name in (kind, "POSITIONAL_OR_KEYWORD"), (name, parameter)
+            assert default in (None, repr(now.default)), (name, parameter)
+
+
+@pytest.mark.parametrize("path", sorted(HERE.glob("*/*.pickle")), ids=lambda path: path.stem)
+def test_released_pickles_open_print_and_plot(path):
+    stored = pickle.loads(path.read_bytes())
+    assert str(pickle.loads(pickle.dumps(stored))) == str(stored)
+    if hasattr(stored, "_repr_html_"):
+        assert stored._repr_html_()
+    if hasattr(stored, "to_csv"):
+        assert len(stored.to_csv().splitlines()) == 1 + len(stored.to_records())
+    if hasattr(stored, "plot"):
+        assert stored.plot().figure.axes[0].has_data()
+
+
+def test_a_released_delayed_model_is_whole():
+    model = load("delayed")
+    assert (model.name, model.input_labels, model.delay) == ("tank", ["valve"], 2)
+    assert (model * model)(5j) == pytest.approx((2 * np.exp(-10j) / (20j - 74)) ** 2)
+    assert model.process_parameters() == load("process")
+    assert ct.bode_plot(model).figure.axes[0].has_data()
+    assert load("delayed_with_pade_order").pade_order == 3
+
+
+def test_released_results_are_whole():
+    result, table, orders = load("fit"), load("comparison"), load("sweep")
+    for value, model in [(result.value, result.model), (table["mbde"].ise, table["mbde"].model)]:
+        assert value == pytest.approx(2.694356e-2) == cr.metrics.ise(G, model)
+    assert orders[2].value == pytest.approx(2.694356e-2)
+    assert "complex poles" in table["half-rule"].failure
+    assert load("fit_state_space").model.dt == 0.5
+    assert (
+        cr.benchmarks.study(["de"], [load("problem")], runs=1).to_records()[0]["success_rate"] == 1
+    )
