@@ -6,7 +6,6 @@ A peer that is not installed is left out, and so are the benchmark cases without
 import argparse
 import multiprocessing
 import re
-import subprocess
 import sys
 import time
 import warnings
@@ -96,10 +95,6 @@ def overheads(rounds: int) -> None:
         calls["mealpy"] = partial(mealpy_de, sphere, sphere.bounds, 200)
     for name, (seconds, evaluations) in interleave(calls, rounds).items():
         print(f"DE on the 30-D sphere    {name:12} {1e6 * seconds / evaluations:9.2f} µs a point")
-    for statement in ("import ctrlreduce", "from ctrlreduce import reduce"):
-        script = f"import control, time; t = time.time(); {statement}; print(time.time() - t)"
-        added = [float(subprocess.check_output([sys.executable, "-c", script])) for _ in range(5)]
-        print(f"{statement:37} {1000 * np.median(added):9.1f} ms after python-control")
 
 
 def benchmark_cases(folder: Path, rounds: int) -> None:
