@@ -6,12 +6,10 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
-import control as ct
-from scipy import signal
-
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
-from .._plants.plant import Plant, RationalPlant
+from .._plants.intake import RATIONAL_TYPES
+from .._plants.plant import Plant, RationalPlant, finite_dcgain
 from .._results.comparison import Comparison, ComparisonRow
 from ..metrics._difference import Difference
 from ..metrics._frequency import hinf_error
@@ -21,7 +19,6 @@ from .flow import Reducer, choose_metric, objective_label, take_in_plant, user_v
 from .methods import resolve_method
 from .objectives import Metric
 from .options import Options, check_order
-from .promise import finite_dcgain
 
 _PAPER_SEARCHES = ("mbde", "de", "clde", "fbde", "ara")
 
@@ -103,7 +100,7 @@ def _default_methods(plant: Plant, options: Options) -> list[str]:
 
 
 def _is_system(entry: object) -> bool:
-    return isinstance(entry, ct.TransferFunction | ct.StateSpace | signal.lti | signal.dlti)
+    return isinstance(entry, RATIONAL_TYPES)
 
 
 def _entries(methods: Any, models: Any) -> dict[str, Any]:

@@ -15,17 +15,18 @@ from .._errors import ReductionError
 from .._limits import MAX_SEARCH_ORDER
 from .._linear.polynomials import coefficients
 from .._plants.intake import take_in
-from .._plants.model import Model, Specification, hand_back
+from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.responses import with_stated_gain
 from .._search.costs.custom import Custom
 from .._search.driver import KnownOptima, Report, search
 from .._search.exploration import Settings
 from ..optimize._minimize import make_rng
+from .cautions import doubts
+from .delivery import Delivery
 from .methods import resolve_method
 from .objectives import Metric, objective_name
 from .options import Options
-from .promise import check_promise, finite_dcgain
 from .structure import check_plant, lowest_order, make_spec
 
 
@@ -49,7 +50,8 @@ def take_in_plant(sys: Any, options: Options) -> Plant:
 
 def choose_metric(plant: Plant, options: Options) -> Metric:
     """Return the named objective; for a user's function, the one that guides the numerator."""
-    name = "l2" if options.fits_delay or isinstance(plant, ResponsePlant) else "ise"
+    in_frequency = isinstance(plant, ResponsePlant) or isinstance(options.weight, str)
+    name = "l2" if options.fits_delay or in_frequency else "ise"
     if callable(options.objective):
         has_grid = options.omega is not None or options.weight is not None
         name = "l2" if has_grid or not options.match_dc else name
@@ -73,10 +75,12 @@ class Reducer:
     def __init__(
         self, sys: Any, plant: Plant, method: object, options: Options, *, measured: bool = False
     ) -> None:
-        self.sys, self.plant, self._options = sys, plant, options
+        self.sys, self.plant, self.options = sys, plant, options
         self.method, entry = resolve_method(method)
         self._classic = entry if isinstance(entry, Classic) else None
         check_plant(plant, self.method, self._classic)
+        self._values: dict[RationalPlant, float] = {}
+        self._delivery = Delivery(plant, self.method, options, self._relative_error_of)
         if isinstance(entry, Classic):
             if unusable := options.unusable_by(entry, measured=measured):
                 raise ReductionError(
@@ -97,26 +101,31 @@ class Reducer:
 
     @cached_property
     def metric(self) -> Metric:
-        options = self._options
-        if self._classic and options.objective is None:
+        options = self.options
+        if self._classic and options.objective is None and options.weight is None:
             options = replace(options, objective="ise" if options.match_dc else "hinf")
         return choose_metric(self.plant, options)
 
     @property
     def objective(self) -> str:
-        return objective_label(self._options, self.metric)
+        return objective_label(self.options, self.metric)
 
     def value(self, outcome: Outcome) -> float:
         """Return the objective's value, measured on the returned object and the whole plant."""
-        if callable(self._options.objective):
-            return user_value(self._options.objective, self.sys, outcome.system)
-        return self.metric.value(outcome.reading)
+        if callable(self.options.objective):
+            return user_value(self.options.objective, self.sys, outcome.system)
+        if outcome.reading not in self._values:
+            self._values[outcome.reading] = self.metric.value(outcome.reading)
+        return self._values[outcome.reading]
 
     def relative_error(self, outcome: Outcome, value: float) -> float:
         """Return what `tol` is compared with, given the objective's value; NaN for a user's own."""
-        if callable(self._options.objective):
+        if callable(self.options.objective):
             return np.nan
         return self.metric.relative(outcome.reading, value)
+
+    def _relative_error_of(self, reading: Plant) -> float:
+        return self.metric.relative(reading, self.metric.value(reading))
 
     def to_order(self, order: int) -> Outcome:
         """Return the model of the given order."""
@@ -129,7 +138,7 @@ class Reducer:
             ) from error
 
     def _reduce(self, order: int) -> Outcome:
-        spec, notes = make_spec(self.plant, order, self._options, self.method, self._classic)
+        spec, notes = make_spec(self.plant, order, self.options, self.method, self._classic)
         report = None
         if (model := self._exact_model(spec)) is not None:
             source = "plant"
@@ -137,21 +146,20 @@ class Reducer:
             model, source = self._run_classic(self._classic, spec).noting(*notes), "classic"
         else:
             found, report = self._search(spec)
-            found = self._without_idle_zero(found, spec) if self._options.polish else found
+            found = self._without_idle_zero(found, spec) if self.options.polish else found
             model, source = found.noting(*notes), report.source
-        system = self._hand_back(model, spec)
-        reading = check_promise(self.plant, model, system, spec.match_dc)
+        system, reading, stored = self._delivery.checked(model, spec)
         known_faults = self.plant.notes if isinstance(self.plant, RationalPlant) else ()
-        return Outcome(system, reading, model.order, (*known_faults, *model.notes), source, report)
+        all_notes = (*known_faults, *model.notes, *stored, *doubts(spec, reading))
+        return Outcome(system, reading, model.order, all_notes, source, report)
 
     def orders(self) -> range:
         """Return the orders worth trying one by one: those at which a model is a reduction."""
         plant = self.plant
         highest = MAX_SEARCH_ORDER if self._classic else tuning.HIGHEST_CONTINUED_ORDER
-        if isinstance(plant, RationalPlant) and self._options.delay is not False:
-            below_given = plant.given_order - (not self._options.fits_delay)
-            highest = min(highest, max(plant.order, 1), below_given)
-        return range(max(1, lowest_order(plant), self._options.numdeg or 0), highest + 1)
+        if isinstance(plant, RationalPlant) and self.options.delay is not False:
+            highest = min(highest, max(plant.order, 1))
+        return range(max(1, lowest_order(plant), self.options.numdeg or 0), highest + 1)
 
     def _exact_model(self, spec: Specification[Plant]) -> Model | None:
         """Return the plant's minimal form if that has the asked structure."""
@@ -183,14 +191,15 @@ class Reducer:
         if spec.order > MAX_SEARCH_ORDER:
             raise ReductionError(
                 f"The searches go up to order {MAX_SEARCH_ORDER}, not {spec.order}. "
-                "Lower the order, or use method='balanced'."
+                "Lower the order"
+                + (", or use method='balanced'." if isinstance(self.plant, RationalPlant) else ".")
             )
-        objective, function = self.metric.objective_for(spec), self._options.objective
+        objective, function = self.metric.objective_for(spec), self.options.objective
         if callable(function):
 
             def score(model: Model) -> float:
                 with suppress(np.linalg.LinAlgError):
-                    return user_value(function, self.sys, self._hand_back(model, spec))
+                    return user_value(function, self.sys, self._delivery.unchecked(model, spec))
                 return np.inf
 
             objective = replace(objective, loss=Custom(score))
@@ -202,7 +211,7 @@ class Reducer:
         A fitted delay does the work of such a zero, and what is left of it would read as an
         inverse response.
         """
-        if not spec.fits_delay or model.kept.order or callable(self._options.objective):
+        if not spec.fits_delay or model.kept.order or callable(self.options.objective):
             return model
         numerator = coefficients(model.stable)[0][0, 0, model.relative_degree :]
         fastest = abs(model.stable.poles).max()
@@ -212,18 +221,11 @@ class Reducer:
             return model
         delay = float(np.clip(model.delay - numerator[0] / numerator[1], *spec.delay_range))
         shorter = replace(model, relative_degree=model.relative_degree + 1, delay=delay)
-        readings = (take_in(self._hand_back(m, spec), like=self.plant) for m in (model, shorter))
-        before, after = (self.metric.relative(r, self.metric.value(r)) for r in readings)
+        readings = (
+            take_in(self._delivery.unchecked(m, spec), like=self.plant) for m in (model, shorter)
+        )
+        before, after = map(self._relative_error_of, readings)
         return shorter if after <= (1 + 1e-6) * before + 1e-10 else model
-
-    def _hand_back(self, model: Model, spec: Specification[Plant]) -> Any:
-        interface = self.plant.interface
-        # Two $ in a plot's title start mathtext, and python-control puts one in derived names.
-        stem = f"{interface.name}_{self.method}".replace("$", "_").replace(".", "_")
-        name = f"{stem}{model.order}" if self._options.name is None else self._options.name
-        model = model if spec.delays is not None else replace(model, delay=None)
-        gain = finite_dcgain(self.plant) if spec.match_dc else None
-        return hand_back(model, interface, name, gain)
 
 
 def user_value(function: Callable[[Any, Any], Any], sys: Any, model: ct.LTI) -> float:

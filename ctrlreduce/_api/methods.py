@@ -4,6 +4,7 @@ from .._classic import CLASSICS, Classic
 from .._errors import ReductionError, unknown_name
 from ..optimize._problem import Optimizer
 from ..optimize._registry import OPTIMIZERS, resolve_optimizer
+from .objectives import OBJECTIVES
 
 
 def methods() -> list[str]:
@@ -29,6 +30,10 @@ def resolve_method(method: object) -> tuple[str, Classic | Optimizer]:
                 f"Unknown method {method!r}. What ct.balred does is method='balanced' here, with "
                 "match_dc=False for truncation."
             )
+        if name.replace(" ", "").replace("∞", "inf") in OBJECTIVES:
+            raise ReductionError(f"{method!r} is no method. Pass it as objective={method!r}.")
+        if name in ("ss", "tf"):
+            raise ReductionError(f"{method!r} is no method. Pass it as form={name!r}.")
         if name not in OPTIMIZERS:
             raise ReductionError(unknown_name("method", method, methods()))
     try:

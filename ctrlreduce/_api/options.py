@@ -37,6 +37,7 @@ class Options:
     max_evaluations: int | None = None
     callback: Callable[[Any], Any] | None = None
     name: str | None = None
+    form: str | None = None
 
     def __post_init__(self) -> None:
         if self.objective is not None and not callable(self.objective):
@@ -57,6 +58,8 @@ class Options:
             raise ReductionError(
                 f"name must be text without a '.', which python-control forbids, not {self.name!r}."
             )
+        if self.form is not None and not (isinstance(self.form, str) and self.form in ("ss", "tf")):
+            raise ReductionError(f"form must be 'ss', 'tf' or None, not {self.form!r}.")
         if self.dcgain is not None and not self.match_dc:
             raise ReductionError("dcgain states a gain that match_dc=False ignores. Drop one.")
         try:

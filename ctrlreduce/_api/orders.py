@@ -2,10 +2,12 @@
 
 import math
 from collections.abc import Iterable
+from itertools import islice
 from typing import Any
 
 from .. import _tuning as tuning
 from .._errors import ReductionError
+from .._limits import MAX_SWEEP
 from .._plants.plant import RationalPlant, ResponsePlant
 from .._results.sweep import Sweep, SweepRow
 from ..metrics._frequency import hinf_error
@@ -44,10 +46,15 @@ def sweep(
     if orders is not None:
         if not isinstance(orders, Iterable):
             raise ReductionError(f"orders must be a list or range, as range(1, 9), not {orders!r}.")
-        orders = sorted({check_order(order) for order in orders})
+        orders = [check_order(order) for order in islice(orders, MAX_SWEEP + 1)]
+        if len(orders) > MAX_SWEEP:
+            raise ReductionError(
+                f"A sweep takes at most {MAX_SWEEP:,} orders. Give fewer, such as range(1, 21)."
+            )
+        orders = sorted(set(orders))
     reducer = Reducer(sys, take_in_plant(sys, chosen), method, chosen, measured=True)
     _ = reducer.metric  # a bad grid or weight is an error of the call, not of each order
-    orders = list(reducer.orders()[:10]) if orders is None else orders
+    orders = _lower_orders(reducer) if orders is None else orders
     if not orders:
         raise ReductionError("There is no order to try. Give orders below the plant's own.")
     return Sweep(
@@ -56,6 +63,14 @@ def sweep(
         method=reducer.method,
         objective=reducer.objective,
     )
+
+
+def _lower_orders(reducer: Reducer) -> list[int]:
+    """Return the first ten orders, less the plant's own if that would give the plant back."""
+    plant, orders = reducer.plant, list(reducer.orders()[:10])
+    if isinstance(plant, RationalPlant) and reducer.options.delay is None:
+        return [order for order in orders if order < plant.order] or orders
+    return orders
 
 
 def _row(reducer: Reducer, order: int) -> SweepRow:
@@ -94,11 +109,11 @@ def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
         if isinstance(reducer.plant, ResponsePlant) and _has_stalled(list(errors.values())):
             break
     if not errors:
-        raise failure or ReductionError("The plant has no lower order. Use it as it is.")
+        raise failure or ReductionError("There is no order to try. Give order instead of tol.")
     best = min(errors, key=errors.__getitem__)
     raise ReductionError(
         f"No order up to {max(errors)} meets tol={tol:g}: the lowest relative error is "
-        f"{errors[best]:.3g}, at order {best}. Raise tol, or keep the full plant."
+        f"{errors[best]:.3g}, at order {best}. Raise tol above that."
     )
 
 

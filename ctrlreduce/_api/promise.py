@@ -8,8 +8,14 @@ from scipy.linalg import solve_triangular
 from .._errors import ReductionError
 from .._plants.intake import take_in
 from .._plants.model import Model
-from .._plants.plant import Plant, RationalPlant
+from .._plants.plant import Plant, RationalPlant, finite_dcgain
 from .._typing import Array
+
+_FAITHFUL = 1e-2  # a model that its own numbers miss by more than this share is not returned
+
+
+class BrokenPromise(ReductionError):
+    """The check failed; the flow adds the remedy."""
 
 
 def check_promise(plant: Plant, model: Model, system: Any, match_dc: bool) -> RationalPlant:
@@ -20,26 +26,17 @@ def check_promise(plant: Plant, model: Model, system: Any, match_dc: bool) -> Ra
     try:
         result = take_in(system, like=plant)
     except ReductionError as error:
-        raise _broken(plant, "cannot be stored accurately") from error
+        raise _broken("cannot be stored accurately") from error
     assert isinstance(result, RationalPlant)
     if not _has_only(
         result.kept.poles, _allowed_poles(plant), result.integrators, plant.integrators
     ):
-        raise _broken(plant, "has an unstable or undamped pole that the plant lacks")
+        raise _broken("has an unstable or undamped pole that the plant lacks")
     if match_dc and not _same_steady_state(plant, result):
-        raise _broken(plant, "does not have the plant's DC gain")
-    if model.stable.order and not _is_faithful(plant, model, result):
-        raise _broken(plant, "cannot be stored accurately")
+        raise _broken("does not have the plant's DC gain")
+    if storage_error(plant, model, result) > _FAITHFUL:
+        raise _broken("cannot be stored accurately")
     return result
-
-
-def finite_dcgain(plant: Plant) -> Array | None:
-    """Return the plant's DC gain, if it is known and finite."""
-    if plant.integrators:
-        return None
-    if isinstance(plant, RationalPlant):
-        return plant.dcgain
-    return None if plant.gain is None else np.array([[plant.gain]])
 
 
 def _allowed_poles(plant: Plant) -> Array:
@@ -95,22 +92,18 @@ def _integrating_part(plant: RationalPlant, rate: float) -> Array:
     return (kept.C @ Z @ solve_triangular(shifted, Z.conj().T @ kept.B)).real
 
 
-def _is_faithful(plant: Plant, model: Model, result: RationalPlant) -> bool:
-    """Tell whether rounding the returned coefficients has left the response as it was."""
+def storage_error(plant: Plant, model: Model, result: RationalPlant) -> float:
+    """Return how far rounding the returned numbers has moved the response, relative to it."""
+    if not model.stable.order:
+        return 0.0
     s = (0.2 + 1j) * abs(model.stable.poles)
     s = np.append(s, model.stable.poles.imag[model.stable.poles.imag > 0] * 1j)
     stable, kept = model.stable.response(s), model.kept.response(s)
     found = result.stable.response(s) + result.kept.response(s)
     size = max(abs(stable).max(), abs(kept).max(), abs(model.stable.dcgain).max())
     noise = plant.steady_noise.max() if isinstance(plant, RationalPlant) else 0.0
-    return bool(abs(found - stable - kept).max() <= 1e-2 * size + 1e3 * noise)
+    return float((abs(found - stable - kept).max() - 1e3 * noise) / (size or 1.0))
 
 
-def _broken(plant: Plant, fault: str) -> ReductionError:
-    remedy = "Try another order or method."
-    if not plant.interface.is_state_space:
-        remedy = (
-            "Polynomial coefficients may be too coarse for it: pass the plant as a StateSpace, "
-            "or try another order or method."
-        )
-    return ReductionError(f"The reduced model {fault}, so it is not returned. {remedy}")
+def _broken(fault: str) -> BrokenPromise:
+    return BrokenPromise(f"The reduced model {fault}, so it is not returned.")

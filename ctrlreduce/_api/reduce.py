@@ -2,7 +2,9 @@
 
 import warnings
 from collections.abc import Callable, Sequence
-from typing import Any
+from contextlib import suppress
+from dataclasses import replace
+from typing import Any, Literal
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -11,6 +13,7 @@ from .._errors import ReductionError, ReductionWarning
 from .._results.reduction import Reduction
 from .._typing import Seed, is_real
 from ..optimize import Optimizer
+from .cautions import poor_fit
 from .flow import Outcome, Reducer, take_in_plant
 from .methods import resolve_method
 from .options import Options, check_order
@@ -44,6 +47,7 @@ def reduce(
     max_evaluations: int | None = None,
     callback: Callable[[Any], bool | None] | None = None,
     name: str | None = None,
+    form: Literal["ss", "tf"] | None = None,
 ) -> Any:
     """Return a model of low order that behaves like `sys`.
 
@@ -75,8 +79,8 @@ def reduce(
         that range, and False leaves the model without one.
     omega : array_like, optional
         Frequencies in rad/s for "l2", "l1" and "hinf". The default follows the plant.
-    weight : array_like or system, optional
-        Multiplies the error at each frequency.
+    weight : array_like, system or "relative", optional
+        Multiplies the error at each frequency; "relative" divides it by the plant's gain.
     match_dc : bool, default True
         False drops the steady-state constraint. The objectives on the step response need it.
     dcgain : float, optional
@@ -98,11 +102,14 @@ def reduce(
         value so far, and ``nfev``. Returning True or raising `StopIteration` ends the search.
     name : str, optional
         The model's name. Default: plant, method and order, as in ``G_mbde2``.
+    form : {"ss", "tf"}, optional
+        The model's type. By default it is a `StateSpace` for a `StateSpace`, and otherwise a
+        `TransferFunction` unless polynomial coefficients cannot hold it.
 
     Returns
     -------
     TransferFunction, StateSpace or DelayedTransferFunction
-        A `StateSpace` for a `StateSpace`, unless the model has a delay.
+        See `form`. A model with a delay is always a `DelayedTransferFunction`.
 
     Raises
     ------
@@ -112,7 +119,7 @@ def reduce(
     Warns
     -----
     ReductionWarning
-        If the model is valid but not quite what was asked for.
+        If the model is valid but not quite what was asked for, or if it would mislead.
 
     See Also
     --------
@@ -128,7 +135,7 @@ def reduce(
     >>> R.name, R.poles().real.round(2)
     ('G_mbde2', array([-3.02, -1.01]))
     """
-    return _run(**locals())[1].system
+    return _warned(*_run(**locals()))[1].system
 
 
 def fit(
@@ -151,6 +158,7 @@ def fit(
     max_evaluations: int | None = None,
     callback: Callable[[Any], bool | None] | None = None,
     name: str | None = None,
+    form: Literal["ss", "tf"] | None = None,
 ) -> Reduction:
     """Reduce as `reduce` does, with the same arguments, and report on the result.
 
@@ -166,22 +174,37 @@ def fit(
     >>> print(f"{result.objective} = {result.value:.4e}")
     ise = 6.9179e-04
     """
-    return _describe(*_run(**locals()))
+    return _describe(*_warned(*_run(**locals())))
 
 
-def _run(sys: Any, order: Any, method: Any, tol: Any, **keywords: Any) -> tuple[Reducer, Outcome]:
+def fit_quietly(sys: Any, order: int, method: Any, tol: Any = None, **keywords: Any) -> Reduction:
+    """Return what `fit` does, without its warnings."""
+    return _describe(*_run(sys, order, method, tol, **keywords)[:2])
+
+
+def _run(
+    sys: Any, order: Any, method: Any, tol: Any, **keywords: Any
+) -> tuple[Reducer, Outcome, bool]:
     if tol is None:
         order = check_order(order)
     elif order is not None and not isinstance(order, _Default):
         raise ReductionError("order and tol each decide the order. Give only one of them.")
     elif not is_real(tol) or not 0 < tol < 1:
         raise ReductionError(f"tol must be positive and below 1, such as 0.01 for 1%, not {tol!r}.")
-    elif callable(keywords["objective"]):
+    elif callable(keywords.get("objective")):
         raise ReductionError("tol needs a named objective, which has a relative error. Give order.")
     resolve_method(method)  # before the plant, whose factorisation may take seconds
     options = Options(**keywords)
     reducer = Reducer(sys, take_in_plant(sys, options), method, options, measured=tol is not None)
     outcome = reducer.to_order(order) if tol is None else lowest_order_within(reducer, tol)
+    return reducer, outcome, tol is None
+
+
+def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Reducer, Outcome]:
+    if may_be_poor and not callable(reducer.options.objective):
+        with suppress(ReductionError):  # a model that rings too long to measure is still returned
+            poor = poor_fit(reducer.relative_error(outcome, reducer.value(outcome)), reducer.plant)
+            outcome = replace(outcome, notes=(*outcome.notes, *poor))
     for note in outcome.notes:
         warnings.warn(note, ReductionWarning, stacklevel=3)
     return reducer, outcome
@@ -202,6 +225,6 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
         source=outcome.source,
         evaluations=report.evaluations if report else 0,
         history=report.history_ending_at(value) if report else np.array([[0, value]]),
-        omega=reducer.metric.omega,
+        omega=reducer.metric.grid_for(outcome.reading),
         notes=outcome.notes,
     )

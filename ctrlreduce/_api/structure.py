@@ -3,7 +3,7 @@
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._plants.model import Specification
-from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.plant import Plant, RationalPlant, ResponsePlant, name_kept_poles
 from .options import Options
 
 
@@ -35,10 +35,15 @@ def make_spec(
     kept = lowest_order(plant)
     if order < kept:
         raise ReductionError(
-            f"The plant has {kept} integrators or unstable poles, which are kept and count toward "
+            f"The plant has {name_kept_poles(plant)}, and such poles are kept and count toward "
             f"the order. The lowest possible order is {kept}, not {order}."
         )
     delays = _delays(plant, options, method, classic)
+    if delays is not None and options.form == "ss":
+        raise ReductionError(
+            "A StateSpace cannot hold a delay. Leave form out, or let a search imitate the delay "
+            "with poles: delay=False."
+        )
     if options.numdeg is not None and options.numdeg > order:
         raise ReductionError(
             f"numdeg={options.numdeg} exceeds order={order}, which would make the model improper."
@@ -63,7 +68,7 @@ def make_spec(
     elif numdeg < kept and options.match_dc:
         numdeg = order
         notes.append(
-            f"Order {order} is taken up by the plant's integrators and unstable poles, so the "
+            f"Order {order} is taken up by the plant's {name_kept_poles(plant)}, so the "
             "model has a feedthrough in place of the stable dynamics. Raise the order to avoid it."
         )
     if options.match_dc and not numdeg and plant.has_zero_gain:

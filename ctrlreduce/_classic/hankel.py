@@ -29,6 +29,8 @@ def hankel(spec: Specification[RationalPlant]) -> Model:
     reduced = Realization(
         stable.A, stable.B[:, :inputs], stable.C[:outputs], stable.D[:outputs, :inputs]
     )
+    if (balanced := Balancing(reduced).balanced).order == reduced.order:
+        reduced = balanced  # the dilation's own coordinates can have huge terms that cancel
     if spec.match_dc:
         correction = plant.steady - reduced.dcgain
     else:

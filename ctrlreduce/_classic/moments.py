@@ -10,7 +10,7 @@ from .._linear.polynomials import cascade, coefficients
 from .._linear.realization import Realization
 from .._linear.tustin import impulse_form, to_discrete
 from .._plants.model import Model, Specification
-from .._plants.plant import SMALL_ORDER, RationalPlant
+from .._plants.plant import SMALL_ORDER, RationalPlant, name_kept_poles
 from .._typing import Array
 
 
@@ -29,7 +29,7 @@ class Expansion:
         self.numdeg = self.order - self.relative_degree
         if plant.kept.order and self.relative_degree > 1:
             raise ReductionError(
-                f"With integrators or unstable poles this method needs numdeg of at least "
+                f"With the plant's {name_kept_poles(plant)} this method needs numdeg of at least "
                 f"{spec.order - 1}. Leave numdeg out, or use a search such as 'mbde'."
             )
         stable = plant.minimal

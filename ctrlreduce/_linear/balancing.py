@@ -3,11 +3,13 @@
 from functools import cached_property
 
 import numpy as np
+from scipy.linalg import schur, solve_triangular
 from slycot import sb03od
 
-from .._errors import ReductionError
 from .._typing import Array
 from .realization import EPS, Realization
+
+_SLICOT_RANGE = 1e-13  # of decay rates; near 1e-16 its solver moves the slow poles
 
 
 def observability_factor(T: Array, C: Array) -> Array:
@@ -19,11 +21,10 @@ def observability_factor(T: Array, C: Array) -> Array:
     if not order or not size:
         return np.zeros((0, order))
     rate = abs(T).max()
-    if not -T.diagonal().max() > EPS * rate:
-        raise ReductionError(
-            "The decay rates span more than 15 decades, which double precision cannot hold. "
-            "Remove the fastest poles, or make the slowest ones integrators."
-        )
+    if not T.diagonal().max() < 0:
+        raise np.linalg.LinAlgError("A Gramian needs a stable model.")
+    if -T.diagonal().max() < _SLICOT_RANGE * rate:
+        return _hammarling(T, C)
     if len(C) > order:
         C = np.asarray(np.linalg.qr(C, mode="r"))
     outputs = np.zeros((order, order), order="F")
@@ -33,6 +34,22 @@ def observability_factor(T: Array, C: Array) -> Array:
         order, len(C), _without_false_pairs(T / rate), identity, outputs, "C", "F"
     )
     return np.triu(factor) * (size / (scale * np.sqrt(rate)))
+
+
+def _hammarling(T: Array, C: Array) -> Array:
+    """Return the factor row by row (Hammarling, 1982), for decay rates of any spread."""
+    S, Z = schur(T, output="complex", check_finite=False)
+    outputs, factor = C @ Z, np.zeros_like(S)
+    for k, pole in enumerate(S.diagonal()):
+        first, outputs = outputs[:, 0], outputs[:, 1:]
+        factor[k, k] = size = np.linalg.norm(first) / np.sqrt(-2 * pole.real)
+        if size > 1e-150 and outputs.size:
+            shifted = S[k + 1 :, k + 1 :] + pole.conjugate() * np.eye(len(S) - k - 1)
+            known = first.conj() / size @ outputs + size * S[k, k + 1 :]
+            factor[k, k + 1 :] = row = solve_triangular(shifted, -known, "T", check_finite=False)
+            outputs = outputs - np.outer(first / size, row)
+    factor = factor @ Z.conj().T
+    return np.asarray(np.linalg.qr(np.vstack([factor.real, factor.imag]), mode="r"))
 
 
 def _without_false_pairs(T: Array) -> Array:
@@ -97,6 +114,6 @@ class Balancing:
         """
         while True:
             model = self.balanced.truncated(order).in_schur_form()
-            if not model.order or model.poles.real.max() < -10 * EPS * abs(model.A).max():
+            if np.all(model.poles.real < -10 * EPS * abs(model.poles)):
                 return model
             order = model.order - 1

@@ -9,6 +9,11 @@ from .._errors import ReductionError
 from .._typing import Array
 from .realization import EPS, Realization
 
+AVOID_POLYNOMIALS = (
+    "Sample a StateSpace instead, as in ct.c2d(ct.ss(G), dt), or design a filter with "
+    "output='zpk' and pass scipy.signal.dlti(z, p, k, dt=dt)."
+)
+
 
 def realize(numerator: Array, denominator: Array, discrete: bool = False) -> Realization:
     """Return a realisation of a proper fraction, with its common factors cancelled."""
@@ -16,10 +21,9 @@ def realize(numerator: Array, denominator: Array, discrete: bool = False) -> Rea
         return Realization.static(np.zeros((1, 1)))
     numerator, denominator = numerator / denominator[0], denominator / denominator[0]
     centre = float(discrete)
-    if discrete:
-        poles, zeros = _discrete_roots(denominator, are_poles=True), _discrete_roots(numerator)
-    else:
-        poles, zeros = np.roots(denominator).astype(complex), np.roots(numerator).astype(complex)
+    if not denominator[1:].any() and numerator[-1]:  # taps, or integrators: nothing can cancel
+        return cascade(numerator, np.zeros(len(denominator) - 1, dtype=complex), centre)
+    poles, zeros = roots_of(denominator, discrete, are_poles=True), roots_of(numerator, discrete)
     numerator, poles = _cancel(numerator, denominator, zeros, poles, centre)
     return cascade(numerator, poles, centre)
 
@@ -59,6 +63,7 @@ def cascade(numerator: Array, poles: Array, centre: float = 0.0) -> Realization:
 
 def coefficients(model: Realization) -> tuple[Array, Array]:
     """Return the numerators, of shape (outputs, inputs, order + 1), and the monic denominator."""
+    model = model.in_schur_form()
     T, Z = model.triangular
     B, order = Z.conj().T @ model.B, model.order
     states = np.zeros((order, B.shape[1], order + 1), dtype=complex)
@@ -117,8 +122,7 @@ def _cancel(
         for factor in [root, root.conjugate()] if root.imag else [root]:
             numerator, denominator = _deflate(numerator, factor), _deflate(denominator, factor)
         numerator, denominator = numerator.real, denominator.real
-        find_roots = _discrete_roots if centre else np.roots
-        zeros, poles = (find_roots(p).astype(complex) for p in (numerator, denominator))
+        zeros, poles = (roots_of(p, bool(centre)) for p in (numerator, denominator))
     return numerator, np.append(poles, [centre] * (integrators - shared))
 
 
@@ -143,11 +147,13 @@ def _deflate(polynomial: Array, root: complex) -> Array:
     return quotient[:-1]
 
 
-def _discrete_roots(polynomial: Array, are_poles: bool = False) -> Array:
+def roots_of(polynomial: Array, discrete: bool, are_poles: bool = False) -> Array:
     """Return the roots, exactly 0 or 1 where the coefficients say so to rounding.
 
     Fast sampling crowds roots about z = 1, so those are found from the Taylor series there.
     """
+    if not discrete:
+        return np.roots(polynomial).astype(complex)
     core = np.trim_zeros(polynomial, "b")
     origin = np.zeros(len(polynomial) - len(core), dtype=complex)
     degree = len(core) - 1
@@ -156,8 +162,7 @@ def _discrete_roots(polynomial: Array, are_poles: bool = False) -> Array:
     if are_poles and not ones and abs(series[0]) <= noise[0]:
         raise ReductionError(
             "The coefficients of this discrete transfer function do not determine its slow poles: "
-            "the sampling is too fast for polynomials in z. Sample a StateSpace instead, as in "
-            "ct.c2d(ct.ss(G), dt)."
+            f"the sampling is too fast for polynomials in z. {AVOID_POLYNOMIALS}"
         )
     if 0 < degree <= 40 and -core[1] / core[0] > degree / 2:
         others = 1 + np.roots(_series_about_one(core, degree + 1)[0][ones:][::-1])

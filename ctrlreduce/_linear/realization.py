@@ -8,8 +8,10 @@ import numpy as np
 from scipy.linalg import rsf2csf, schur
 
 from .._typing import Array
+from .scaling import separate_time_scales
 
 EPS = float(np.finfo(float).eps)
+_STIFF = 1e6  # poles spread wider are separated before a Schur form, which costs a second one
 
 
 @dataclass(frozen=True, eq=False)
@@ -39,7 +41,8 @@ class Realization:
     def poles(self) -> Array:
         if self._in_schur_form:
             return _schur_eigenvalues(self.A)
-        return np.linalg.eigvals(self.A).astype(complex)
+        poles = np.linalg.eigvals(self.A).astype(complex)
+        return self.in_schur_form().poles if _is_stiff(poles) else poles
 
     @cached_property
     def transient(self) -> "Realization":
@@ -82,10 +85,22 @@ class Realization:
 
     def in_schur_form(self) -> "Realization":
         """Return the same model with a real quasi-triangular A."""
-        if self._in_schur_form:
-            return self
+        return self if self._in_schur_form else self._schur_form
+
+    @cached_property
+    def _schur_form(self) -> "Realization":
         T, Z = schur(self.A, check_finite=False)
+        if _is_stiff(poles := _schur_eigenvalues(T)) and (
+            parts := separate_time_scales((self.A, self.B, self.C), abs(poles))
+        ):
+            slow, fast = (Realization(*part, 0 * self.D).in_schur_form() for part in parts)
+            return (slow + fast).with_feedthrough(self.D)
         return Realization(T, Z.T @ self.B, self.C @ Z, self.D)
+
+    def scaled(self, scale: Array) -> "Realization":
+        """Return the same model with each state divided by its `scale`."""
+        column = scale[:, None]
+        return Realization(self.A * (scale / column), self.B / column, self.C * scale, self.D)
 
     def with_feedthrough(self, D: Array) -> "Realization":
         return Realization(self.A, self.B, self.C, D)
@@ -111,6 +126,8 @@ class Realization:
             parts = [self.response(s[i : i + batch]) for i in range(0, len(s), batch)]
             return np.concatenate(parts)
         T, Z = self.triangular
+        if not self._in_schur_form and _is_stiff(T.diagonal()):
+            return self.in_schur_form().response(s)
         states = np.repeat((Z.conj().T @ self.B).astype(complex), len(s), axis=1)
         shifts = np.tile(s, inputs)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -135,6 +152,11 @@ class Realization:
 
     def __sub__(self, other: "Realization") -> "Realization":
         return self + Realization(other.A, other.B, -other.C, -other.D)
+
+
+def _is_stiff(poles: Array) -> bool:
+    rates = abs(poles)
+    return len(rates) > 1 and bool(rates.max() > _STIFF * rates.min())
 
 
 def _is_schur_form(A: Array) -> bool:

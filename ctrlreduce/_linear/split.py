@@ -8,9 +8,11 @@ from scipy.linalg import lapack
 from .._errors import ReductionError
 from .._typing import Array
 from .realization import Realization
+from .scaling import balancing_scale
 
 # Rounding moves an eigenvalue by about 1e-16 of the matrix norm, times its condition number.
 RESOLUTION = 1e-13
+_FAR_BEYOND = 1e3  # a lower ratio leaves more rounded integrators as slow poles
 
 
 @dataclass(frozen=True, eq=False)
@@ -24,16 +26,25 @@ class Split:
 
 def scale_states(model: Realization) -> Realization:
     """Return the model with its states scaled by powers of two to balance A."""
-    if model.order < 2:
-        return model
-    A, _, _, scale, _ = lapack.dgebal(model.A, scale=1, permute=0)
-    return Realization(A, model.B / scale[:, None], model.C * scale, model.D)
+    return model.scaled(balancing_scale(model.A))
+
+
+def boundary_norm(model: Realization) -> float:
+    """Return the size of A against which a pole's distance from the stability boundary counts.
+
+    Poles far beyond all others are left out. A controller from an H∞ synthesis has such a pole,
+    and beside it the slow poles of the weights would pass for integrators.
+    """
+    norm, poles = float(abs(model.A).sum(axis=0).max(initial=0.0)), model.in_schur_form().poles
+    rates = np.sort(abs(poles[~_origin_cluster(poles, norm)]))
+    gaps = np.flatnonzero(rates[1:] > _FAR_BEYOND * rates[:-1])
+    return min(norm, 100 * rates[gaps[-1]]) if len(gaps) else norm
 
 
 def split(model: Realization, norm: float, *, minimal: bool) -> Split:
     """Separate the poles that are not safely stable in a matrix of the size `norm`.
 
-    Unless the model is known to be `minimal`, hidden kept poles are dropped, and those within
+    Unless the model is known to be `minimal`, hidden kept poles are dropped. Those within
     rounding of the origin are moved onto it.
     """
     model = model.in_schur_form()
@@ -45,10 +56,10 @@ def split(model: Realization, norm: float, *, minimal: bool) -> Split:
     # Rounding scatters a multiple pole on the axis to both sides of it.
     unsafe |= (abs(poles[:, None] - poles[unsafe]) < 1e-5 * abs(poles[unsafe])).any(axis=1)
     kept, stable = separate(model, unsafe)
-    if minimal:
-        return Split(stable, kept, int(origin.sum()))
-    kept = _drop_hidden(kept, stable, model, poles[~origin], norm)
-    integrators = int(_origin_cluster(kept.poles, norm).sum())
+    integrators = int(origin.sum())
+    if not minimal:
+        kept = _drop_hidden(kept, stable, model, poles[~origin], norm)
+        integrators = int(_origin_cluster(kept.poles, norm).sum())
     return Split(stable, _snap_to_origin(kept, integrators), integrators)
 
 

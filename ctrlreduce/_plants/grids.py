@@ -72,6 +72,13 @@ def find_peaks(size: Response, grid: Array, most: int = 8) -> tuple[Array, Array
     return places, heights
 
 
+def peaks_in_band(size: Response, grid: Array, poles: Array, most: int = 8) -> tuple[Array, Array]:
+    """Find the peaks between the ends of a grid that need not resolve these poles."""
+    flanks = around_poles(poles)
+    scan = np.union1d(grid, flanks[(flanks > grid.min()) & (flanks < grid.max())])
+    return find_peaks(size, np.union1d(scan, (scan[1:] + scan[:-1]) / 2), most)
+
+
 def _rational_band(plant: RationalPlant) -> tuple[float, float, Array]:
     stable = plant.compact
     kept_rates = plant.kept_rates

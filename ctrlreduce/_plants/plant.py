@@ -53,7 +53,6 @@ class RationalPlant:
     norm: float  # size of A, which decides what counts as the stability boundary
     is_minimal: bool
     notes: tuple[str, ...]  # what the user should know about the system as it was given
-    given_order: int  # before anything was cancelled
 
     @cached_property
     def balancing(self) -> Balancing:
@@ -171,3 +170,25 @@ class ResponsePlant:
 
 
 Plant: TypeAlias = RationalPlant | ResponsePlant
+
+
+def finite_dcgain(plant: Plant) -> Array | None:
+    """Return the plant's DC gain, if it is known and finite."""
+    if plant.integrators:
+        return None
+    if isinstance(plant, RationalPlant):
+        return plant.dcgain
+    return None if plant.gain is None else np.array([[plant.gain]])
+
+
+def name_kept_poles(plant: Plant) -> str:
+    """Return the kept poles in words, such as "1 integrator and 2 undamped poles"."""
+    poles = plant.kept.poles if isinstance(plant, RationalPlant) else np.zeros(plant.integrators)
+    moving = poles[np.argsort(abs(poles))[plant.integrators :]]
+    undamped = int(np.count_nonzero(abs(moving.real) <= 1e-5 * abs(moving)))
+    counts = {
+        "integrator": plant.integrators,
+        "undamped pole": undamped,
+        "unstable pole": len(moving) - undamped,
+    }
+    return " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in counts.items() if n)

@@ -1,6 +1,7 @@
 """Plants given as frequency-response data or as a function of s."""
 
 from collections.abc import Callable
+from contextlib import suppress
 from dataclasses import replace
 from typing import Any
 
@@ -53,14 +54,13 @@ def data_plant(data: Any, interface: Interface) -> ResponsePlant:
 def function_plant(function: Callable[[Any], Any], interface: Interface) -> ResponsePlant:
     """Return the plant for a function of complex s, which need not accept arrays."""
 
+    takes_arrays = _takes_arrays(function)
+
     def evaluate(s: Array) -> Array:
         with np.errstate(all="ignore"):
-            try:
-                values = np.asarray(function(s.copy()), dtype=complex)
-                if values.size == len(s):
-                    return values.reshape(-1)
-            except (TypeError, ValueError, ArithmeticError):
-                pass
+            if takes_arrays:
+                with suppress(TypeError, ValueError, ArithmeticError):
+                    return _evaluate_all(function, s)
             return np.array([_evaluate_one(function, point) for point in s.tolist()], dtype=complex)
 
     integrators, gain = _behaviour_at_zero(evaluate)
@@ -87,6 +87,26 @@ def require_finite(values: Array, omega: Array) -> Array:
             "Mend the plant there, or pass an omega that avoids that frequency."
         )
     return values
+
+
+def _takes_arrays(function: Callable[[Any], Any]) -> bool:
+    """Tell whether an array gives what its points give; a matrix formula may only broadcast."""
+    s = np.array([0.31 + 0.73j, 0.1 + 17j, 1e-3 + 2e-2j])
+    with np.errstate(all="ignore"):
+        try:
+            together = _evaluate_all(function, s)
+        except (TypeError, ValueError, ArithmeticError):
+            return False
+        try:
+            apart = [_evaluate_one(function, point) for point in s.tolist()]
+        except (ReductionError, AttributeError, IndexError):  # it takes nothing but arrays
+            return True
+        return bool(np.allclose(together, apart, rtol=1e-6, atol=0, equal_nan=True))
+
+
+def _evaluate_all(function: Callable[[Any], Any], s: Array) -> Array:
+    points = np.resize(s, max(len(s), 2))  # NumPy would let a single point pass for a scalar
+    return np.asarray(function(points), dtype=complex).reshape(len(points))[: len(s)]
 
 
 def _evaluate_one(function: Callable[[Any], Any], s: complex) -> complex:

@@ -1,16 +1,12 @@
 """A plant's response, and a user's weight, on a grid of frequencies."""
 
 from dataclasses import dataclass
-from typing import Any
 
-import control as ct
 import numpy as np
-from scipy import signal
 
 from .._errors import ReductionError
 from .._linear.tustin import warp
 from .._typing import Array
-from .intake import take_in
 from .plant import Plant, RationalPlant
 from .responses import require_finite
 
@@ -69,41 +65,3 @@ def response_at(plant: Plant, omega: Array) -> Array:
             "Leave omega out, or pass some of the data's own frequencies."
         )
     return plant.values[nearest][:, None, None]
-
-
-def weights_at(weight: Any, omega: Array) -> Array:
-    """Return the magnitude of a user's weight, an array or a system, at `omega`."""
-    if weight is None:
-        return np.ones(len(omega))
-    if isinstance(weight, ct.LTI | signal.lti | signal.dlti):
-        values = _evaluate_weight(weight, omega)
-    else:
-        try:
-            values = np.asarray(weight)
-        except ValueError:
-            values = np.array(None)
-        if values.dtype.kind not in "fiubc":
-            raise ReductionError(
-                "weight must be an array of numbers or a SISO system. For a function of the "
-                "frequency, pass its values at omega."
-            )
-        if values.dtype.kind != "c" and np.any(values < 0):
-            raise ReductionError("weight has a negative entry. Use weights of 0 or more.")
-    if values.shape != omega.shape:
-        raise ReductionError(
-            f"weight has shape {values.shape}, but there are {len(omega)} frequencies. "
-            "Give one weight for each frequency of omega, or a SISO system."
-        )
-    if not np.isfinite(values).all() or not values.any():
-        raise ReductionError(
-            "weight must be finite at every frequency, and not zero at all of them."
-        )
-    return abs(values).astype(float)
-
-
-def _evaluate_weight(weight: Any, omega: Array) -> Array:
-    if isinstance(weight, ct.TransferFunction):  # evaluated directly, since it may be improper
-        dt = float(weight.dt or 0)
-        s = np.exp(1j * omega * dt) if dt else 1j * omega
-        return np.squeeze(weight.horner(s, warn_infinite=False)).reshape(-1)
-    return response_at(take_in(weight), omega).reshape(-1)

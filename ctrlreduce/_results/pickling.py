@@ -1,5 +1,6 @@
 """Pickling of results that hold systems which do not pickle themselves."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import control as ct
@@ -34,15 +35,19 @@ def _pack(value: Any, samples_functions: bool) -> Any:
             "states": value.state_labels,
         }
         return {"state_space": (value.A, value.B, value.C, value.D, value.dt), "names": names}
+    if isinstance(value, Mapping):  # a problem's options
+        return {key: _pack(entry, False) for key, entry in value.items()}
     if samples_functions and callable(value) and not isinstance(value, ct.LTI):
         plant = take_in(value)
         grid = default_grid(plant)
         omega = np.union1d(grid, log_grid(grid[0], grid[-1], 100))
-        return ct.frd(plant.respond(omega)[:, 0, 0], omega, name=plant.interface.name)
+        return ct.frd(plant.respond(omega)[:, 0, 0], omega, dt=0, name=plant.interface.name)
     return value
 
 
 def _unpack(value: Any) -> Any:
     if isinstance(value, dict) and "state_space" in value:
         return ct.StateSpace(*value["state_space"], remove_useless_states=False, **value["names"])
+    if isinstance(value, dict):
+        return {key: _unpack(entry) for key, entry in value.items()}
     return value

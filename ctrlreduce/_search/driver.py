@@ -46,7 +46,7 @@ def search(
     spec: Specification[Plant], objective: Objective, settings: Settings, known: KnownOptima
 ) -> tuple[Model, Report]:
     """Return the best model found for the specification."""
-    if needs_factoring(spec):
+    if needs_factoring(spec, objective):
         factoring = Factoring(spec, objective)
         model, report = search(factoring.spec, factoring.objective, settings, {})
         return factoring.restore(model), report

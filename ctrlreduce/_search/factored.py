@@ -14,19 +14,20 @@ from .._errors import ReductionError
 from .._linear.polynomials import cascade, coefficients
 from .._linear.split import separate
 from .._plants.model import Model, Specification
-from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.plant import Plant, RationalPlant, ResponsePlant, name_kept_poles
 from .._plants.sampling import Samples
 from .._typing import Array
 from .costs.custom import Custom
 from .objective import Objective
-from .problem import total_lag
+from .problem import total_lag, with_free_offset
 
 
-def needs_factoring(spec: Specification[Plant]) -> bool:
+def needs_factoring(spec: Specification[Plant], objective: Objective) -> bool:
     """Tell whether the model cannot hold the plant's kept part as a term of its own."""
     plant = spec.plant
     if isinstance(plant, ResponsePlant):
         return plant.integrators > 0
+    spec = with_free_offset(spec, objective)
     return spec.numdeg < plant.kept.order - (not spec.match_dc) and total_lag(spec) is None
 
 
@@ -43,16 +44,17 @@ class Factoring:
         else:
             self._poles, gain = np.zeros(plant.integrators, dtype=complex), plant.gain
         count = len(self._poles)
+        if spec.relative_degree < count:
+            enough = "" if isinstance(plant, ResponsePlant) else f"Raise numdeg to {count}. "
+            raise ReductionError(
+                f"The plant has {name_kept_poles(plant)}, which rules out numdeg={spec.numdeg} at "
+                f"order {spec.order}. {enough}With objective='l2', numdeg={spec.order - count} "
+                "works."
+            )
         if objective.samples is None:
             raise ReductionError(
                 f"With numdeg={spec.numdeg} the step error cannot die out, since the plant has "
-                f"{count} integrators or unstable poles. Raise numdeg to {count}, or use "
-                "objective='l2'."
-            )
-        if spec.relative_degree < count:
-            raise ReductionError(
-                f"For this plant, which has {count} integrators or unstable poles, numdeg can be "
-                f"at most {spec.order - count} at order {spec.order}. Lower numdeg."
+                f"{name_kept_poles(plant)}. Raise numdeg to {count}, or use objective='l2'."
             )
         self._lead = polynomial.polypow([1, -h], count)[::-1]
 
@@ -67,7 +69,7 @@ class Factoring:
         if isinstance(loss := objective.loss, Custom):
             score = loss.function
             loss = Custom(lambda model: score(self.restore(model)))
-        self.objective = replace(objective, loss=loss, samples=levelled, between_samples=False)
+        self.objective = replace(objective, loss=loss, samples=levelled, resample=None)
 
     def restore(self, model: Model) -> Model:
         """Return the model of the original plant."""
@@ -82,7 +84,7 @@ class Factoring:
         if isinstance(self._original.plant, ResponsePlant):
             return restored
         return restored.noting(
-            f"With numdeg={self._original.numdeg} the model keeps the plant's integrators and "
-            "unstable poles and its steady state, but its step error does not die out. For that, "
-            f"raise numdeg to {len(self._poles)}."
+            f"With numdeg={self._original.numdeg} the model keeps the plant's steady state and its "
+            f"{name_kept_poles(self._original.plant)}, but its step error does not die out. For "
+            f"that, raise numdeg to {len(self._poles)}."
         )

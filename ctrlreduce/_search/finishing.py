@@ -1,19 +1,20 @@
 """Last touches to the winner, where the search itself worked on a simplified problem."""
 
+from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 
 import numpy as np
 
 from .. import _tuning as tuning
-from .._plants.grids import around_poles, find_peaks
+from .._plants.grids import peaks_in_band
 from .._plants.plant import Plant, ResponsePlant
-from .._plants.sampling import Samples, sample
+from .._plants.sampling import Samples
 from .._typing import Array
 from .costs.function import CostFunction
 from .problem import FittingProblem
 from .residuals.closed_form import ExactResiduals
 from .residuals.frequency import FrequencyResiduals
+from .residuals.linear_fit import LinearFit
 
 Winner = tuple[CostFunction, Array]  # the point has the shape (1, coordinates)
 
@@ -26,8 +27,8 @@ def finish(problem: FittingProblem, cost: CostFunction, point: Array) -> Winner:
         if fuller.spectrum is not residuals.spectrum:
             return _polished(replace(cost, residuals=fuller, is_reported=False), point)
     elif isinstance(residuals, FrequencyResiduals):
-        if problem.objective.between_samples:
-            return _chase_peaks(problem.plant, cost, residuals, point)
+        if (resample := problem.objective.resample) is not None:
+            return _chase_peaks(resample, cost, residuals, point)
         return _release_damping(problem.plant, cost, residuals.samples, point)
     return cost, point
 
@@ -44,21 +45,29 @@ def _errors(plant: Plant, cost: CostFunction, point: Array, omega: Array) -> Arr
 
 
 def _chase_peaks(
-    plant: Plant, cost: CostFunction, residuals: FrequencyResiduals, point: Array
+    resample: Callable[[Array], Samples],
+    cost: CostFunction,
+    residuals: FrequencyResiduals,
+    point: Array,
 ) -> Winner:
     """Add the frequencies where the error peaks between the samples, and polish again."""
     omega, best, lowest = residuals.samples.omega, (cost, point), np.inf
     for _ in range(tuning.PEAK_ROUNDS):
         fit = cost.solve(point)
-        scan = np.union1d(omega, around_poles(fit.denominators.poles()[0]))
-        scan = np.union1d(scan, (scan[1:] + scan[:-1]) / 2)
-        places, heights = find_peaks(partial(_errors, plant, cost, point), scan, 4 * point.size + 4)
+
+        def size(scan: Array, fit: LinearFit = fit) -> Array:
+            errors = replace(residuals, samples=resample(scan)).errors(fit)
+            return np.nan_to_num(abs(errors[0]), posinf=0.0)
+
+        places, heights = peaks_in_band(
+            size, omega, fit.denominators.poles()[0], 4 * point.size + 4
+        )
         if heights.max() < lowest:
             best, lowest = (cost, point), heights.max()
         if heights.max() <= (1 + tuning.PEAK_EXCESS) * abs(fit.residuals).max():
             break
         omega = np.union1d(omega, places)
-        denser = replace(residuals, samples=sample(plant, omega, np.ones(len(omega))))
+        denser = replace(residuals, samples=resample(omega))
         cost = replace(cost, residuals=denser, is_reported=False)
         cost, point = _polished(cost, cost.locate(point, fit.theta))
     return best

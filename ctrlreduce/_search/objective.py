@@ -5,6 +5,7 @@ from dataclasses import dataclass
 from typing import Literal
 
 from .._plants.sampling import Samples
+from .._typing import Array
 from .costs.function import Loss
 
 
@@ -17,7 +18,7 @@ class Objective:
     exact: Callable[..., float] | None = None  # its true value; None for the sum over the samples
     time_weighted: bool = False
     samples: Samples | None = None  # of the frequency domain
-    between_samples: bool = False  # every frequency counts, not just the samples
+    resample: Callable[[Array], Samples] | None = None  # given if the frequencies between count
 
     @property
     def has_closed_form(self) -> bool:

@@ -43,10 +43,20 @@ def total_lag(spec: Specification[Plant]) -> float | None:
     return lag if (low < lag if spec.order > 1 else low <= lag <= high) else None
 
 
+def with_free_offset(spec: Specification[Plant], objective: Objective) -> Specification[Plant]:
+    """Drop the match of a ramp's offset where the objective is finite without it.
+
+    The kept part still holds the velocity gain, which is an integrating plant's steady state.
+    """
+    is_free = spec.plant.integrators and objective.domain == "frequency"
+    return replace(spec, match_dc=False) if is_free else spec
+
+
 class FittingProblem:
     """Builds the cost functions of one call. Their orders count the stable poles only."""
 
     def __init__(self, spec: Specification[Plant], objective: Objective, budget: Budget) -> None:
+        spec = with_free_offset(spec, objective)
         self.objective, self.budget, self.plant = objective, budget, spec.plant
         if isinstance(spec.plant, RationalPlant) and not objective.loss.needs_stable_plant:
             drifting = spec.plant.with_drift_kept

@@ -1,5 +1,6 @@
 """Warm starts: good guesses for the poles and the delay, found without the optimiser."""
 
+from contextlib import suppress
 from dataclasses import dataclass
 
 import numpy as np
@@ -29,7 +30,8 @@ def classic_starts(plant: RationalPlant, coordinates: Parameterization) -> Array
         if 0 < order <= balancing.balanced.order:
             guesses.append(balancing.balanced.truncated(order).poles)
     if 0 < order < plant.balancing.balanced.order:
-        guesses.append(plant.balancing.balanced.residualized(order).poles)
+        with suppress(np.linalg.LinAlgError):
+            guesses.append(plant.balancing.balanced.residualized(order).poles)
     slowest = slowest_poles(plant.compact.poles, order)
     guesses += [] if slowest is None else [slowest]
     return coordinates.encode(np.array(guesses).reshape(len(guesses), order), plant.delay)

@@ -8,7 +8,7 @@ from typing import Any
 
 import numpy as np
 
-from .._api.reduce import fit
+from .._api.reduce import fit_quietly
 from .._results.pickling import HoldsSystems
 from .._typing import Array
 from ..optimize import minimize
@@ -88,7 +88,7 @@ def perform(
             )
         else:
             options: dict[str, Any] = {"max_evaluations": budget, **problem.options}
-            result = fit(problem.plant, problem.order, method, seed=rng, **options)
+            result = fit_quietly(problem.plant, problem.order, method, seed=rng, **options)
     except Exception as error:  # as text, since not every exception survives pickling
         return describe_failure(error)
     return result.history, time.perf_counter() - started

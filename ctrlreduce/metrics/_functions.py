@@ -9,7 +9,7 @@ from .._errors import ReductionError
 from .._plants.intake import take_in
 from .._plants.plant import Plant, RationalPlant
 from .._plants.responses import check_grid
-from .._plants.sampling import weights_at
+from .._plants.weights import weights_at
 from .._typing import Array, is_real
 from . import _frequency, _time
 
@@ -89,8 +89,8 @@ def frequency_error(G: Any, R: Any, omega: ArrayLike, p: float = 2, *, weight: A
         Frequencies in rad/s.
     p : float, default 2
         2 gives the objective "l2" and 1 gives "l1". ``inf`` gives the largest weighted error.
-    weight : array_like or system, optional
-        One weight per frequency, or a system whose magnitude is the weight.
+    weight : array_like, system or "relative", optional
+        One weight per frequency, a system whose magnitude is the weight, or one over `G`'s gain.
 
     Examples
     --------
@@ -103,7 +103,7 @@ def frequency_error(G: Any, R: Any, omega: ArrayLike, p: float = 2, *, weight: A
         raise ReductionError(f"p must be a positive number, not {p!r}.")
     plant, model = take_in_pair(G, R)
     grid = check_grid(omega, plant.interface.half_step)
-    return _frequency.grid_error(plant, model, grid, weights_at(weight, grid), p)
+    return _frequency.grid_error(plant, model, grid, weights_at(weight, grid, plant), p)
 
 
 def hankel_values(G: Any) -> Array:

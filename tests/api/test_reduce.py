@@ -11,9 +11,9 @@ import numpy as np
 import pytest
 from numpy.testing import assert_array_equal
 from random_plants import stable_plant
-from reference import lyapunov_ise, monic
+from reference import lyapunov_ise, monic, s
 
-from ctrlreduce import ReductionError, benchmarks, compare, fit, reduce
+from ctrlreduce import ReductionError, ReductionWarning, benchmarks, compare, fit, reduce, sweep
 
 SHAMASH = benchmarks.plant("shamash")
 BARE = {"restarts": 0, "warm_start": False, "polish": False}
@@ -91,6 +91,56 @@ def test_tol_gives_the_lowest_order_that_meets_it(method, tol):
     assert lyapunov_ise(plant, result.model) <= tol**2 * energy < lyapunov_ise(plant, lower)
 
 
+@pytest.mark.parametrize("form", [ct.tf, ct.ss])
+def test_tol_that_only_the_plant_meets_gives_its_minimal_model(form):
+    plant = benchmarks.plant("pal")
+    with pytest.warns(ReductionWarning, match="minimal order is 4"):
+        assert reduce(form(plant), tol=1e-9)(1j) == pytest.approx(plant(1j))
+
+
 def test_tol_that_no_order_meets():
-    with pytest.raises(ReductionError, match=r"No order up to 3 meets tol=1e-09.*at order 3"):
-        reduce(benchmarks.plant("pal"), tol=1e-9)
+    omega, rng = np.logspace(-1, 1, 40), np.random.default_rng(0)
+    noisy = ct.frd(1 / (1j * omega + 1) + 0.01 * rng.normal(size=40), omega)
+    with pytest.raises(ReductionError, match=r"No order up to \d+ meets tol=0.0001"):
+        reduce(noisy, tol=1e-4)
+
+
+def test_form_chooses_the_type():
+    for plant in (SHAMASH, ct.ss(SHAMASH), ct.frd(SHAMASH, np.logspace(-1, 2, 30))):
+        fraction, matrices = (reduce(plant, form=form) for form in ("tf", "ss"))
+        assert (type(fraction), type(matrices)) == (ct.TransferFunction, ct.StateSpace)
+        assert matrices(1j) == pytest.approx(fraction(1j))
+    assert compare(SHAMASH, 2, ["pade"], form="ss").best.model.nstates == 2
+    assert sweep(SHAMASH, [3], form="ss")[3].model.nstates == 3
+
+
+INTEGRATING = 1 / (s * (s + 1) * (0.1 * s + 1) * (0.02 * s + 1))
+
+
+@pytest.mark.parametrize("weight", [1 / INTEGRATING, "relative"], ids=["system", "relative"])
+def test_under_a_relative_weight_the_value_is_the_relative_error(weight):
+    result = fit(INTEGRATING, tol=0.6, objective="hinf", weight=weight)
+    x = 1j * np.geomspace(result.omega[0], result.omega[-1], 20_000)
+    peak = abs(1 - result.model(x) / INTEGRATING(x)).max()
+    assert result.order == 3
+    assert result.relative_error == pytest.approx(result.value) == pytest.approx(peak, rel=1e-4)
+    assert result.omega[0] < 0.1 < 50 < result.omega[-1]
+
+
+def test_the_relative_weight_is_one_over_the_gain():
+    omega = np.logspace(-2, 2, 41)
+    named, listed = (
+        fit(INTEGRATING, 3, objective="l2", omega=omega, weight=weight)
+        for weight in ("relative", 1 / abs(INTEGRATING(1j * omega)))
+    )
+    assert named.value == pytest.approx(listed.value) == pytest.approx(41 * named.relative_error**2)
+    assert fit(INTEGRATING, 3, weight="relative").objective == "l2"
+
+
+def test_results_and_problems_pickle_with_any_system(monkeypatch):
+    options = {"objective": "l2", "weight": ct.ss(1 / (s + 1))}
+    problem = pickle.loads(pickle.dumps(benchmarks.ReductionProblem("G", SHAMASH, 2, options)))
+    assert problem.options["weight"](1j) == pytest.approx(1 / (1 + 1j))
+    result = fit(benchmarks.recycle, 1, delay=True)
+    monkeypatch.setitem(ct.config.defaults, "control.default_dt", True)
+    assert pickle.loads(pickle.dumps(result)).plot().figure.axes[0].has_data()

@@ -209,7 +209,7 @@ def test_mimo_transfer_functions_give_the_state_space_answer(method, integrating
     poles = np.append(stable_poles(rng, "mixed", 5), [0] * integrating)
     plant = ct.ss(*modal_form(rng, poles, 3, 2), 0)
     fraction = ct.combine_tf([[exact_fraction(plant[i, j]) for j in range(2)] for i in range(3)])
-    first, second = reduce(plant, 3, method), reduce(fraction, 3, method)
+    first, second = reduce(plant, 3, method), reduce(fraction, 3, method, form="tf")
     assert (first.nstates, type(second), second.shape) == (3, ct.TransferFunction, (3, 2))
     assert_allclose(second(1j), first(1j), rtol=1e-4)
     assert metrics.ise(fraction, second) == pytest.approx(metrics.ise(plant, first), rel=1e-4)

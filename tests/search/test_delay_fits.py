@@ -127,6 +127,7 @@ def test_the_default_grid_finds_a_sharp_resonance(as_function):
     assert abs(model(7.3j)) == pytest.approx(abs(plant(7.3j)), rel=0.01)
 
 
+@pytest.mark.filterwarnings("ignore:Outside the data")
 @pytest.mark.parametrize("seed", range(6))
 def test_a_fit_hides_no_resonance_between_noisy_samples(seed):
     rng, omega = np.random.default_rng(seed), np.logspace(-1, 1, 16)
@@ -158,13 +159,23 @@ def test_functions_that_take_scalars_or_have_no_value_at_zero():
 
 
 @pytest.mark.parametrize("order", [1, 2, 3])
-@pytest.mark.parametrize("objective", ["l2", "ise"])
-def test_an_integrating_process_keeps_its_ramp(order, objective):
+def test_an_integrating_process_keeps_its_ramp(order):
     plant = with_delay(0.5 / (s * (2 * s + 1) * (s + 1) * (0.5 * s + 1)), 1)
-    model = reduce(plant, order, numdeg=0, delay=True, objective=objective)
+    model = reduce(plant, order, numdeg=0, delay=True, objective="ise")
     assert model.process_parameters().integrators == 1
     assert exact_step(model, 60) == pytest.approx(0.5 * (60 - 4.5))
     assert metrics.ise(plant, model) < 0.31 / 20 ** (order - 1)
+
+
+@pytest.mark.parametrize("objective", ["l2", "hinf"])
+def test_a_frequency_fit_matches_only_the_velocity_gain(objective):
+    modes = ((s / 120) ** 2 + 0.2 * s / 120 + 1) * ((s / 600) ** 2 + 1.4 * s / 600 + 1)
+    plant = 40 / (s * modes * (s / 3000 + 1))
+    model = reduce(plant, 3, numdeg=0, objective=objective)
+    process = with_delay(model, 0).process_parameters()
+    assert (process.integrators, process.gain) == (1, pytest.approx(40))
+    assert process.dampings[0] == pytest.approx(0.1, rel=0.06)
+    assert ct.margin(model)[0] == pytest.approx(ct.margin(plant)[0], rel=0.04)
 
 
 def test_integrating_functions_and_data():

@@ -39,15 +39,24 @@ class FrequencyResiduals:
         turned -= space.advanced(space.fixed, delays) @ self._fixed_response
         return turned
 
+    def errors(self, fit: LinearFit) -> Array:
+        """Return the residuals of candidates that were fitted on other samples."""
+        fitted = (fit.theta[:, None, :] @ self._design(fit.denominators))[:, 0]
+        return self.remainder(fit.delays) - fitted
+
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit:
-        omega, weights = self.samples.omega, self.samples.weights
-        design = denominators.basis(omega, 1j * omega * weights)
-        if self.space.spare_coefficients:
-            constant = np.tile(self.space.spare_input * weights, (len(design), 1, 1))
-            design = np.concatenate([design, constant], axis=1)
+        design = self._design(denominators)
         rows, values = self.space.constraints(denominators, delays)
         theta, residuals = constrained_fit(design, self.remainder(delays), rows, values)
         return LinearFit(denominators, delays, theta, residuals, rows, design)
+
+    def _design(self, denominators: Denominators) -> Array:
+        omega, weights = self.samples.omega, self.samples.weights
+        design = denominators.basis(omega, 1j * omega * weights)
+        if not self.space.spare_coefficients:
+            return design
+        constant = np.tile(self.space.spare_input * weights, (len(design), 1, 1))
+        return np.concatenate([design, constant], axis=1)
 
     @cached_property
     def _fixed_response(self) -> Array:

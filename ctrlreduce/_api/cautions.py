@@ -1,0 +1,70 @@
+"""Warnings for models that keep the promise, may well be optimal, and would still mislead."""
+
+import numpy as np
+
+from .._linear.tustin import unwarp, warp
+from .._plants.grids import around_poles, log_grid, magnitudes
+from .._plants.model import Specification
+from .._plants.plant import Plant, RationalPlant, ResponsePlant
+
+_POOR = 0.5  # a relative error above this draws a warning
+_SHORTER = 0.99  # as does a fitted delay below this share of the stated one
+_ABOVE_DATA = 3  # and a gain outside the data's band of this many times the data's highest
+
+
+def poor_fit(relative_error: float, plant: Plant) -> list[str]:
+    """Return a note if the model explains little of the plant."""
+    if not _POOR < relative_error < np.inf:
+        return []
+    note = (
+        f"The model's relative error is {relative_error:.0%}, so it is a poor stand-in for the "
+        "plant. Raise the order: sweep shows the error at each one, and tol=0.1 picks one."
+    )
+    if isinstance(plant, ResponsePlant):
+        note += (
+            " If that does not help, the plant may have dead time (pass delay=True), be unstable, "
+            "or have its phase recorded with the wrong sign."
+        )
+    return [note]
+
+
+def doubts(spec: Specification[Plant], model: RationalPlant) -> list[str]:
+    """Return notes on what the model's error does not show."""
+    return [*_shortened_delay(spec, model), *_peak_outside_band(spec.plant, model)]
+
+
+def _shortened_delay(spec: Specification[Plant], model: RationalPlant) -> list[str]:
+    stated = spec.plant.delay
+    if not spec.fits_delay or not model.delay < _SHORTER * stated <= spec.delay_range[1]:
+        return []
+    return [
+        f"The fitted delay, {model.delay:.3g}, is shorter than the plant's own, so a controller "
+        f"tuned on the model may destabilise the plant. Pass delay=({stated!r}, np.inf), or raise "
+        "the order."
+    ]
+
+
+def _peak_outside_band(plant: Plant, model: RationalPlant) -> list[str]:
+    if not isinstance(plant, ResponsePlant) or plant.omega is None or plant.values is None:
+        return []
+    h, poles = plant.interface.half_step, model.stable.poles
+    band = warp(plant.omega, h)
+    if not len(poles) or not band.any():
+        return []
+    rates = np.append(abs(poles), band[band > 0])
+    scan = np.append(log_grid(rates.min() / 30, 30 * rates.max(), 10), around_poles(poles))
+    outside = scan[(scan > 0) & ((scan < band.min()) | (scan > band.max()))]
+    # Below the band, an integrator is expected to rise.
+    slope = np.minimum(outside / band[band > 0].min(), 1) ** plant.integrators
+    gains = magnitudes(model.rational_response(outside)) * slope
+    stated = 0.0 if plant.gain is None else np.max(abs(plant.gain))
+    highest = max(magnitudes(plant.values.reshape(len(band), *model.steady.shape)).max(), stated)
+    if not gains.max() > _ABOVE_DATA * highest:
+        return []
+    where = outside[gains.argmax()]
+    remedy = "state the gain with dcgain" if where < band.min() else "lower numdeg"
+    return [
+        f"Outside the data's band the model's gain rises to {gains.max() / highest:.3g} times the "
+        f"data's highest, near {float(unwarp(where, h)):.3g} rad/s, and nothing supports that. "
+        f"Lower the order, {remedy}, or measure a wider band."
+    ]

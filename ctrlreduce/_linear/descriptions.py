@@ -1,0 +1,183 @@
+"""A rational system as it was written down: as matrices, as fractions or as roots.
+
+Each can be evaluated directly, with no transformation that could go wrong, and offers realisations
+of itself, the likeliest first. `centre` is where DC lies: 0, or 1 in discrete time.
+"""
+
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, replace
+from functools import reduce
+from typing import NamedTuple, TypeAlias
+
+import numpy as np
+from scipy.linalg import lapack
+
+from .._typing import Array
+from .polynomials import realize, roots_of, vanishes_at_one
+from .realization import EPS, Realization
+from .roots import exact_values, polished_roots, realize_roots, without_common_roots
+from .scaling import balancing_scale, evening_scale
+
+Channel: TypeAlias = tuple[int, ...]
+_EXACT_DEGREE = 100  # integer arithmetic beyond this takes seconds
+
+
+class Evaluation(NamedTuple):
+    """A response, of shape (points, outputs, inputs), and two sizes of that shape."""
+
+    values: Array
+    error: Array  # of this evaluation
+    slack: Array  # how far rounding the system's own numbers may have moved it
+
+
+@dataclass(frozen=True, eq=False)
+class Matrices:
+    """A state-space model in its author's coordinates."""
+
+    model: Realization
+    centre: float
+
+    def evaluate(self, points: Array) -> Evaluation:
+        A, B, C, D = self.model.A, self.model.B, self.model.C, self.model.D
+        states, costates = self._solve(points)
+        terms = abs(costates) @ (abs(A) @ abs(states) + abs(B)) + abs(C) @ abs(states) + abs(D)
+        # One step of refinement makes the error independent of how the states are scaled.
+        mismatch = B + A @ states - points[:, None, None] * states
+        return Evaluation(D + C @ states + costates @ mismatch, EPS * terms, EPS * terms)
+
+    def realizations(self) -> Iterator[Realization]:
+        model, identity = self.model, np.eye(self.model.order)
+        balanced = model.scaled(balancing_scale(model.A - self.centre * identity))
+        yield balanced
+        rates = abs(balanced.poles - self.centre)
+        rates = rates[rates > 1e-15 * rates.max()] if rates.any() else np.ones(1)
+        points = (0.01 + 1j) * np.geomspace(rates.min(), rates.max(), 12 if len(rates) < 500 else 4)
+        states, costates = self._solve(np.exp(points) if self.centre else points)
+        yield model.scaled(evening_scale(abs(states).max(axis=2), abs(costates).max(axis=1)))
+        yield model
+
+    def dcgain(self, channel: Channel) -> tuple[float, float] | None:
+        return None  # the realisations hold the very same numbers
+
+    def _solve(self, points: Array) -> tuple[Array, Array]:
+        """Return (xI - A)⁻¹ B and C (xI - A)⁻¹ at each point."""
+        A, B, C = self.model.A, self.model.B, self.model.C
+        states = np.zeros((len(points), *B.shape), dtype=complex)
+        costates = np.zeros((len(points), *C.shape), dtype=complex)
+        for k, point in enumerate(points.tolist() if len(A) else []):
+            shifted = np.array(-A, dtype=complex, order="F")
+            shifted.flat[:: len(A) + 1] += point
+            factors, pivots, _ = lapack.zgetrf(shifted, overwrite_a=True)
+            states[k] = lapack.zgetrs(factors, pivots, B)[0]
+            costates[k] = lapack.zgetrs(factors, pivots, C.T, trans=1)[0].T
+        return states, costates
+
+
+@dataclass(frozen=True, eq=False)
+class Fractions:
+    """A numerator and a denominator for each channel."""
+
+    channels: dict[Channel, tuple[Array, Array]]
+    centre: float
+    is_literal: bool = False  # a root close to z = 1 is then no integrator
+
+    def evaluate(self, points: Array) -> Evaluation:
+        return _stacked({key: _fraction_at(*pair, points) for key, pair in self.channels.items()})
+
+    def realizations(self) -> Iterator[Realization]:
+        discrete, pairs = bool(self.centre), self.channels.items()
+        if not self.is_literal:
+            yield _joined({key: realize(*pair, discrete) for key, pair in pairs})
+        yield _joined({key: self._through_roots(*pair) for key, pair in pairs})
+
+    def dcgain(self, channel: Channel) -> tuple[float, float] | None:
+        """Return the gain from the coefficients and its rounding error, unless it is 0/0."""
+        numerator, denominator = self.channels[channel]
+        if not self.centre:
+            return (numerator[-1] / denominator[-1], 0.0) if denominator[-1] else None
+        at_one, rounding = math.fsum(denominator), EPS * abs(denominator).sum()
+        if abs(at_one) <= 100 * rounding and vanishes_at_one(denominator):
+            return None
+        gain = math.fsum(numerator) / at_one
+        return gain, 4 * (EPS * abs(numerator).sum() + abs(gain) * rounding) / abs(at_one)
+
+    def _through_roots(self, numerator: Array, denominator: Array) -> Realization:
+        discrete = bool(self.centre)
+        roots = [roots_of(polynomial, discrete) for polynomial in (numerator, denominator)]
+        # An integrator that is one only to rounding would not survive the polish.
+        is_rounded = discrete and np.any(roots[1] == 1) and not self.is_literal
+        if len(denominator) <= _EXACT_DEGREE and not is_rounded:
+            with np.errstate(all="ignore"), suppress(OverflowError, ValueError):
+                polished = [polished_roots(p) for p in (numerator, denominator)]
+                if list(map(len, polished)) == list(map(len, roots)):
+                    roots = polished
+        gain = numerator[0] / denominator[0]
+        return realize_roots(*without_common_roots(*roots), gain, self.centre)
+
+
+@dataclass(frozen=True, eq=False)
+class Roots:
+    """Zeros, poles and a gain for each channel, with no root in common."""
+
+    channels: dict[Channel, tuple[Array, Array, float]]
+    centre: float
+
+    def evaluate(self, points: Array) -> Evaluation:
+        return _stacked({key: _product_at(*roots, points) for key, roots in self.channels.items()})
+
+    def realizations(self) -> Iterator[Realization]:
+        yield _joined({key: realize_roots(*r, self.centre) for key, r in self.channels.items()})
+
+    def dcgain(self, channel: Channel) -> tuple[float, float] | None:
+        found = _product_at(*self.channels[channel], np.array([complex(self.centre)]))
+        return (found.values.item().real, found.error.item()) if np.isfinite(found.values) else None
+
+
+Description: TypeAlias = Matrices | Fractions | Roots
+
+
+def _fraction_at(numerator: Array, denominator: Array, points: Array) -> Evaluation:
+    with np.errstate(all="ignore"):
+        # Beyond the unit circle, powers of 1/x cannot overflow.
+        exponents = np.arange(len(denominator))[::-1] - (abs(points) > 1)[:, None] * (
+            len(denominator) - 1
+        )
+        powers = points[:, None] ** exponents
+        top, bottom = powers[:, -len(numerator) :] * numerator, powers * denominator
+        below = bottom.sum(axis=1)
+        values = top.sum(axis=1) / below
+        slack = EPS * (abs(top).sum(axis=1) + abs(values) * abs(bottom).sum(axis=1)) / abs(below)
+        if len(denominator) <= _EXACT_DEGREE and np.any(slack > 1e-11 * abs(values).max()):
+            with suppress(OverflowError):
+                values = exact_values(numerator, points) / exact_values(denominator, points)
+                return Evaluation(values, EPS * abs(values), slack)
+    return Evaluation(values, slack, slack)
+
+
+def _product_at(zeros: Array, poles: Array, gain: float, points: Array) -> Evaluation:
+    with np.errstate(all="ignore"):
+        top, bottom = points[:, None] - zeros, points[:, None] - poles
+        values = gain * np.exp(np.log(top).sum(axis=1) - np.log(bottom).sum(axis=1))
+        values[(top == 0).any(axis=1)] = 0
+        error = EPS * abs(values) * (len(poles) + (abs(poles) / abs(bottom)).sum(axis=1))
+    return Evaluation(values, error, error)
+
+
+def _stacked(channels: dict[Channel, Evaluation]) -> Evaluation:
+    shape = [last + 1 for last in max(channels)]
+    parts = zip(*channels.values(), strict=True)
+    return Evaluation(*(np.stack(part, axis=1).reshape(-1, *shape) for part in parts))
+
+
+def _joined(channels: dict[Channel, Realization]) -> Realization:
+    """Return the system with these channels, each with states of its own."""
+    outputs, inputs = (np.eye(last + 1) for last in max(channels))
+    placed = []
+    for (row, column), single in channels.items():
+        left, right = outputs[:, [row]], inputs[[column]]
+        placed.append(
+            replace(single, B=single.B @ right, C=left @ single.C, D=left @ single.D @ right)
+        )
+    return reduce(Realization.__add__, placed)
