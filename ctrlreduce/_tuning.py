@@ -22,6 +22,7 @@ EXCHANGES, EXCHANGE_STARTS = 3, 6  # rounds of swapping a resonance, and starts 
 EXCHANGE_COST = 1.5  # polishes swaps that begin further behind the best, mostly in vain
 RESONANCE_STATES = 160  # offers weaker resonances for a swap, which lengthens every scan
 GUIDE_SAMPLES, VECTOR_FITTING_STEPS = 400, 10  # a better start, from slower vector fitting
+DELAY_STEPS = 30  # walks a discrete delay further from its start, at a descent a step
 CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a second descent
 
 # The polish: iterations, and the relative gain that is not worth another. Digits against time.

@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from .._linear.signals import impulse_samples
 from .._linear.tustin import unwarp, warp
 from .._plants.grids import around_poles, log_grid, magnitudes
 from .._plants.model import Specification
@@ -10,6 +11,8 @@ from .._plants.plant import Plant, RationalPlant, ResponsePlant
 _POOR = 0.5  # a relative error above this draws a warning
 _SHORTER = 0.99  # as does a fitted delay below this share of the stated one
 _ABOVE_DATA = 3  # and a gain outside the data's band of this many times the data's highest
+_LONG_CHAIN = 6  # and this many samples of dead time, held as poles
+_NEAR_ZERO = 0.7  # rounding scatters a chain of a hundred such poles this far from z = 0
 
 
 def poor_fit(relative_error: float, plant: Plant) -> list[str]:
@@ -30,7 +33,29 @@ def poor_fit(relative_error: float, plant: Plant) -> list[str]:
 
 def doubts(spec: Specification[Plant], model: RationalPlant) -> list[str]:
     """Return notes on what the model's error does not show."""
-    return [*_shortened_delay(spec, model), *_peak_outside_band(spec.plant, model)]
+    return [
+        *_counted_delay(spec),
+        *_shortened_delay(spec, model),
+        *_peak_outside_band(spec.plant, model),
+    ]
+
+
+def _counted_delay(spec: Specification[Plant]) -> list[str]:
+    plant, h = spec.plant, spec.plant.interface.half_step
+    if not (h and isinstance(plant, RationalPlant) and plant.interface.is_siso):
+        return []
+    poles = plant.stable.poles
+    chain = int(np.count_nonzero(abs(1 + h * poles) < _NEAR_ZERO * abs(1 - h * poles)))
+    if spec.delays is not None or chain < _LONG_CHAIN or spec.order >= plant.order:
+        return []
+    samples = abs(impulse_samples(plant.stable + plant.kept, h, 2 * chain + 2)).ravel()
+    silent = int(np.argmax(samples > 1e-9 * samples.max())) - 1
+    if silent < _LONG_CHAIN:
+        return []
+    return [
+        f"The plant has a dead time of {min(silent, chain)} samples, as poles at z = 0 that the "
+        "model has to imitate. Pass delay=True to give it a delay that does not count toward order."
+    ]
 
 
 def _shortened_delay(spec: Specification[Plant], model: RationalPlant) -> list[str]:

@@ -95,6 +95,7 @@ def _default_methods(plant: Plant, options: Options) -> list[str]:
     if not plant.interface.is_siso:
         return [name for name, classic in CLASSICS.items() if classic.state_space]
     has_delay = options.fits_delay or (options.delay is None and plant.delay > 0)
+    has_delay &= not plant.interface.half_step
     classics = [name for name, classic in CLASSICS.items() if has_delay or not classic.makes_delay]
     return [*_PAPER_SEARCHES, *classics]
 

@@ -14,7 +14,7 @@ from .._classic import Classic
 from .._errors import ReductionError
 from .._limits import MAX_SEARCH_ORDER
 from .._linear.polynomials import coefficients
-from .._plants.intake import take_in
+from .._plants.intake import take_in, with_dead_time_split_off
 from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.responses import with_stated_gain
@@ -44,7 +44,7 @@ class Outcome:
 
 def take_in_plant(sys: Any, options: Options) -> Plant:
     """Return the plant, with the DC gain that the user states for it."""
-    plant = take_in(sys)
+    plant = take_in(sys if options.delay_range(None) is None else with_dead_time_split_off(sys))
     return plant if options.dcgain is None else with_stated_gain(plant, options.dcgain)
 
 
@@ -211,7 +211,8 @@ class Reducer:
         A fitted delay does the work of such a zero, and what is left of it would read as an
         inverse response.
         """
-        if not spec.fits_delay or model.kept.order or callable(self.options.objective):
+        is_plain = not (model.kept.order or self.plant.interface.half_step)
+        if not (spec.fits_delay and is_plain) or callable(self.options.objective):
             return model
         numerator = coefficients(model.stable)[0][0, 0, model.relative_degree :]
         fastest = abs(model.stable.poles).max()

@@ -1,5 +1,7 @@
 """From the user's order and options to the structure of the model, and whether it is possible."""
 
+import numpy as np
+
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._plants.model import Specification
@@ -86,17 +88,14 @@ def _delays(
     plant: Plant, options: Options, method: str, classic: Classic | None
 ) -> tuple[float, float] | None:
     delays = options.delay_range(plant.delay if plant.interface.has_delay else None)
-    if delays is not None and plant.interface.half_step:
-        raise ReductionError(
-            "A delay needs a continuous plant. In discrete time it is a factor z**-k, whose poles "
-            "count toward the order: leave delay out."
-        )
+    if delays is not None and (dt := 2 * plant.interface.half_step):
+        delays = _in_whole_samples(*delays, dt, plant.delay)
     if classic is None:
         return delays
     if classic.makes_delay:
         if options.delay is None or delays == (0.0, float("inf")):
             return 0.0, float("inf")
-    elif (delays or (0.0, 0.0)) == (plant.delay, plant.delay) and (
+    elif np.allclose(delays or 0.0, plant.delay, rtol=1e-9, atol=0) and (
         plant.interface.is_siso or not delays
     ):
         return delays
@@ -105,3 +104,15 @@ def _delays(
         f"The method {method!r} {does} and cannot honour delay={options.delay!r}. "
         "Leave it out, or use a search such as 'mbde'."
     )
+
+
+def _in_whole_samples(low: float, high: float, dt: float, own: float) -> tuple[float, float]:
+    """Return the whole samples within a range; the plant's `own` delay stays the same number."""
+    first, last = np.ceil(low / dt - 1e-6), np.floor(high / dt + 1e-6)
+    if first > last:
+        raise ReductionError(
+            f"A discrete delay is a whole number of samples, each of dt={dt:g}, and none lies at "
+            f"{low:g}. Pass delay={last * dt:g} or delay={first * dt:g}."
+        )
+    low, high = (own if abs(k * dt - own) < dt / 2 else float(k * dt) for k in (first, last))
+    return low, high

@@ -39,6 +39,10 @@ class Matrices:
     model: Realization
     centre: float
 
+    @property
+    def order(self) -> int:
+        return self.model.order
+
     def evaluate(self, points: Array) -> Evaluation:
         A, B, C, D = self.model.A, self.model.B, self.model.C, self.model.D
         states, costates = self._solve(points)
@@ -83,6 +87,10 @@ class Fractions:
     centre: float
     is_literal: bool = False  # a root close to z = 1 is then no integrator
 
+    @property
+    def order(self) -> int:
+        return sum(len(denominator) - 1 for _, denominator in self.channels.values())
+
     def evaluate(self, points: Array) -> Evaluation:
         return _stacked({key: _fraction_at(*pair, points) for key, pair in self.channels.items()})
 
@@ -114,15 +122,19 @@ class Fractions:
                 if list(map(len, polished)) == list(map(len, roots)):
                     roots = polished
         gain = numerator[0] / denominator[0]
-        return realize_roots(*without_common_roots(*roots), gain, self.centre)
+        return realize_roots(roots[0], roots[1], gain, self.centre)
 
 
 @dataclass(frozen=True, eq=False)
 class Roots:
-    """Zeros, poles and a gain for each channel, with no root in common."""
+    """Zeros, poles and a gain for each channel."""
 
     channels: dict[Channel, tuple[Array, Array, float]]
     centre: float
+
+    @property
+    def order(self) -> int:
+        return sum(len(poles) for _, poles, _ in self.channels.values())
 
     def evaluate(self, points: Array) -> Evaluation:
         return _stacked({key: _product_at(*roots, points) for key, roots in self.channels.items()})
@@ -157,6 +169,7 @@ def _fraction_at(numerator: Array, denominator: Array, points: Array) -> Evaluat
 
 
 def _product_at(zeros: Array, poles: Array, gain: float, points: Array) -> Evaluation:
+    zeros, poles = without_common_roots(zeros, poles)
     with np.errstate(all="ignore"):
         top, bottom = points[:, None] - zeros, points[:, None] - poles
         values = gain * np.exp(np.log(top).sum(axis=1) - np.log(bottom).sum(axis=1))

@@ -16,6 +16,7 @@ def realize_roots(zeros: Array, poles: Array, gain: float, centre: float) -> Rea
 
     Complex roots come in exact pairs. `centre` is where DC lies: 0, or 1 in discrete time.
     """
+    zeros, poles = without_common_roots(zeros, poles)
     if not gain or not len(poles):
         return Realization.static(np.array([[gain]]))
     sections = _paired(zeros - centre, poles - centre)

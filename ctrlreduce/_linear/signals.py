@@ -11,6 +11,7 @@ from .._errors import ReductionError
 from .._limits import MAX_TIME_PANELS
 from .._typing import Array
 from .realization import Realization
+from .tustin import to_discrete
 
 _ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
 NODES, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
@@ -104,6 +105,15 @@ def sampled_sequence(A: Array, B: Array, C: Array, count: int | None = None) -> 
     _check_length(count, 100 * MAX_TIME_PANELS)
     for block in _march(A, B, C, count):
         yield block.reshape(len(block), -1)
+
+
+def impulse_samples(image: Realization, h: float, count: int) -> Array:
+    """Return the first samples, (count, outputs, inputs), of a discrete impulse response."""
+    model = to_discrete(image, h)
+    later = [np.zeros((count, model.D.size))]
+    if model.order:
+        later = list(sampled_sequence(model.A, model.B, model.C, count))
+    return np.concatenate([model.D.reshape(1, -1), *later])[:count].reshape(count, *model.D.shape)
 
 
 def lifetimes(poles: Array) -> Array:

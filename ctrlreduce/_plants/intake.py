@@ -12,7 +12,7 @@ from .._errors import ReductionError
 from .._limits import MAX_DEGREE, MAX_STATES
 from .._linear.descriptions import Channel, Description, Fractions, Matrices, Roots
 from .._linear.realization import Realization
-from .._linear.roots import in_exact_pairs, without_common_roots
+from .._linear.roots import in_exact_pairs
 from .._typing import Array
 from .advice import how_to_pass
 from .plant import Interface, Plant, RationalPlant
@@ -44,6 +44,21 @@ def take_in(sys: Any, like: Plant | None = None) -> Plant:
         "Expected a linear system (TransferFunction, StateSpace, FrequencyResponseData, SciPy lti "
         f"or dlti, or a function of s), not {type(sys).__name__}. {how_to_pass(sys)}"
     )
+
+
+def with_dead_time_split_off(sys: Any) -> Any:
+    """Return a discrete transfer function with its factor z**-k as a delay, without states."""
+    if type(sys) is not ct.TransferFunction or not sys.isdtime(strict=True) or not sys.issiso():
+        return sys
+    numerator, denominator = (
+        _real(polynomial[0, 0]) for polynomial in (sys.num_array, sys.den_array)
+    )
+    shortest = max(len(np.trim_zeros(denominator, "b")), len(numerator) + 1)
+    if shortest >= len(denominator):
+        return sys
+    names = {"name": sys.name, "inputs": sys.input_labels, "outputs": sys.output_labels}
+    rational = ct.TransferFunction(numerator, denominator[:shortest], sys.dt, **names)
+    return DelayedTransferFunction(rational, (len(denominator) - shortest) * float(sys.dt))
 
 
 def _interface(sys: Any) -> Interface:
@@ -142,5 +157,5 @@ def _roots(sys: Any) -> dict[Channel, tuple[Array, Array, float]]:
                 "The system has a complex root without its conjugate. Pass a real system."
             )
         _check_proper(len(zeros), len(poles))
-        channels[row, 0] = (*without_common_roots(zeros, poles), gain)
+        channels[row, 0] = zeros, poles, gain
     return channels

@@ -10,7 +10,7 @@ import numpy as np
 from .._linear.balancing import Balancing
 from .._linear.realization import Realization
 from .._linear.split import separate
-from .._linear.tustin import impulse_form, to_discrete
+from .._linear.tustin import impulse_form, to_discrete, unwarp
 from .._typing import Array
 
 # Up to this order a plant is used as it is, which keeps the accuracy of widely spread poles.
@@ -52,6 +52,7 @@ class RationalPlant:
     feedthrough: Array
     norm: float  # size of A, which decides what counts as the stability boundary
     is_minimal: bool
+    given_order: int  # before anything was cancelled
     notes: tuple[str, ...]  # what the user should know about the system as it was given
 
     @cached_property
@@ -126,8 +127,9 @@ class RationalPlant:
 
     def respond(self, omega: Array) -> Array:
         """Return the response at the image's frequencies, of shape (points, outputs, inputs)."""
+        phases = self.delay * unwarp(omega, self.interface.half_step)[:, None, None]
         with np.errstate(invalid="ignore"):
-            return self.rational_response(omega) * np.exp(-1j * self.delay * omega)[:, None, None]
+            return self.rational_response(omega) * np.exp(-1j * phases)
 
     @cached_property
     def with_drift_kept(self) -> "RationalPlant":

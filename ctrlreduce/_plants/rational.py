@@ -70,6 +70,7 @@ def rational_plant(
         feedthrough=given.D,
         norm=best.norm,
         is_minimal=is_minimal,
+        given_order=description.order,
         notes=_coarseness(description),
     )
 

@@ -131,8 +131,8 @@ def _behaviour_at_zero(evaluate: Callable[[Array], Array]) -> tuple[int, float |
     values = evaluate(s)
     with np.errstate(all="ignore"):
         slopes = np.log10(abs(values[1:] / values[:-1]))
-    # The slope settles at a whole number as s falls, until cancellation in the function spoils it.
-    settled = np.flatnonzero(abs(slopes - slopes.round()) < 1e-6)
+        # The slope settles at a whole number as s falls, until cancellation spoils it.
+        settled = np.flatnonzero(abs(slopes - slopes.round()) < 1e-6)
     if not len(settled):
         return 0, None
     last = settled[-1]

@@ -69,9 +69,9 @@ class Responses:
             if dt:
                 held = model.integrated
                 held.A[-1, -1] = float(step)
-                curves.append(
-                    _march(held, np.round(times / dt), discrete=True) / (1 if step else dt)
-                )
+                samples = np.round((times - system.delay) / dt)
+                values = _march(held, samples.clip(0), discrete=True) * (samples >= 0)
+                curves.append(values / (1 if step else dt))
                 continue
             values, started = np.zeros(len(times)), times >= system.delay
             values[started] = _march(
@@ -94,7 +94,8 @@ class Responses:
         dense = log_grid(grid[0], grid[-1], 600 / np.log10(grid[-1] / grid[0]))
         omega = np.unique(np.concatenate([grid, dense, peaks]))
         delay = max(system.delay for system in self.systems)
-        return unwarp(omega[omega * delay <= 150], self.half_step)  # beyond that the phase aliases
+        omega = unwarp(omega, self.half_step)
+        return omega[omega * delay <= 150]  # beyond that the phase aliases
 
     @cached_property
     def in_frequency(self) -> list[Array]:

@@ -95,6 +95,8 @@ class Continuation:
         unpolished = float(costs.min(initial=np.inf))
         if settings.polish and len(points):
             points, costs = self._polish(cost, points, costs)
+            if coordinates.fits_delay and coordinates.sample_time:
+                self._step_delay(cost, points, costs)
             if settings.warm_start and cost.loss.is_least_squares:
                 points, costs = self._exchange(cost, points, costs)
                 is_warm = np.append(is_warm, np.ones(len(points) - len(is_warm), dtype=bool))
@@ -162,6 +164,15 @@ class Continuation:
             again = loss.polish(cost, coordinates.regroup(points[stuck]))
             points[stuck], costs[stuck] = _better(points[stuck], costs[stuck], *again)
         return points, costs
+
+    def _step_delay(self, cost: CostFunction, points: Array, costs: Array) -> None:
+        """Move the best point's delay by whole samples, which no descent can do, in place."""
+        best = costs.argmin()
+        for _ in range(tuning.DELAY_STEPS):
+            found, values = cost.loss.polish(cost, cost.coordinates.with_other_delays(points[best]))
+            if not values.min(initial=np.inf) < (1 - 1e-6) * costs[best]:
+                break
+            points[best], costs[best] = found[values.argmin()], values.min()
 
     def _exchange(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
         """Return the points followed by those that trying other resonances leads to."""

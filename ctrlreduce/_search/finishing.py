@@ -6,6 +6,7 @@ from dataclasses import replace
 import numpy as np
 
 from .. import _tuning as tuning
+from .._linear.tustin import unwarp
 from .._plants.grids import peaks_in_band
 from .._plants.plant import Plant, ResponsePlant
 from .._plants.sampling import Samples
@@ -40,7 +41,7 @@ def _polished(cost: CostFunction, point: Array) -> Winner:
 def _errors(plant: Plant, cost: CostFunction, point: Array, omega: Array) -> Array:
     (model,) = cost.models(cost.solve(point))
     response = (model.stable + model.kept).response(1j * omega)[:, 0, 0]
-    delayed = response * np.exp(-1j * omega * (model.delay or 0.0))
+    delayed = response * np.exp(-1j * unwarp(omega, plant.interface.half_step) * (model.delay or 0))
     return np.nan_to_num(abs(plant.respond(omega)[:, 0, 0] - delayed), posinf=0.0)
 
 

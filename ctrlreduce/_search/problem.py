@@ -8,6 +8,7 @@ import numpy as np
 from .. import _tuning as tuning
 from .._errors import ReductionError
 from .._linear.realization import Realization
+from .._linear.tustin import unwarp
 from .._plants.grids import default_grid
 from .._plants.model import Specification
 from .._plants.plant import SMALL_ORDER, Plant, RationalPlant
@@ -24,7 +25,7 @@ from .objective import Objective
 from .residuals.closed_form import ExactResiduals, Spectrum
 from .residuals.frequency import FrequencyResiduals
 from .residuals.linear_fit import Residuals
-from .residuals.time import TimeGrid, TimeResiduals
+from .residuals.time import SampledTimeResiduals, TimeGrid, TimeResiduals
 
 
 def total_lag(spec: Specification[Plant]) -> float | None:
@@ -40,6 +41,8 @@ def total_lag(spec: Specification[Plant]) -> float | None:
     lag = plant.delay - (plant.steady / (plant.kept.C @ plant.kept.B)).item()
     lag -= spec.order * plant.interface.half_step
     low, high = spec.delay_range
+    if spec.order == 1 and plant.interface.half_step:
+        return None  # whole samples cannot make up the lag by themselves
     return lag if (low < lag if spec.order > 1 else low <= lag <= high) else None
 
 
@@ -74,6 +77,8 @@ class FittingProblem:
         self._delay_range = low, high = spec.delay_range
         if (lag := total_lag(self.spec)) is not None:
             high = min(high, low + (1 - 1e-6) * (lag - low))
+            if dt := 2 * plant.interface.half_step:
+                high = max(low, dt * np.floor(high / dt + 1e-9))
             self._delay_range = (low, high) if self.order else (lag, lag)
 
     def cost_at(self, order: int, *, is_target: bool = False) -> CostFunction:
@@ -85,7 +90,8 @@ class FittingProblem:
         timed = objective.samples is None and not self.is_exact
         region = region_for(plant, marks, objective.samples, self._delay_hints[0], timed)
         floor = None if objective.samples is None else objective.samples.damping_floor()
-        coordinates = Parameterization(order, region, self._delay_range, floor, total_lag(spec))
+        dt = 2 * plant.interface.half_step
+        coordinates = Parameterization(order, region, self._delay_range, floor, total_lag(spec), dt)
         space = self._space(spec, objective.domain, np.sqrt(region.low * region.high))
         residuals: Residuals
         if objective.samples is not None:
@@ -95,7 +101,8 @@ class FittingProblem:
         else:
             grid = TimeGrid(marks, region, space.half_step, shifted=not spec.keeps_delay)
             signal = space.signal(self._rational.compact)
-            residuals = TimeResiduals(space, signal, grid, objective.time_weighted)
+            kind = SampledTimeResiduals if dt else TimeResiduals
+            residuals = kind(space, signal, grid, objective.time_weighted)
         loss = objective.loss if is_target else Squares()
         return CostFunction(coordinates, residuals, loss, self.budget, is_target)
 
@@ -151,7 +158,9 @@ class FittingProblem:
         low, high = self._delay_range
         if low == high:
             return (low, high), np.array([low])
-        return delay_interval(self._guiding_samples, self.plant.delay, self._delay_range)
+        samples = self._guiding_samples
+        unwarped = replace(samples, omega=unwarp(samples.omega, self.plant.interface.half_step))
+        return delay_interval(unwarped, self.plant.delay, self._delay_range)
 
     @cached_property
     def _guiding_samples(self) -> Samples:

@@ -4,9 +4,10 @@ from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
-from scipy.linalg import expm
 
 from .._linear.realization import Realization
+from .._linear.signals import impulse_samples
+from .._linear.tustin import advance
 from .._plants.plant import RationalPlant
 from .._typing import Array
 
@@ -28,7 +29,8 @@ class Difference:
 
     @property
     def lead(self) -> float:
-        return self.late.delay - self.early.delay
+        lead, dt = self.late.delay - self.early.delay, 2 * self.half_step
+        return round(lead / dt) * dt if dt else lead
 
     @property
     def half_step(self) -> float:
@@ -39,12 +41,17 @@ class Difference:
         """The model whose response is the error during the lead."""
         return self.early.compact + self.early.kept
 
+    def head_samples(self) -> Array:
+        """Return the head's impulse response in discrete time, up to the later plant's start."""
+        h = self.half_step
+        return impulse_samples(self.head, h, round(self.lead / (2 * h)) + 1)
+
     def advance(self, model: Realization) -> Realization:
         """Return the model whose impulse response is `model`'s from the end of the lead on."""
         if not self.lead or not model.order:
             return model
         with np.errstate(over="ignore", invalid="ignore"):
-            return replace(model, B=expm(model.A * self.lead) @ model.B)
+            return replace(model, B=advance(model.A, self.lead, self.half_step) @ model.B)
 
     @cached_property
     def kept_parts_cancel(self) -> bool:

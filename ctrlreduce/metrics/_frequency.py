@@ -4,6 +4,7 @@ import math
 
 import numpy as np
 
+from .._linear.tustin import warp
 from .._plants.grids import around_poles, default_grid, find_peaks, log_grid, magnitudes
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.sampling import response_at
@@ -28,7 +29,9 @@ def hinf_error(plant: Plant, model: Plant) -> float:
         if not difference.kept_parts_cancel:
             return math.inf
         at_infinity = plant.stable.D - model.stable.D
-        if difference.lead:  # the two feedthroughs rotate against each other for ever
+        if h := difference.half_step:  # the limit is the Nyquist frequency
+            at_infinity = plant.stable.D - (-1) ** round(difference.lead / (2 * h)) * model.stable.D
+        elif difference.lead:  # the two feedthroughs rotate against each other for ever
             at_infinity = abs(plant.stable.D) + abs(model.stable.D)
         limit = float(np.linalg.norm(at_infinity, 2))
     elif plant.integrators != model.integrators:
@@ -59,7 +62,9 @@ def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
     if only_stable or not plant.integrators:
         pieces.append(np.zeros(1))
     if lead:  # the error ripples with the period 2π/lead
-        pieces.append(np.arange(1, min(20_000, 10 * rates.max() * lead)) * 0.4 / lead)
+        h = plant.interface.half_step
+        top = np.pi / (2 * h) if h else 4 * rates.max()
+        pieces.append(warp(np.arange(1, min(20_000, 2.5 * top * lead)) * 0.4 / lead, h))
     grid = np.unique(np.concatenate(pieces))
     # Two samples that all but coincide would make a bracket too narrow to hold the peak.
     return find_peaks(size, grid[np.append(True, np.diff(grid) > 1e-9 * grid[1:])])

@@ -35,9 +35,14 @@ def step_error(
     tail = difference.advance(first.transient) - second.transient
     measure = _squares if squared else _magnitudes
     total = measure(tail, difference.half_step, time_weighted, late.delay)
-    if difference.lead:
-        head = difference.head.with_feedthrough(difference.head.D - offset).integrated
-        signal = impulse_signal(head, difference.lead)
+    if difference.lead and (dt := 2 * difference.half_step):
+        errors = difference.head_samples()[:-1].cumsum(axis=0) - offset
+        errors = np.concatenate([np.tile(offset, (round(early.delay / dt), 1, 1)), errors])
+        sizes = (errors**2 if squared else abs(errors)).sum(axis=(1, 2))
+        total += float(sizes @ (dt * np.arange(len(sizes))) if time_weighted else sizes.sum())
+    elif difference.lead:
+        climb = difference.head.with_feedthrough(difference.head.D - offset).integrated
+        signal = impulse_signal(climb, difference.lead)
         if squared:
             total += signal.square_integral(time_weighted)
             total += early.delay * signal.square_integral() if time_weighted else 0.0
@@ -56,11 +61,16 @@ def h2_error(plant: RationalPlant, model: RationalPlant) -> float:
         return math.inf
     early, late, h = difference.early, difference.late, difference.half_step
     jump = early.feedthrough - late.feedthrough
+    if difference.lead and h:
+        head = difference.head_samples()
+        head[-1] -= late.feedthrough
+        rest = difference.advance(impulse_form(early.compact, h)) - impulse_form(late.compact, h)
+        return math.sqrt(np.sum(head**2) + 2 * h * energy(rest))
     if difference.lead:
         if early.feedthrough.any() or late.feedthrough.any():
             return math.inf
-        head = impulse_signal(difference.head, difference.lead).square_integral()
-        return math.sqrt(head + energy(difference.advance(early.compact) - late.compact))
+        before = impulse_signal(difference.head, difference.lead).square_integral()
+        return math.sqrt(before + energy(difference.advance(early.compact) - late.compact))
     tail = energy(impulse_form(early.stable, h) - impulse_form(late.stable, h))
     if h:
         return math.sqrt(np.sum(jump**2) + 2 * h * tail)
@@ -94,11 +104,11 @@ def _magnitudes(tail: Realization, h: float, time_weighted: bool, start: float) 
         # Millions of samples that barely differ: their sum is an integral (Euler-Maclaurin).
         square, B = h * h * tail.A @ tail.A, impulse_form(tail, h).B
         smooth = Realization(tail.A + tail.A @ square / 3, B, tail.C, tail.D)
-        first = 0.0 if time_weighted else float(abs(tail.C @ B).sum())
-        return impulse_signal(smooth).absolute_integral(time_weighted) / (2 * h) + first / 2
+        first = float(abs(tail.C @ B).sum()) * (start if time_weighted else 1.0)
+        return impulse_signal(smooth).absolute_integral(time_weighted, start) / (2 * h) + first / 2
     total, done = 0.0, 0
     for block in sampled_sequence(to_discrete(tail, h).A, impulse_form(tail, h).B, tail.C):
-        times = 2 * h * np.arange(done, done + len(block))
+        times = start + 2 * h * np.arange(done, done + len(block))
         total += float(np.sum(abs(block).sum(axis=1) * (times if time_weighted else 1.0)))
         done += len(block)
     return total

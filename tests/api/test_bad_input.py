@@ -72,7 +72,7 @@ DATA = ct.frd(G, OMEGA)
         (G, {"delay": (2, 1)}, "empty"),
         (G, {"delay": np.nan}, "finite"),
         (G, {"delay": "yes"}, "delay must be"),
-        (ct.c2d(G, 0.5), {"delay": True}, "continuous"),
+        (ct.c2d(G, 0.5), {"delay": 0.7}, "whole number of samples.*delay=0.5 or delay=1"),
         (ct.c2d(G, 0.5), {"objective": "l2", "omega": OMEGA}, "Nyquist"),
         (G, {"delay": True, "omega": []}, "empty"),
         (G, {"delay": True, "omega": [1, np.inf]}, "not finite"),
@@ -112,8 +112,6 @@ def test_the_limits_on_states_and_order():
     [
         (lambda: with_delay(G, -0.1), "negative"),
         (lambda: with_delay(G, 1, pade_order=0), "pade_order"),
-        (lambda: with_delay(MIMO, 1), "SISO"),
-        (lambda: with_delay(ct.c2d(G, 1), 1), "continuous"),
         (lambda: with_delay(2, 1), r"ct.tf\(1, 1\)"),
         (lambda: with_delay(2, G), "comes first"),
         (lambda: metrics.ise(G, compare(G, 2, "pade").best), r"\.model"),

@@ -83,8 +83,6 @@ def test_every_classic_and_a_search_keep_the_promise(seed):
         elif method in ("dominant-pole", "routh-pade") and "stiff" in case.label:
             # Matching slow moments through fast poles can take terms that swamp the gain.
             reason = "DC gain|would split a complex pair"
-        elif method == "half-rule":
-            reason += "|continuous plant"
         try:
             result = check(case, order, method)
         except ReductionError as error:
@@ -111,7 +109,7 @@ def test_other_objectives_and_options_keep_the_promise(seed):
     if not (objective == "h2" and has_impulse):
         if rng.random() < 0.4:
             options["numdeg"] = int(rng.integers(kept, order))
-        if rng.random() < 0.4 and not is_discrete:
+        if rng.random() < 0.4:
             options["delay"] = True
     if objective in ("h2", "hinf", "l2", "l1") and rng.random() < 0.3:
         options["match_dc"] = False

@@ -12,7 +12,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._linear.realization import Realization
-from ..._linear.tustin import from_impulse_form, impulse_form
+from ..._linear.tustin import advance, from_impulse_form, impulse_form
 from ..._plants.model import Model
 from ..._typing import Array
 from .denominators import Denominators, exp_minus_identity
@@ -65,6 +65,9 @@ class NumeratorSpace(ABC):
         shifts = delays - self.plant_delay
         if not self.kept.order or not shifts.any():
             return system.B.T
+        if h := self.half_step:
+            distinct, places = np.unique(shifts, return_inverse=True)
+            return np.array([advance(system.A, t, h) @ system.B[:, 0] for t in distinct])[places]
         return (system.B + exp_minus_identity(shifts[:, None, None] * system.A) @ system.B)[..., 0]
 
     def final_values(self, delays: Array) -> Array:

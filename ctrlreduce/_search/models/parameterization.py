@@ -35,6 +35,7 @@ class Parameterization:
     delay_range: tuple[float, float]
     damping_floor: tuple[Array, Array] | None = None  # log damping against log frequency
     total_lag: float | None = None  # fixes the sum of all time constants and the delay
+    sample_time: float = 0.0  # the delay is a whole number of these
 
     @property
     def fits_delay(self) -> bool:
@@ -76,6 +77,8 @@ class Parameterization:
         delays = np.array(self.delay_range[:1])
         if self.fits_delay:
             delays = (points[:, self.order] * self._delay_unit).clip(*self.delay_range)
+            if self.sample_time:
+                delays = np.round(delays / self.sample_time) * self.sample_time
         if self.total_lag is not None and self.order:
             lag = (a / b).sum(axis=1) + (1 / p).sum(axis=1)
             speed = (lag / (self.total_lag - delays))[:, None]
@@ -109,6 +112,16 @@ class Parameterization:
         )
         points[:, paired : self.order] = logs[:, paired:]
         return points.clip(*self.bounds)
+
+    def with_other_delays(self, point: Array) -> Array:
+        """Return the point with its delay moved either way by 1, 2, 4 and more samples."""
+        reach = max(self._delay_unit / self.sample_time / 8, 2)
+        steps = self.sample_time * 2.0 ** np.arange(int(np.log2(reach)) + 1)
+        delay = self.decode(point[None])[1]
+        delays = np.setdiff1d((delay + np.append(steps, -steps)).clip(*self.delay_range), delay)
+        points = np.tile(point, (len(delays), 1))
+        points[:, self.order] = delays / self._delay_unit
+        return points
 
     def regroup(self, points: Array) -> Array:
         """Return the same models in the coordinates that `encode` prefers."""

@@ -6,6 +6,7 @@ from functools import cached_property
 import numpy as np
 
 from ..._linear.realization import Realization
+from ..._linear.tustin import unwarp
 from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.denominators import Denominators
@@ -31,7 +32,7 @@ class FrequencyResiduals:
     def remainder(self, delays: Array) -> Array:
         """Return the weighted response that is left for ``s θᵀφ(s)`` at each delay."""
         samples, space = self.samples, self.space
-        angles = (delays - space.plant_delay)[:, None] * samples.omega
+        angles = (delays - space.plant_delay)[:, None] * self._frequencies
         turned = np.empty(angles.shape, dtype=complex)
         np.cos(angles, out=turned.real)
         np.sin(angles, out=turned.imag)
@@ -57,6 +58,11 @@ class FrequencyResiduals:
             return design
         constant = np.tile(self.space.spare_input * weights, (len(design), 1, 1))
         return np.concatenate([design, constant], axis=1)
+
+    @cached_property
+    def _frequencies(self) -> Array:
+        """The user's own, in which a delay's phase is linear."""
+        return unwarp(self.samples.omega, self.space.half_step)
 
     @cached_property
     def _fixed_response(self) -> Array:

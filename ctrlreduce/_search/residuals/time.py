@@ -10,7 +10,8 @@ from scipy.interpolate import PPoly
 
 from ... import _tuning as tuning
 from ..._linear.realization import Realization
-from ..._linear.signals import NODES, WEIGHTS, impulse_signal
+from ..._linear.signals import NODES, WEIGHTS, impulse_signal, sampled_sequence
+from ..._linear.tustin import advance, impulse_form, to_discrete
 from ..._typing import Array
 from ..models.denominators import Denominators, exp_minus_identity
 from ..models.numerators import NumeratorSpace
@@ -88,13 +89,16 @@ class TimeResiduals:
         target = self._target(shifts + grid.times) if shifts.any() else self._aligned
         rows, values = self.space.constraints(denominators, delays)
         theta, residuals = constrained_fit(design, spacing * target, rows, values)
-        lead = np.maximum(shifts, 0.0)
-        times = lead * _HEAD_NODES
-        head_spacing = self._root_weights(lead * _HEAD_WEIGHTS, self.space.plant_delay + times)
-        head = head_spacing * (self._target(times) + self._fixed(times) if lead.any() else 0.0)
+        head, head_spacing = self._head(np.maximum(shifts, 0.0))
         residuals = np.hstack([residuals, np.broadcast_to(head, (len(theta), head.shape[1]))])
         spacing = np.hstack([spacing, head_spacing])
         return LinearFit(denominators, delays, theta, residuals, rows, design, spacing)
+
+    def _head(self, lead: Array) -> tuple[Array, Array]:
+        """Return the residuals, and their spacing, while only the plant has started."""
+        times = lead * _HEAD_NODES
+        spacing = self._root_weights(lead * _HEAD_WEIGHTS, self.space.plant_delay + times)
+        return spacing * (self._target(times) + self._fixed(times) if lead.any() else 0.0), spacing
 
     def _root_weights(self, weights: Array, times: Array) -> Array:
         return np.sqrt(weights * (times if self._time_weighted else np.ones_like(times)))
@@ -116,3 +120,40 @@ class TimeResiduals:
     @cached_property
     def _table(self) -> PPoly:
         return impulse_signal(self._signal).interpolant()
+
+
+class SampledTimeResiduals(TimeResiduals):
+    """The same in discrete time, where every node and every delay is a whole number of samples."""
+
+    def _head(self, lead: Array) -> tuple[Array, Array]:
+        """Return one residual with the head's sum of squares; its spacing gives the other sum."""
+        dt = 2 * self.space.half_step
+        counts = np.round(lead / dt).astype(int)
+        times = dt * np.arange(counts.max(initial=0))
+        errors = abs(self._target(times) + self._fixed(times)) if len(times) else times
+        weights = self._root_weights(np.ones(len(times)), self.space.plant_delay + times) ** 2
+        squares, sizes = (np.append(0, np.cumsum(weights * errors**p))[counts] for p in (2, 1))
+        return np.sqrt(squares), sizes / np.sqrt(np.where(squares > 0, squares, 1.0))
+
+    def _target(self, times: Array) -> Array:
+        samples, early = np.round(times / (2 * self.space.half_step)), times < -self.space.half_step
+        values = self._sequence[samples.clip(0, len(self._sequence) - 1).astype(int)]
+        values[early] = -self._fixed(times[early])
+        return values
+
+    def _fixed(self, times: Array) -> Array:
+        h = self.space.half_step
+        fixed = impulse_form(self.space.fixed, h)
+        if not self.space.kept.order or not times.size:
+            return np.full(times.shape, (fixed.C @ fixed.B).item())
+        samples = np.round(times / (2 * h)).astype(int)
+        start = advance(fixed.A, 2 * h * samples.min(), h) @ fixed.B
+        blocks = sampled_sequence(to_discrete(fixed, h).A, start, fixed.C, np.ptp(samples) + 1)
+        return np.concatenate(list(blocks))[samples - samples.min(), 0]
+
+    @cached_property
+    def _sequence(self) -> Array:
+        """The signal until it has died out, and a zero for all later samples."""
+        signal, h = self._signal, self.space.half_step
+        blocks = sampled_sequence(to_discrete(signal, h).A, impulse_form(signal, h).B, signal.C)
+        return np.append(np.concatenate(list(blocks)) if signal.order else [], 0.0)
