@@ -11,6 +11,7 @@ from .._typing import Array
 from . import algebra, printing
 from .approximant import check_pade_order, default_pade_order, with_delay_folded_in
 from .channels import (
+    MAX_CHANNEL_STATES,
     Channel,
     Channels,
     TimeBase,
@@ -255,6 +256,8 @@ def _combine(operation: Any, left: Any, right: Any) -> Any:
 
 def _as_system(operand: Any) -> Any:
     """Return a system as it is, a real number or matrix as a gain, and None for anything else."""
+    if isinstance(operand, ct.StateSpace) and operand.nstates > MAX_CHANNEL_STATES:
+        return ct.tf(operand)  # as in any product that python-control forms
     if isinstance(operand, ct.TransferFunction | ct.StateSpace):
         return operand
     if not isinstance(operand, Real | np.ndarray | list | tuple):

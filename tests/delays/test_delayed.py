@@ -102,6 +102,11 @@ def test_the_default_step_response_runs_until_the_model_settles(delay):
     assert ct.step_response(with_delay(1 / (s + 1), delay)).outputs[-1] > 0.98
 
 
+def test_a_large_state_space_factor_is_converted_as_python_control_does():
+    factor = ct.ss(-np.diag(np.linspace(1, 2, 41)), np.ones((41, 1)), np.ones((1, 41)), 0)
+    assert (LOOP * factor)(0.1j) == pytest.approx(LOOP(0.1j) * factor(0.1j))
+
+
 def test_quotients_subtract_delays():
     feedforward = with_delay(1 / (5 * s + 1), 5) / with_delay(2 / (10 * s + 1), 2)
     assert feedforward.delay == 3
