@@ -3,7 +3,7 @@
 import control as ct
 import numpy as np
 
-from ctrlreduce import reduce
+from ctrlreduce import metrics, reduce
 
 s = ct.tf("s")
 process = 2 * (1 - 0.5 * s) / ((10 * s + 1) * (2 * s + 1) * (s + 1) ** 3 * (0.3 * s + 1))
@@ -21,8 +21,11 @@ print(f"PI controller: Kc = {proportional:.3g}, Ti = {integral_time:.3g}")
 
 closed_loops = []
 for name, plant in (("process", process), ("model", model)):
-    gain_margin, phase_margin, *_ = ct.margin(controller * plant)
-    print(f"on the {name}: gain margin {gain_margin:.2f}, phase margin {phase_margin:.0f} degrees")
+    margins = metrics.margins(controller * plant)
+    print(
+        f"on the {name}: gain margin {margins.gain:.2f}, phase margin {margins.phase:.0f} degrees, "
+        f"delay margin {margins.delay:.3g}, {'stable' if margins.stable else 'unstable'}"
+    )
     closed_loops.append(ct.feedback(controller * plant, name=name))
 
 plot = ct.step_response(closed_loops, np.linspace(0, 80, 800)).plot(title="Closed loop with PI")

@@ -1,4 +1,4 @@
-"""Error measures between a plant `G` and a model `R`.
+"""Error measures between a plant `G` and a model `R`, and the margins of a loop.
 
 All errors are absolute, treat delays exactly, and add up over the channels of a MIMO system. In
 discrete time an integral becomes the plain sum over the samples, with ``t = k dt``. Integrators
@@ -16,8 +16,10 @@ from ._functions import (
     itae,
     itse,
 )
+from ._margins import Margins, margins
 
 __all__ = [
+    "Margins",
     "frequency_error",
     "h2_error",
     "hankel_values",
@@ -27,4 +29,5 @@ __all__ = [
     "ise",
     "itae",
     "itse",
+    "margins",
 ]
