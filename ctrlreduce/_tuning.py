@@ -27,6 +27,7 @@ CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a 
 
 # The polish: iterations, and the relative gain that is not worth another. Digits against time.
 SQUARES_DESCENT, START_DESCENT = (80, 1e-12), (80, 1e-7)  # the asked order, and those below it
+NONLINEAR_DESCENT = 100, 1e-6  # a closed loop's error, whose quadrature is coarser than that
 MAGNITUDES_DESCENT, ENERGY_DESCENT, PEAK_DESCENT = (60, 1e-6), (60, 1e-9), (25, 0.01)
 PEAK_STAGES = (6, None), (24, 4), (100, 3), (500, 2), (3000, 1)  # power, and starts kept
 KINK_STARTS, KINK_DESCENT = 2, {"maxiter": 30, "ftol": 1e-11}
@@ -37,6 +38,11 @@ LONGEST_STEP = 1.5  # in log coordinates: crosses flat ground sooner, and may ju
 FIRST_DAMPING, RETRY_DAMPING = 1e-4, 1e-7  # fewer failed steps, but shorter ones
 DAMPING_FACTORS = 10.0, 0.15, 1.5  # after a step that failed, went well, or gained little
 DIFFERENCE_STEP = 1e-7  # less rounding in the Jacobian, and more truncation
+
+# Closed loops and the ν-gap.
+PENALTY = 1e4  # on an unstable loop's error; ranks it behind poorer stable ones, on a higher cliff
+PHASE_STEP = 2.4  # radians between samples; trusts loops nearer to instability, at times wrongly
+FINALISTS = 8  # candidates checked exactly, at a few milliseconds each, before rivals are called in
 
 # Finishing the winner.
 PEAK_ROUNDS, PEAK_EXCESS = 5, 2e-4  # chases smaller peaks between samples, at a descent a round

@@ -58,3 +58,25 @@ def find_process(label: str) -> Any:
     if family == "P2":
         return with_delay(1 / (1 + value * s) ** 2, 1)
     return 1 / (s + 1) ** int(value) if family == "P4" else (1 - value * s) / (s + 1) ** 3
+
+
+def four_disks(noise: float) -> tuple[ct.StateSpace, ct.StateSpace]:
+    """Return Enns's four-disk plant (1984), and its LQG controller for this process noise."""
+    A, B = np.eye(8, k=-1), np.eye(8, 1)
+    A[0, :6] = [-0.161, -6.004, -0.58215, -9.9835, -0.40727, -3.982]
+    C = np.array([[0, 0, 6.4432e-3, 2.3196e-3, 7.1252e-2, 1.0002, 0.10455, 0.99551]])
+    H = np.array([0, 0, 0, 0, 0.55, 11, 1.32, 18])
+    F = ct.lqr(A, B, 1e-6 * np.outer(H, H), 1)[0]
+    L = ct.lqr(A.T, C.T, noise * (B @ B.T), 1)[0].T
+    return ct.ss(A, B, C, 0, name="G"), ct.ss(A - B @ F - L @ C, L, F, 0, name="K")
+
+
+def find_loop(folder: Path, label: str) -> tuple[ct.StateSpace, ct.StateSpace]:
+    """Return the plant and the controller of a row of best_known_loop.json."""
+    if label.startswith("fourdisk"):
+        return four_disks(float(label.split()[1]))
+    parts = (
+        next((folder / "plants").glob(f"*{label}_{part}.*")) for part in ("plant", "controller")
+    )
+    plant, controller = map(read_plant, parts)
+    return plant, controller

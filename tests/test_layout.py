@@ -23,8 +23,8 @@ PUBLIC = {
     ctrlreduce: "Comparison ComparisonRow DelayedTransferFunction ProcessParameters Reduction "
     "ReductionError ReductionWarning Sweep SweepRow benchmarks compare fit methods metrics "
     "optimize reduce sweep with_delay",
-    ctrlreduce.metrics: "Margins frequency_error h2_error hankel_values hinf_error iae ire ise itae "
-    "itse margins",
+    ctrlreduce.metrics: "Margins frequency_error h2_error hankel_values hinf_error iae ire ise "
+    "itae itse margins nugap",
     ctrlreduce.optimize: "ABC ARA CLDE Cuckoo DE FBDE MBDE Optimizer PSO Problem SADE SFLSDE "
     "minimize",
     ctrlreduce.benchmarks: "BenchmarkFunction PrintedModel ReductionProblem Run Study function "

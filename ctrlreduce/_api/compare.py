@@ -15,10 +15,11 @@ from ..metrics._difference import Difference
 from ..metrics._frequency import hinf_error
 from ..metrics._functions import take_in_model
 from ..metrics._time import h2_error, impulse_energy, step_error
-from .flow import Reducer, choose_metric, objective_label, take_in_plant, user_value
+from .flow import Reducer
+from .loop import margins_of_failure
 from .methods import resolve_method
-from .objectives import Metric
 from .options import Options, check_order
+from .request import Request
 
 _PAPER_SEARCHES = ("mbde", "de", "clde", "fbde", "ara")
 
@@ -70,9 +71,10 @@ def compare(
         raise ReductionError("name would give every model the same name. Leave it out.")
     if chosen.objective is None and not chosen.match_dc and not chosen.fits_delay:
         chosen = replace(chosen, objective="hinf")
-    plant = take_in_plant(sys, chosen)
+    request = Request(sys, chosen)
+    plant, loop = request.plant, request.loop
     entries = _entries(_default_methods(plant, chosen) if methods is None else methods, models)
-    scorer = _Scorer(sys, plant, chosen, transient)
+    scorer = _Scorer(request, transient)
     rows = [
         scorer.of_model(name, entry) if _is_system(entry) else scorer.of_method(name, entry, order)
         for name, entry in entries.items()
@@ -85,19 +87,22 @@ def compare(
         plant_name=plant.interface.name,
         plant_ire=impulse_energy(plant) if isinstance(plant, RationalPlant) else math.nan,
         order=order,
-        objective=objective_label(chosen, scorer.metric),
+        objective=request.objective_label(scorer.metric),
+        loop=loop.given if loop else None,
+        original_margins=loop.original if loop else None,
     )
 
 
 def _default_methods(plant: Plant, options: Options) -> list[str]:
     if not isinstance(plant, RationalPlant):
         return list(_PAPER_SEARCHES)
+    in_feedback = options.loop is not None or options.objective == "nugap"
+    classics = {name: c for name, c in CLASSICS.items() if in_feedback or not c.for_feedback}
     if not plant.interface.is_siso:
-        return [name for name, classic in CLASSICS.items() if classic.state_space]
+        return [name for name, classic in classics.items() if classic.state_space]
     has_delay = options.fits_delay or (options.delay is None and plant.delay > 0)
     has_delay &= not plant.interface.half_step
-    classics = [name for name, classic in CLASSICS.items() if has_delay or not classic.makes_delay]
-    return [*_PAPER_SEARCHES, *classics]
+    return [*_PAPER_SEARCHES, *(n for n, c in classics.items() if has_delay or not c.makes_delay)]
 
 
 def _is_system(entry: object) -> bool:
@@ -132,9 +137,10 @@ def _entries(methods: Any, models: Any) -> dict[str, Any]:
 class _Scorer:
     """Makes the rows of one comparison."""
 
-    def __init__(self, sys: Any, plant: Plant, options: Options, transient: bool) -> None:
-        self._sys, self._plant, self._options, self._transient = sys, plant, options, transient
-        self.metric: Metric = choose_metric(plant, options)
+    def __init__(self, request: Request, transient: bool) -> None:
+        self._request, self._transient, self._options = request, transient, request.options
+        self._plant = plant = request.plant
+        self.metric = request.metric()
         if isinstance(plant, RationalPlant):
             _ = plant.balancing.balanced, plant.transient_balancing.balanced  # outside the timing
 
@@ -143,10 +149,11 @@ class _Scorer:
         options = self._options.usable_by(entry) if isinstance(entry, Classic) else self._options
         started = time.perf_counter()
         try:
-            reducer = Reducer(self._sys, self._plant, method, options)
+            reducer = Reducer(self._request, method, options)
             outcome = reducer.to_order(order)
         except ReductionError as error:
-            return ComparisonRow(method=name, failure=str(error))
+            margins = margins_of_failure(self._request.loop, error)
+            return ComparisonRow(method=name, failure=str(error), margins=margins)
         except Exception as error:  # a user's own optimiser must not take the table with it
             return ComparisonRow(method=name, failure=f"{type(error).__name__}: {error}")
         seconds = time.perf_counter() - started
@@ -163,14 +170,14 @@ class _Scorer:
         return self._measured(name, model, reading)
 
     def _measured(self, name: str, system: Any, model: RationalPlant) -> ComparisonRow:
-        plant, function = self._plant, self._options.objective
+        plant, function, loop = self._plant, self._options.objective, self._request.loop
         errors = {"hinf": _or_nan(lambda: hinf_error(plant, model))}
         if isinstance(plant, RationalPlant):
             errors["ise"] = _or_nan(lambda: step_error(plant, model, transient=self._transient))
             errors["h2"] = _or_nan(lambda: h2_error(plant, model))
         if callable(function):
-            value = user_value(function, self._sys, system)
-        elif self.metric.name in errors and self.metric.omega is None:
+            value = self._request.user_value(system)
+        elif self.metric.name in errors and self.metric.is_plain:
             value = errors[self.metric.name]
         else:
             value = _or_nan(lambda: self.metric.value(model, self._transient))
@@ -187,6 +194,7 @@ class _Scorer:
             delay=model.delay,
             order=model.order,
             numdeg=model.order - model.relative_degree,
+            margins=loop.margins(model) if loop else None,
         )
 
 

@@ -10,7 +10,7 @@ from .._plants.handback import hand_back
 from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant
 from .options import Options
-from .promise import BrokenPromise, check_promise, storage_error
+from .promise import BrokenPromise, UnstableLoop, check_promise, storage_error
 
 _NOTICEABLE = 1e-7  # rounding above this is held against the model's error, at two more metrics
 _SPOILT = 1.1  # warns when rounding has raised that error by this factor
@@ -25,6 +25,7 @@ class Delivery:
     plant: Plant
     method: str
     options: Options
+    partner: Plant | None
     relative_error: Callable[[RationalPlant], float]
 
     def unchecked(self, model: Model, spec: Specification[Plant], form: str | None = None) -> Any:
@@ -44,6 +45,8 @@ class Delivery:
             return system, reading, self._losses(model, spec, reading) if has_alternative else []
         except BrokenPromise as broken:
             alternative = self._as_state_space(model, spec) if has_alternative else None
+            if alternative is None and isinstance(broken, UnstableLoop):
+                raise
             if alternative is None:
                 raise ReductionError(f"{broken} Try a lower order, or another method.") from None
         cause = f"Polynomial coefficients cannot hold this model of order {model.order}"
@@ -59,7 +62,7 @@ class Delivery:
         self, model: Model, spec: Specification[Plant], form: str
     ) -> tuple[Any, RationalPlant]:
         system = self.unchecked(model, spec, form)
-        return system, check_promise(self.plant, model, system, spec.match_dc)
+        return system, check_promise(self.plant, model, system, spec.match_dc, self.partner)
 
     def _as_state_space(
         self, model: Model, spec: Specification[Plant]

@@ -1,23 +1,20 @@
 """The flow of one call: take in, reduce, check, hand back."""
 
-from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cached_property
+from functools import partial
 from typing import Any, cast
 
-import control as ct
 import numpy as np
 
 from .. import _tuning as tuning
-from .._classic import Classic
+from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._limits import MAX_SEARCH_ORDER
 from .._linear.polynomials import coefficients
-from .._plants.intake import take_in, with_dead_time_split_off
+from .._plants.intake import take_in
 from .._plants.model import Model, Specification
-from .._plants.plant import Plant, RationalPlant, ResponsePlant
-from .._plants.responses import with_stated_gain
+from .._plants.plant import Plant, RationalPlant
 from .._search.costs.custom import Custom
 from .._search.driver import KnownOptima, Report, search
 from .._search.exploration import Settings
@@ -25,8 +22,10 @@ from ..optimize._minimize import make_rng
 from .cautions import doubts
 from .delivery import Delivery
 from .methods import resolve_method
-from .objectives import Metric, objective_name
+from .metric.base import Metric
 from .options import Options
+from .promise import UnstableLoop
+from .request import Request
 from .structure import check_plant, lowest_order, make_spec
 
 
@@ -42,45 +41,27 @@ class Outcome:
     report: Report | None  # None if no search ran
 
 
-def take_in_plant(sys: Any, options: Options) -> Plant:
-    """Return the plant, with the DC gain that the user states for it."""
-    plant = take_in(sys if options.delay_range(None) is None else with_dead_time_split_off(sys))
-    return plant if options.dcgain is None else with_stated_gain(plant, options.dcgain)
-
-
-def choose_metric(plant: Plant, options: Options) -> Metric:
-    """Return the named objective; for a user's function, the one that guides the numerator."""
-    in_frequency = isinstance(plant, ResponsePlant) or isinstance(options.weight, str)
-    name = "l2" if options.fits_delay or in_frequency else "ise"
-    if callable(options.objective):
-        has_grid = options.omega is not None or options.weight is not None
-        name = "l2" if has_grid or not options.match_dc else name
-    elif options.objective is not None:
-        name = objective_name(options.objective)
-    return Metric(name, plant, options.omega, options.weight)
-
-
-def objective_label(options: Options, metric: Metric) -> str:
-    """Return the name under which results report the objective."""
-    function = options.objective
-    if not callable(function):
-        return metric.name
-    name = getattr(function, "__name__", "")
-    return name if name.isidentifier() else "custom"
-
-
 class Reducer:
     """Reduces one plant with one method, to any number of orders that share their work."""
 
     def __init__(
-        self, sys: Any, plant: Plant, method: object, options: Options, *, measured: bool = False
+        self,
+        request: Request,
+        method: object,
+        options: Options | None = None,
+        *,
+        measured: bool = False,
     ) -> None:
-        self.sys, self.plant, self.options = sys, plant, options
+        """`options` stand in for the request's, where the method can use only some of those."""
+        self.request, self.plant = request, request.plant
+        self.options = options = options or request.options
         self.method, entry = resolve_method(method)
         self._classic = entry if isinstance(entry, Classic) else None
-        check_plant(plant, self.method, self._classic)
+        check_plant(self.plant, self.method, self._classic)
         self._values: dict[RationalPlant, float] = {}
-        self._delivery = Delivery(plant, self.method, options, self._relative_error_of)
+        self._delivery = Delivery(
+            self.plant, self.method, options, request.partner, self._relative_error_of
+        )
         if isinstance(entry, Classic):
             if unusable := options.unusable_by(entry, measured=measured):
                 raise ReductionError(
@@ -99,21 +80,18 @@ class Reducer:
                 options.callback,
             )
 
-    @cached_property
+    @property
     def metric(self) -> Metric:
-        options = self.options
-        if self._classic and options.objective is None and options.weight is None:
-            options = replace(options, objective="ise" if options.match_dc else "hinf")
-        return choose_metric(self.plant, options)
+        return self.request.metric(for_classic=self._classic is not None)
 
     @property
     def objective(self) -> str:
-        return objective_label(self.options, self.metric)
+        return self.request.objective_label(self.metric)
 
     def value(self, outcome: Outcome) -> float:
         """Return the objective's value, measured on the returned object and the whole plant."""
         if callable(self.options.objective):
-            return user_value(self.options.objective, self.sys, outcome.system)
+            return self.request.user_value(outcome.system)
         if outcome.reading not in self._values:
             self._values[outcome.reading] = self.metric.value(outcome.reading)
         return self._values[outcome.reading]
@@ -130,15 +108,35 @@ class Reducer:
     def to_order(self, order: int) -> Outcome:
         """Return the model of the given order."""
         try:
-            return self._reduce(order)
+            try:
+                return self._reduce(order, self.options)
+            except UnstableLoop as unstable:
+                return self._with_feedthrough(order, unstable)
         except np.linalg.LinAlgError as error:
             raise ReductionError(
                 f"The method {self.method!r} met a singular matrix on this plant at order {order}. "
                 "Try another order or method."
             ) from error
 
-    def _reduce(self, order: int) -> Outcome:
-        spec, notes = make_spec(self.plant, order, self.options, self.method, self._classic)
+    def _with_feedthrough(self, order: int, unstable: UnstableLoop) -> Outcome:
+        """Return a search's model with a feedthrough, which may save a loop that none else can."""
+        options = self.options
+        if self._classic or options.numdeg is not None or unstable.reading is None:
+            raise unstable
+        if not unstable.reading.relative_degree or options.max_evaluations is not None:
+            raise unstable
+        try:
+            outcome = self._reduce(order, replace(options, numdeg=order))
+        except ReductionError:
+            raise unstable from None
+        note = (
+            f"No strictly proper model of order {order} was found that keeps the loop stable, so "
+            "this one has a feedthrough. Raise the order to avoid it."
+        )
+        return replace(outcome, notes=(*outcome.notes, note))
+
+    def _reduce(self, order: int, options: Options) -> Outcome:
+        spec, notes = make_spec(self.plant, order, options, self.method, self._classic)
         report = None
         if (model := self._exact_model(spec)) is not None:
             source = "plant"
@@ -151,6 +149,8 @@ class Reducer:
         system, reading, stored = self._delivery.checked(model, spec)
         known_faults = self.plant.notes if isinstance(self.plant, RationalPlant) else ()
         all_notes = (*known_faults, *model.notes, *stored, *doubts(spec, reading))
+        if (loop := self.request.loop) is not None:
+            all_notes += tuple(loop.doubts(reading))
         return Outcome(system, reading, model.order, all_notes, source, report)
 
     def orders(self) -> range:
@@ -178,6 +178,8 @@ class Reducer:
         )
 
     def _run_classic(self, classic: Classic, spec: Specification[Plant]) -> Model:
+        if classic.is_weighted and (self.options.weight is not None or self.request.loop):
+            spec = replace(spec, weighting=self.metric.weighting())
         model = classic.run(cast(Specification[RationalPlant], spec))  # see `check_plant`
         if not classic.makes_delay:
             model = replace(model, delay=self.plant.delay)
@@ -194,16 +196,44 @@ class Reducer:
                 "Lower the order"
                 + (", or use method='balanced'." if isinstance(self.plant, RationalPlant) else ".")
             )
-        objective, function = self.metric.objective_for(spec), self.options.objective
-        if callable(function):
+        objective = self.metric.objective_for(spec)
 
-            def score(model: Model) -> float:
-                with suppress(np.linalg.LinAlgError):
-                    return user_value(function, self.sys, self._delivery.unchecked(model, spec))
-                return np.inf
+        def admits(model: Model) -> bool:
+            with suppress(ReductionError, np.linalg.LinAlgError):
+                system = self._delivery.unchecked(model, spec)
+                return self.metric.admits(take_in(system, like=self.plant))
+            return False
 
+        def score(model: Model) -> float:
+            with suppress(np.linalg.LinAlgError):
+                if self.request.loop is None or admits(model):
+                    return self.request.user_value(self._delivery.unchecked(model, spec))
+            return np.inf
+
+        if callable(self.options.objective):
             objective = replace(objective, loss=Custom(score))
+        if not self.metric.error.is_linear:
+            objective = replace(
+                objective, admits=admits, rivals=partial(self._classic_models, spec)
+            )
         return search(spec, objective, self._settings, self._known)
+
+    def _classic_models(self, spec: Specification[Plant]) -> list[Model]:
+        """Return what each classic makes of the plant, with and without a feedthrough."""
+        models: list[Model] = []
+        if not isinstance(self.plant, RationalPlant):
+            return models
+        for classic in CLASSICS.values():
+            if classic.makes_delay or not (classic.state_space or self.plant.interface.is_siso):
+                continue
+            variants = [replace(spec, numdeg=spec.order - (not self.plant.feedthrough.any()))]
+            variants += [replace(spec, match_dc=False)] * classic.state_space
+            for variant in variants:
+                with suppress(ReductionError, np.linalg.LinAlgError):
+                    models.append(self._run_classic(classic, variant))
+                    if classic.is_weighted:
+                        models.append(classic.run(cast(Specification[RationalPlant], variant)))
+        return models
 
     def _without_idle_zero(self, model: Model, spec: Specification[Plant]) -> Model:
         """Drop a zero that the search has sent toward infinity, unless that costs accuracy.
@@ -227,11 +257,3 @@ class Reducer:
         )
         before, after = map(self._relative_error_of, readings)
         return shorter if after <= (1 + 1e-6) * before + 1e-10 else model
-
-
-def user_value(function: Callable[[Any, Any], Any], sys: Any, model: ct.LTI) -> float:
-    """Return what the user's objective says of a model."""
-    value = np.asarray(function(sys, model))
-    if value.size != 1 or value.dtype.kind not in "fiu":
-        raise ReductionError(f"The objective function must return one real number, not {value!r}.")
-    return float(value.item())

@@ -4,7 +4,7 @@ from .._classic import CLASSICS, Classic
 from .._errors import ReductionError, unknown_name
 from ..optimize._problem import Optimizer
 from ..optimize._registry import OPTIMIZERS, resolve_optimizer
-from .objectives import OBJECTIVES
+from .metric.objectives import OBJECTIVES
 
 
 def methods() -> list[str]:

@@ -13,7 +13,7 @@ from .._errors import ReductionError, unknown_name
 from .._limits import MAX_RESTARTS
 from .._typing import Seed, is_integer, is_real
 from ..optimize._minimize import check_budget, make_rng
-from .objectives import objective_name
+from .metric.objectives import objective_name
 
 _SEARCH_ONLY = ("seed", "restarts", "warm_start", "polish", "max_evaluations", "callback")
 _MEASURE = ("objective", "omega", "weight")
@@ -38,13 +38,15 @@ class Options:
     callback: Callable[[Any], Any] | None = None
     name: str | None = None
     form: str | None = None
+    loop: Any = None
+    progress: bool = False
 
     def __post_init__(self) -> None:
         if self.objective is not None and not callable(self.objective):
             objective_name(self.objective)
         if self.numdeg is not None and not (is_integer(self.numdeg) and self.numdeg >= 0):
             raise ReductionError(f"numdeg must be an integer of 0 or more, not {self.numdeg!r}.")
-        for switch in ("match_dc", "warm_start", "polish"):
+        for switch in ("match_dc", "warm_start", "polish", "progress"):
             if not isinstance(value := getattr(self, switch), bool | np.bool_):
                 raise ReductionError(f"{switch} must be True or False, not {value!r}.")
         restarts = self.restarts
@@ -108,7 +110,8 @@ class Options:
 
         With `measured`, the objective is in use to judge the result.
         """
-        names = [*_SEARCH_ONLY, *(() if measured else _MEASURE)]
+        measure = _MEASURE[:1] if classic.is_weighted and self.weight is not None else _MEASURE
+        names = [*_SEARCH_ONLY, *(() if measured else measure)]
         names += [] if classic.state_space else ["match_dc"]
         defaults = {field.name: field.default for field in fields(self)}
         return [name for name in names if not _is_default(getattr(self, name), defaults[name])]

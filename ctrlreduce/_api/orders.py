@@ -2,6 +2,7 @@
 
 import math
 from collections.abc import Iterable
+from contextlib import suppress
 from itertools import islice
 from typing import Any
 
@@ -12,8 +13,11 @@ from .._plants.plant import RationalPlant, ResponsePlant
 from .._results.sweep import Sweep, SweepRow
 from ..metrics._frequency import hinf_error
 from ..optimize import Optimizer
-from .flow import Outcome, Reducer, take_in_plant
+from .flow import Outcome, Reducer
+from .loop import margins_of_failure
 from .options import Options, check_order
+from .promise import UnstableLoop
+from .request import Request
 
 
 def sweep(
@@ -52,7 +56,7 @@ def sweep(
                 f"A sweep takes at most {MAX_SWEEP:,} orders. Give fewer, such as range(1, 21)."
             )
         orders = sorted(set(orders))
-    reducer = Reducer(sys, take_in_plant(sys, chosen), method, chosen, measured=True)
+    reducer = Reducer(request := Request(sys, chosen), method, measured=True)
     _ = reducer.metric  # a bad grid or weight is an error of the call, not of each order
     orders = _lower_orders(reducer) if orders is None else orders
     if not orders:
@@ -62,6 +66,7 @@ def sweep(
         plant_name=reducer.plant.interface.name,
         method=reducer.method,
         objective=reducer.objective,
+        original_margins=request.loop.original if request.loop else None,
     )
 
 
@@ -74,11 +79,11 @@ def _lower_orders(reducer: Reducer) -> list[int]:
 
 
 def _row(reducer: Reducer, order: int) -> SweepRow:
-    plant = reducer.plant
+    plant, loop = reducer.plant, reducer.request.loop
     try:
         outcome = reducer.to_order(order)
     except ReductionError as error:
-        return SweepRow(order=order, failure=str(error))
+        return SweepRow(order=order, failure=str(error), margins=margins_of_failure(loop, error))
     value, bound = reducer.value(outcome), math.nan
     if isinstance(plant, RationalPlant) and outcome.reading.delay == plant.delay:
         bound = float(plant.hankel_values[order:].max(initial=0.0))
@@ -90,7 +95,24 @@ def _row(reducer: Reducer, order: int) -> SweepRow:
         hinf_error=hinf_error(plant, outcome.reading),
         hankel_bound=bound,
         note=" ".join(outcome.notes),
+        margins=loop.margins(outcome.reading) if loop else None,
     )
+
+
+def at_order(reducer: Reducer, order: int) -> Outcome:
+    """Return the model of this order; if its loop is unstable, raise with an order that works."""
+    try:
+        return reducer.to_order(order)
+    except UnstableLoop as error:
+        unstable = error
+    for other in reducer.orders():
+        with suppress(ReductionError):
+            if other != order and reducer.to_order(other):
+                remedy = f"The lowest order that worked is {other}."
+                break
+    else:
+        remedy = "No other order worked either. Try another method."
+    raise ReductionError(f"{unstable} {remedy}")
 
 
 def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:

@@ -1,4 +1,4 @@
-"""The one check of the promise: the plant's steady state, and no new unstable pole."""
+"""The one check of the promise: the plant's steady state, no new unstable pole, a stable loop."""
 
 from typing import Any
 
@@ -10,6 +10,7 @@ from .._plants.intake import take_in
 from .._plants.model import Model
 from .._plants.plant import Plant, RationalPlant, finite_dcgain
 from .._typing import Array
+from ..metrics._nyquist import is_stable_loop
 
 _FAITHFUL = 1e-2  # a model that its own numbers miss by more than this share is not returned
 
@@ -18,10 +19,18 @@ class BrokenPromise(ReductionError):
     """The check failed; the flow adds the remedy."""
 
 
-def check_promise(plant: Plant, model: Model, system: Any, match_dc: bool) -> RationalPlant:
+class UnstableLoop(BrokenPromise):
+    """The model is sound by itself, but not in the loop; `reading` is that model."""
+
+    reading: RationalPlant | None = None
+
+
+def check_promise(
+    plant: Plant, model: Model, system: Any, match_dc: bool, partner: Plant | None = None
+) -> RationalPlant:
     """Check the object that the user will get, read anew, and return that reading.
 
-    `model` is what the method meant it to be.
+    `model` is what the method meant it to be, and `partner` what it will be in a loop with.
     """
     try:
         result = take_in(system, like=plant)
@@ -36,6 +45,10 @@ def check_promise(plant: Plant, model: Model, system: Any, match_dc: bool) -> Ra
         raise _broken("does not have the plant's DC gain")
     if storage_error(plant, model, result) > _FAITHFUL:
         raise _broken("cannot be stored accurately")
+    if partner is not None and not is_stable_loop([partner, result]):
+        unstable = UnstableLoop(f"The model of order {model.order} makes the loop unstable.")
+        unstable.reading = result
+        raise unstable
     return result
 
 

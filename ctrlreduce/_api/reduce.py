@@ -14,10 +14,11 @@ from .._results.reduction import Reduction
 from .._typing import Seed, is_real
 from ..optimize import Optimizer
 from .cautions import poor_fit
-from .flow import Outcome, Reducer, take_in_plant
+from .flow import Outcome, Reducer
 from .methods import resolve_method
 from .options import Options, check_order
-from .orders import lowest_order_within
+from .orders import at_order, lowest_order_within
+from .request import Request
 
 
 class _Default(int):
@@ -48,6 +49,8 @@ def reduce(
     callback: Callable[[Any], bool | None] | None = None,
     name: str | None = None,
     form: Literal["ss", "tf"] | None = None,
+    loop: Any = None,
+    progress: bool = False,
 ) -> Any:
     """Return a model of low order that behaves like `sys`.
 
@@ -69,9 +72,10 @@ def reduce(
         the norm of the error over the norm of the plant's response; for "ise", the root of the
         ISE over the energy of the step response's transient.
     objective : str or callable, optional
-        What a search minimises: "ise", "ise+ire", "h2", "hinf", "itse", "iae", "itae", "l2", "l1"
-        or a function ``(G, R) -> float``. The default is "ise", or "l2" when a delay is fitted or
-        the plant is data or a function. For a classic method it only says what `tol` measures.
+        What a search minimises: "ise", "ise+ire", "h2", "hinf", "itse", "iae", "itae", "l2",
+        "l1", "nugap" or a function ``(G, R) -> float``. The default is "ise", or "l2" when a delay
+        is fitted, the weight is "relative", or the plant is data or a function. For a classic
+        method it only says what `tol` measures.
     numdeg : int, optional
         Degree of the numerator. Default: ``order - 1``, or `order` if the plant has feedthrough.
     delay : bool, float or (float, float), optional
@@ -105,6 +109,11 @@ def reduce(
     form : {"ss", "tf"}, optional
         The model's type. By default it is a `StateSpace` for a `StateSpace`, and otherwise a
         `TransferFunction` unless polynomial coefficients cannot hold it.
+    loop : system, FrequencyResponseData, function of s or float, optional
+        What `sys` is in negative feedback with: the plant if `sys` is a controller, and the other
+        way round. The objective and `tol` then measure the closed loop, which stays stable.
+    progress : bool, default False
+        Show a progress bar on standard error.
 
     Returns
     -------
@@ -159,6 +168,8 @@ def fit(
     callback: Callable[[Any], bool | None] | None = None,
     name: str | None = None,
     form: Literal["ss", "tf"] | None = None,
+    loop: Any = None,
+    progress: bool = False,
 ) -> Reduction:
     """Reduce as `reduce` does, with the same arguments, and report on the result.
 
@@ -194,9 +205,8 @@ def _run(
     elif callable(keywords.get("objective")):
         raise ReductionError("tol needs a named objective, which has a relative error. Give order.")
     resolve_method(method)  # before the plant, whose factorisation may take seconds
-    options = Options(**keywords)
-    reducer = Reducer(sys, take_in_plant(sys, options), method, options, measured=tol is not None)
-    outcome = reducer.to_order(order) if tol is None else lowest_order_within(reducer, tol)
+    reducer = Reducer(Request(sys, Options(**keywords)), method, measured=tol is not None)
+    outcome = at_order(reducer, order) if tol is None else lowest_order_within(reducer, tol)
     return reducer, outcome, tol is None
 
 
@@ -212,10 +222,10 @@ def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Redu
 
 def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
     """Return the public account of an outcome."""
-    value, report = reducer.value(outcome), outcome.report
+    value, report, loop = reducer.value(outcome), outcome.report, reducer.request.loop
     return Reduction(
         model=outcome.system,
-        plant=reducer.sys,
+        plant=reducer.request.sys,
         method=reducer.method,
         order=outcome.order,
         objective=reducer.objective,
@@ -227,4 +237,7 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
         history=report.history_ending_at(value) if report else np.array([[0, value]]),
         omega=reducer.metric.grid_for(outcome.reading),
         notes=outcome.notes,
+        loop=loop.given if loop else None,
+        margins=loop.margins(outcome.reading) if loop else None,
+        original_margins=loop.original if loop else None,
     )

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from .._plants.model import Model, Specification
 from .._plants.plant import RationalPlant
 from .balanced import balanced
+from .coprime import coprime
 from .dominant import dominant_pole
 from .half_rule import half_rule
 from .hankel import hankel
@@ -22,6 +23,8 @@ class Classic:
     run: Callable[[Specification[RationalPlant]], Model]
     state_space: bool = False  # takes MIMO and match_dc=False, but decides the numerator itself
     makes_delay: bool = False  # gives an all-pole model with a delay of its own choosing
+    is_weighted: bool = False  # follows a weight, or that of a closed loop
+    for_feedback: bool = False  # `compare` adds it only where the error is one in feedback
 
 
 CLASSICS = {
@@ -33,7 +36,8 @@ CLASSICS = {
     "differentiation": Classic(differentiation),
     "dominant-pole": Classic(dominant_pole),
     "half-rule": Classic(half_rule, makes_delay=True),
-    "balanced": Classic(balanced, state_space=True),
+    "balanced": Classic(balanced, state_space=True, is_weighted=True),
     "hankel": Classic(hankel, state_space=True),
     "irka": Classic(irka, state_space=True),
+    "coprime": Classic(coprime, state_space=True, for_feedback=True),
 }

@@ -1,4 +1,4 @@
-"""Balanced residualisation and truncation."""
+"""Balanced residualisation and truncation, plain or frequency-weighted."""
 
 from contextlib import suppress
 
@@ -8,19 +8,40 @@ from .._linear.realization import Realization
 from .._linear.tustin import to_continuous, to_discrete
 from .._plants.model import Model, Specification
 from .._plants.plant import RationalPlant
+from .weighted import weighted_balancings
 
 _INFINITE = 1e9  # times the plant's rates; a faster pole leaves too few digits for the others
 
 
 def balanced(spec: Specification[RationalPlant]) -> Model:
     """Residualise (Liu and Anderson, 1989) or, without the DC match, truncate (Moore, 1981)."""
-    plant, h = spec.plant, spec.plant.interface.half_step
-    full = plant.balancing.balanced
-    order = min(spec.order - plant.kept.order, full.order)
+    plant = spec.plant
+    order = spec.order - plant.kept.order
+    if spec.weighting is None:
+        return _model(shortened(plant.balancing.balanced, order, spec), spec)
+    for balancing in weighted_balancings(plant.minimal, spec.weighting):
+        stable = shortened(balancing.balanced, order, spec)
+        if stable.order == min(order, balancing.balanced.order) and is_stable(stable):
+            break
+    return _model(stable, spec)
+
+
+def shortened(full: Realization, order: int, spec: Specification[RationalPlant]) -> Realization:
+    """Return the leading states of a balanced model, residualised if the DC gain is to match."""
+    order, h = min(order, full.order), spec.plant.interface.half_step
     if spec.match_dc:
-        return Model(residualized(full, order), plant.kept, 0)
+        return residualized(full, order)
     # Unlike residualisation, truncation does not commute with the bilinear map.
-    return with_plant_feedthrough(to_continuous(to_discrete(full, h).truncated(order), h), plant)
+    return to_continuous(to_discrete(full, h).truncated(order), h)
+
+
+def is_stable(model: Realization) -> bool:
+    return bool(np.all(model.poles.real < 0))
+
+
+def _model(stable: Realization, spec: Specification[RationalPlant]) -> Model:
+    plant = spec.plant
+    return Model(stable, plant.kept, 0) if spec.match_dc else with_plant_feedthrough(stable, plant)
 
 
 def residualized(full: Realization, order: int) -> Realization:
@@ -32,7 +53,7 @@ def residualized(full: Realization, order: int) -> Realization:
     for states in range(order, 0, -1):
         with suppress(np.linalg.LinAlgError):
             model = full.residualized(states)
-            if abs(model.A).max() < _INFINITE * fastest and model.poles.real.max() < 0:
+            if abs(model.A).max() < _INFINITE * fastest and is_stable(model):
                 return model
     return full.residualized(0)
 

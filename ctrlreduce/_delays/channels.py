@@ -8,9 +8,10 @@ import control as ct
 import numpy as np
 
 from .._errors import ReductionError
+from .._linear.descriptions import Matrices
 from .._linear.polynomials import coefficients
 from .._linear.realization import Realization
-from .._linear.split import RESOLUTION, scale_states
+from .._linear.split import RESOLUTION
 from .._typing import Array, is_real
 
 # Delays that agree this closely are the same: 0.1 + 0.2 is 0.3, and 0.3/0.1 is three samples.
@@ -125,27 +126,33 @@ def _fraction(sys: Any, row: int, column: int) -> tuple[Array, Array]:
     if isinstance(sys, ct.TransferFunction):
         return _finite(sys.num_array[row, column]), _finite(sys.den_array[row, column])
     matrices = sys.A, sys.B[:, [column]], sys.C[[row]], sys.D[[row]][:, [column]]
-    model = scale_states(Realization(*map(_finite, matrices)))
     is_discrete = sys.isdtime(strict=True)
-    if not sys.issiso():
-        model = _without_hidden_states(_connected_part(model), is_discrete)
-    if model.order > MAX_CHANNEL_STATES:
-        raise ReductionError(
-            f"Polynomial coefficients cannot hold {model.order} states accurately. Reduce the "
-            f"system to {MAX_CHANNEL_STATES} states or fewer first, and add the delay to the "
-            "result."
-        )
-    numerators, denominator = coefficients(model)
-    numerator = numerators[0, 0, model.relative_degree() :]
-    if is_discrete:
-        points = _probes(model, is_discrete)
-        values = np.polyval(numerator, points) / np.polyval(denominator, points)
-        if not _agrees(values, model, points, SAMPLED_ACCURACY):
+    given = Matrices(Realization(*map(_finite, matrices)), float(is_discrete))
+    for model in given.realizations():
+        if not sys.issiso():
+            model = _without_hidden_states(_connected_part(model), is_discrete)
+        if model.order > MAX_CHANNEL_STATES:
             raise ReductionError(
-                "The sampling is too fast for polynomials in z to hold this system. Use a longer "
-                "sample time, or put the delay on the continuous system."
+                f"Polynomial coefficients cannot hold {model.order} states accurately. Reduce the "
+                f"system to {MAX_CHANNEL_STATES} states or fewer first, and add the delay to the "
+                "result."
             )
-    return numerator, denominator
+        numerators, denominator = coefficients(model)
+        points = _probes(model, is_discrete)
+        exact, _, slack = (part[:, 0, 0] for part in given.evaluate(points))
+        for numerator in (numerators[0, 0, model.relative_degree() :], numerators[0, 0]):
+            values = np.polyval(numerator, points) / np.polyval(denominator, points)
+            if _agrees(values, exact, SAMPLED_ACCURACY if is_discrete else 1e-6, 30 * slack):
+                return numerator, denominator
+    if is_discrete:
+        raise ReductionError(
+            "The sampling is too fast for polynomials in z to hold this system. Use a longer "
+            "sample time, or put the delay on the continuous system."
+        )
+    raise ReductionError(
+        "Polynomial coefficients cannot hold this system accurately. Reduce it first, and add the "
+        "delay to the result."
+    )
 
 
 def _finite(values: Any) -> Array:
@@ -182,7 +189,7 @@ def _without_hidden_states(model: Realization, is_discrete: bool) -> Realization
         small = Realization(least.A, least.B * reach, least.C * sight, model.D).in_schur_form()
         A = np.where(abs(small.A) > RESOLUTION, small.A, 0.0)  # an integrator stays exactly one
         small = Realization(rate * A + np.eye(len(A)) * is_discrete, small.B, small.C, small.D)
-        if _agrees(small.response(points)[:, 0, 0], model, points, 1e-7):
+        if _agrees(small.response(points)[:, 0, 0], model.response(points)[:, 0, 0], 1e-7):
             return small
     return model
 
@@ -194,6 +201,6 @@ def _probes(model: Realization, is_discrete: bool) -> Array:
     return is_discrete + (0.6 + 0.9j) * (distances if len(distances) else np.ones(1))
 
 
-def _agrees(values: Array, model: Realization, points: Array, tolerance: float) -> bool:
-    exact = model.response(points)[:, 0, 0]
-    return bool(np.all(abs(values - exact) <= tolerance * (abs(exact) + 1e-6 * abs(exact).max())))
+def _agrees(values: Array, exact: Array, tolerance: float, slack: Array | float = 0.0) -> bool:
+    allowed = tolerance * (abs(exact) + 1e-6 * abs(exact).max()) + slack
+    return bool(np.all(abs(values - exact) <= allowed))

@@ -78,15 +78,15 @@ def energy(model: Realization) -> float:
 class Balancing:
     """The Hankel singular values of a stable model, and its balanced minimal realisation."""
 
-    def __init__(self, model: Realization, sibling: "Balancing | None" = None) -> None:
-        """Balance `model`; a `sibling` with the very same A and C saves half of the work."""
+    def __init__(
+        self, model: Realization, seen: Array | None = None, reached: Array | None = None
+    ) -> None:
+        """Balance `model`. Factors of its Gramians may be given if it is in Schur form."""
         self._model = model = model.in_schur_form()
-        if sibling and sibling._model.A is model.A and sibling._model.C is model.C:
-            self._observability: Array = sibling._observability
-        else:
-            self._observability = observability_factor(model.A, model.C)
-        seen = self._observability
-        reached = controllability_factor(model.A, model.B)
+        self._observability = seen = (
+            observability_factor(model.A, model.C) if seen is None else seen
+        )
+        reached = controllability_factor(model.A, model.B) if reached is None else reached
         seen_by_state, reached_by_state = (np.linalg.norm(f, axis=0) for f in (seen, reached))
         # The size of the terms that cancel in the product, whatever the scaling of the states.
         rounding = EPS * float(seen_by_state @ reached_by_state)
@@ -97,6 +97,11 @@ class Balancing:
         )
         self.hankel_values = np.concatenate([values, np.zeros(model.order - len(values))])
         self._rank = int(np.count_nonzero(values > 100 * rounding))
+
+    def of_sibling(self, model: Realization) -> "Balancing":
+        """Balance another model; one with the very same A and C saves half of the work."""
+        is_sibling = self._model.A is model.A and self._model.C is model.C
+        return Balancing(model, self._observability if is_sibling else None)
 
     @cached_property
     def balanced(self) -> Realization:

@@ -28,8 +28,8 @@ def default_grid(plant: Plant) -> Array:
         low, high, peaks = _function_band(plant)
     grid = np.union1d(log_grid(low, high, _PER_DECADE), peaks[(peaks > low) & (peaks < high)])
     if isinstance(plant, ResponsePlant):
-        return _resolve(lambda omega: abs(_levelled(plant, omega)), grid, 0.03)[0]
-    grid, _ = _resolve(lambda omega: magnitudes(plant.compact.response(1j * omega)), grid, 0.03)
+        return resolve(lambda omega: abs(_levelled(plant, omega)), grid, 0.03)[0]
+    grid, _ = resolve(lambda omega: magnitudes(plant.compact.response(1j * omega)), grid, 0.03)
     undamped = abs(1j * grid[:, None] - plant.kept.poles) < 1e-3 * grid[:, None]
     return grid[~undamped.any(axis=1)]
 
@@ -132,7 +132,7 @@ def _function_band(plant: ResponsePlant) -> tuple[float, float, Array]:
         )
     top = np.flatnonzero(abs(abs(values) - final) > 1e-5 * abs(values).max()).max(initial=0)
     top = min(max(top + 1, alive[0] + 40), len(scan) - 1)
-    scan, _ = _resolve(size, log_grid(scan[alive[0] - 1], scan[top], 60), 1e-3, most=6000)
+    scan, _ = resolve(size, log_grid(scan[alive[0] - 1], scan[top], 60), 1e-3, most=6000)
     peaks, heights = find_peaks(size, scan, most=40)
     level = _EDGE * max(heights.max(), abs(start))
     low = _crossing(lambda omega: abs(_levelled(plant, omega) - start) > level, scan)
@@ -159,7 +159,7 @@ def _crossing(holds: Response, scan: Array) -> float:
     return float(scan[0])
 
 
-def _resolve(
+def resolve(
     size: Response, grid: Array, tolerance: float, most: int = _MOST_POINTS
 ) -> tuple[Array, Array]:
     """Halve the intervals in whose middle the magnitude is not about the mean of its ends."""

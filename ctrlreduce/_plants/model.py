@@ -1,12 +1,24 @@
 """What a method is asked for, and the model that it returns."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Generic, TypeVar
 
 from .._linear.realization import Realization
+from .._typing import Array
 from .plant import Plant
 
 PlantType = TypeVar("PlantType", bound=Plant, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """The error ``weight × left (G - R) right``, for the classics that can follow a weight."""
+
+    image: Array  # frequencies of the image
+    # The weights, `left` and `right` at such frequencies; None stands for the identity.
+    sides: Callable[[Array], tuple[Array, Array | None, Array | None]]
+    is_continuum: bool  # if not, `sides` knows the frequencies in `image` alone
 
 
 @dataclass(frozen=True, eq=False)
@@ -18,6 +30,7 @@ class Specification(Generic[PlantType]):
     numdeg: int
     match_dc: bool
     delays: tuple[float, float] | None  # range of the model's delay; None gives a plain system
+    weighting: Weighting | None = None
 
     @property
     def relative_degree(self) -> int:

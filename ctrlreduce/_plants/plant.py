@@ -83,13 +83,13 @@ class RationalPlant:
     @cached_property
     def transient_balancing(self) -> Balancing:
         """The balancing that ranks states by their share in the step response."""
-        return Balancing(self.compact.transient, self.balancing)
+        return self.balancing.of_sibling(self.compact.transient)
 
     @cached_property
     def impulse_balancing(self) -> Balancing:
         """The balancing that ranks states by their share in the impulse response."""
         h = self.interface.half_step
-        return Balancing(impulse_form(self.compact, h), self.balancing) if h else self.balancing
+        return self.balancing.of_sibling(impulse_form(self.compact, h)) if h else self.balancing
 
     @property
     def kept_rates(self) -> Array:
@@ -172,6 +172,11 @@ class ResponsePlant:
 
 
 Plant: TypeAlias = RationalPlant | ResponsePlant
+
+
+def data_frequencies(plant: Plant) -> Array | None:
+    """Return the user's frequencies if the plant is known at those alone."""
+    return plant.omega if isinstance(plant, ResponsePlant) else None
 
 
 def finite_dcgain(plant: Plant) -> Array | None:

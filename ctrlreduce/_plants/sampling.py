@@ -18,6 +18,7 @@ class Samples:
     omega: Array
     values: Array
     weights: Array
+    coupling: Array | None = None  # given if the error is not linear; see `NonlinearResiduals`
 
     def thinned(self, most: int) -> "Samples":
         """Return at most about `most` samples, spread over both the index and its logarithm."""
@@ -26,7 +27,8 @@ class Samples:
         last = len(self.omega) - 1
         spread = np.append(np.linspace(0, last, most // 2), np.geomspace(1, last, most // 2))
         chosen = np.unique(spread.round().astype(int))
-        return Samples(self.omega[chosen], self.values[chosen], self.weights[chosen])
+        parts = {name: part for name, part in vars(self).items() if part is not None}
+        return Samples(**{name: part[chosen] for name, part in parts.items()})
 
     def damping_floor(self) -> tuple[Array, Array]:
         """Return the log damping, against log frequency, below which a peak fits between samples.

@@ -78,3 +78,12 @@ def weights_at(weight: Any, omega: Array, plant: Plant) -> Array:
 
 def _reciprocal(gains: Array) -> Array:
     return 1 / np.where(gains > _NO_GAIN * gains.max(), gains, np.inf)
+
+
+def weight_poles(weight: Any) -> Array:
+    """Return the poles of a weight's image, near which a grid has to be fine."""
+    if not is_system(weight) or isinstance(weight, ct.FrequencyResponseData):
+        return np.zeros(0, dtype=complex)
+    poles, h = weight.poles() if isinstance(weight, ct.LTI) else weight.poles, (weight.dt or 0) / 2
+    poles = (poles[poles != -1] - 1) / (h * (poles[poles != -1] + 1)) if h else poles
+    return np.asarray(poles[poles != 0], dtype=complex)

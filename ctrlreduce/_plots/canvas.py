@@ -26,6 +26,11 @@ def model_style(index: int) -> dict[str, Any]:
     }
 
 
+def styles(count: int, with_plant: bool = True) -> list[dict[str, Any]]:
+    """Return the styles of that many curves, the first of which may be the plant's."""
+    return [PLANT_STYLE] * with_plant + [model_style(i) for i in range(count - with_plant)]
+
+
 def as_text(text: str) -> str:
     """Return a user's text so that matplotlib does not read it as mathtext."""
     return text.replace("$", r"\$")

@@ -12,11 +12,12 @@ from .._errors import ReductionError, unknown_name
 from .._plants.intake import take_in
 from .._plants.plant import Plant, RationalPlant
 from .._typing import Array, is_integer
-from . import panels
+from ..metrics._functions import in_time_base_of
+from . import loops, panels
 from .canvas import PLANT_STYLE, Canvas, as_text, label_axes, model_style
 from .responses import Responses
 
-Panel = Callable[[Axes, Responses], list[Any]]
+Panel = Callable[[Axes, Any], list[Any]]
 
 _KINDS: dict[str, list[list[Panel]]] = {
     "overview": [[panels.step, panels.magnitude], [panels.step_error, panels.frequency_error]],
@@ -27,6 +28,12 @@ _KINDS: dict[str, list[list[Panel]]] = {
     "frequency-error": [[panels.frequency_error]],
     "poles": [[panels.poles]],
 }
+_LOOP_KINDS: dict[str, list[list[Panel]]] = {
+    "overview": [[loops.step, panels.magnitude], [loops.sensitivity, loops.nyquist]],
+    "loop-step": [[loops.step]],
+    "sensitivity": [[loops.sensitivity]],
+    "nyquist": [[loops.nyquist]],
+}
 _OVERVIEW_WITHOUT_TIME: list[list[Panel]] = [
     [panels.magnitude],
     [panels.phase],
@@ -36,6 +43,7 @@ _OVERVIEW_WITHOUT_TIME: list[list[Panel]] = [
 
 def plot_models(
     sys: Any,
+    partner: Any,
     models: Mapping[str, Any],
     histories: Mapping[str, Array],
     objective: str,
@@ -44,16 +52,23 @@ def plot_models(
     channel: tuple[int, int],
 ) -> ct.ControlPlot:
     """Draw one kind of plot of a plant and its named models."""
-    if kind not in (*_KINDS, "convergence"):
-        raise ReductionError(unknown_name("kind of plot", kind, [*_KINDS, "convergence"]))
+    kinds = _KINDS if partner is None else _KINDS | _LOOP_KINDS
+    if kind in _LOOP_KINDS and kind not in kinds:
+        raise ReductionError(f"The kind of plot {kind!r} needs a loop. Reduce with loop=.")
+    if kind not in (*kinds, "convergence"):
+        raise ReductionError(unknown_name("kind of plot", kind, [*kinds, "convergence"]))
     plant = take_in(sys)
     name = plant.interface.name
     if kind == "convergence":
         return _plot_convergence(histories, list(models), name, objective, ax)
     title = name + _channel_text(plant, channel)
     responses = Responses([plant, *(take_in(m, like=plant) for m in models.values())], channel)
-    layout = _KINDS[kind]
-    if not isinstance(plant, RationalPlant):
+    layout, closed = kinds[kind], None
+    if partner is not None and kind in _LOOP_KINDS:
+        other = in_time_base_of(plant, take_in(partner), partner)
+        last = len(plant.interface.inputs) - 1  # T is square
+        closed = loops.Loops(responses.systems, other, (min(channel[0], last), channel[1]))
+    elif not isinstance(plant, RationalPlant):
         layout = _OVERVIEW_WITHOUT_TIME if kind == "overview" else layout
         if kind not in ("overview", "bode", "frequency-error"):
             _ = responses.rational  # raises before a figure is opened
@@ -61,7 +76,7 @@ def plot_models(
     chosen = [panel for row in layout for panel in row]
     lines = []
     for axes, panel in zip(canvas.axes.flat, chosen, strict=False):
-        lines.append(panel(axes, responses))
+        lines.append(panel(axes, closed if panel.__module__ == loops.__name__ else responses))
         for line, label in zip(lines[-1], _labels(panel, name, models), strict=False):
             line.set_label(as_text(label))
     return canvas.finish(lines, title, _labels(chosen[0], name, models))
@@ -106,9 +121,9 @@ def _plot_convergence(
 
 
 def plot_orders(
-    records: list[dict[str, Any]], title: str, objective: str, ax: Any
+    records: list[dict[str, Any]], title: str, objective: str, sensitivity: float | None, ax: Any
 ) -> ct.ControlPlot:
-    """Draw the errors of a sweep against the order."""
+    """Draw the errors of a sweep against the order; `sensitivity` is the original loop's peak."""
     columns = {key: np.array([record[key] for record in records]) for key in records[0]}
     canvas = Canvas(ax, (1, 2), 2)
     model = model_style(0) | {"marker": "o"}
@@ -117,6 +132,10 @@ def plot_orders(
         ("H∞ error", [("hinf_error", model), ("hankel_bound", bound)]),
         (f"Relative error ({objective})", [("relative_error", model)]),
     ]
+    labels = ["model", "Hankel lower bound"] if np.any(columns["hankel_bound"] > 0) else []
+    if sensitivity is not None:
+        columns["original"], labels = np.full(len(records), sensitivity), ["model", "original"]
+        contents[0] = "Peak sensitivity", [("peak_sensitivity", model), ("original", bound)]
     lines = []
     for axes, (label, curves) in zip(canvas.axes.flat, contents, strict=False):
         drawn = []
@@ -128,5 +147,4 @@ def plot_orders(
         axes.xaxis.set_major_locator(MaxNLocator(integer=True))
         label_axes(axes, "Order", label)
         lines.append(drawn)
-    has_bound = bool(np.any(columns["hankel_bound"] > 0))
-    return canvas.finish(lines, title, ["model", "Hankel lower bound"] if has_bound else [])
+    return canvas.finish(lines, title, labels)

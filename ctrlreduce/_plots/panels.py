@@ -8,7 +8,7 @@ from matplotlib.axes import Axes
 
 from .._plants.plant import ResponsePlant
 from .._typing import Array
-from .canvas import PLANT_STYLE, label_axes, model_style
+from .canvas import label_axes, model_style, styles
 from .responses import Responses
 
 _QUIET: dict[str, Any] = {"title": False, "legend_loc": False}
@@ -109,16 +109,12 @@ def _frame_roots(ax: Axes, roots: Array, discrete: bool) -> None:
     ax.set_ylim(-height, height)
 
 
-def _styles(count: int, with_plant: bool) -> list[dict[str, Any]]:
-    return [PLANT_STYLE] * with_plant + [model_style(i) for i in range(count - with_plant)]
-
-
 def _in_time(
     ax: Axes, responses: Responses, curves: list[Array], label: str, with_plant: bool = True
 ) -> list[Any]:
     times, is_stiff = responses.time_axis
     lines = []
-    for curve, style in zip(curves, _styles(len(curves), with_plant), strict=True):
+    for curve, style in zip(curves, styles(len(curves), with_plant), strict=True):
         data = ct.TimeResponseData(times, curve, issiso=True, sysname="model", output_labels=["y"])
         lines += data.plot(ax=ax, plot_inputs=False, **_QUIET).lines[0, 0]
         is_coarse = responses.half_step and len(times) < 150
@@ -145,7 +141,7 @@ def _in_frequency(
     data = [ct.frd(curve, omega, name="model") for curve in curves]
     shown = {"plot_magnitude": not is_phase, "plot_phase": is_phase, "dB": False, "Hz": False}
     drawn = ct.bode_plot(data, ax=[[ax]], deg=True, **shown, **_QUIET).lines[0, 0] if data else []
-    for line, style in zip(drawn, _styles(len(curves), with_plant), strict=True):
+    for line, style in zip(drawn, styles(len(curves), with_plant), strict=True):
         line.set(**style)
     plant = responses.systems[0]
     if with_plant and isinstance(plant, ResponsePlant) and plant.function is None:

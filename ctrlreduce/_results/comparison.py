@@ -9,6 +9,8 @@ import control as ct
 
 from .._errors import ReductionError, unknown_name
 from .._typing import Array
+from ..metrics._margins import Margins
+from . import loops
 from .pickling import HoldsSystems
 from .tables import Column, Table
 
@@ -41,6 +43,8 @@ class ComparisonRow(HoldsSystems):
         Why the method gave no model.
     history : ndarray or None
         As in `Reduction`.
+    margins : metrics.Margins or None
+        Those of the closed loop, if there is one, also where it is unstable.
     """
 
     method: str
@@ -59,6 +63,7 @@ class ComparisonRow(HoldsSystems):
     note: str = ""
     failure: str | None = None
     history: Array | None = field(default=None, repr=False)
+    margins: Margins | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -76,6 +81,8 @@ class Comparison(HoldsSystems, Table):
     plant_ire : float
     order : int
     objective : str
+    loop, original_margins
+        As in `Reduction`.
     """
 
     rows: tuple[ComparisonRow, ...]
@@ -84,6 +91,8 @@ class Comparison(HoldsSystems, Table):
     plant_ire: float
     order: int
     objective: str
+    loop: Any = None
+    original_margins: Margins | None = None
 
     @property
     def best(self) -> ComparisonRow:
@@ -118,7 +127,8 @@ class Comparison(HoldsSystems, Table):
         ----------
         kind : str, default "overview"
             "step", "impulse", "bode", "step-error", "frequency-error", "poles" or "convergence".
-            The overview has the step response, the magnitude, and the error in both.
+            The overview has the step response, the magnitude, and the error in both. With a loop
+            there are also "loop-step", "sensitivity" and "nyquist", and those make the overview.
         ax : Axes or array of Axes, optional
             Where to draw; by default a new figure. With fewer axes than the kind has panels, the
             first panels are drawn.
@@ -134,7 +144,9 @@ class Comparison(HoldsSystems, Table):
         _ = self.best  # raises if there is no model to plot
         models = {row.method: row.model for row in self if row.model is not None}
         histories = {row.method: row.history for row in self if row.history is not None}
-        return plot_models(self.plant, models, histories, self.objective, kind, ax, channel)
+        return plot_models(
+            self.plant, self.loop, models, histories, self.objective, kind, ax, channel
+        )
 
     def to_records(self) -> list[dict[str, Any]]:
         """Return one dict of plain values per row, as ``pandas.DataFrame`` takes them."""
@@ -144,7 +156,12 @@ class Comparison(HoldsSystems, Table):
             "plant_ire": self.plant_ire,
             "objective": self.objective,
         }
-        return [{name: getattr(row, name) for name in names} | shared for row in self]
+        return [
+            {name: getattr(row, name) for name in names}
+            | (loops.as_record(row.margins) if self.original_margins else {})
+            | shared
+            for row in self
+        ]
 
     def _displayed(self) -> list[dict[str, Any]]:
         return [
@@ -153,7 +170,21 @@ class Comparison(HoldsSystems, Table):
         ]
 
     def _columns(self) -> Sequence[Column]:
-        is_listed = self.objective in ("ise", "h2", "hinf")
+        if self.original_margins is not None:
+            value = Column("value", f"loop {self.objective}", ".3e")
+            rest = Column("delay", "delay", ".3g"), Column("numdeg", "numdeg", "d")
+            return [
+                Column("method", "method"),
+                value,
+                *loops.COLUMNS,
+                *rest,
+                Column("ms", "ms", ".0f"),
+            ]
+        # Under a weight, or on a grid, the value is not the plain measure of that name.
+        plain = {"ise": "ise", "h2": "h2_error", "hinf": "hinf_error"}.get(self.objective)
+        is_listed = plain and all(
+            row.value == getattr(row, plain) for row in self if not row.failure
+        )
         return [
             Column("method", "method"),
             *([] if is_listed else [Column("value", self.objective, ".3e")]),
@@ -173,13 +204,13 @@ class Comparison(HoldsSystems, Table):
         return f"{self.plant_name}{energy} at order {self.order}, best first by {self.objective}"
 
     def _notes(self) -> Sequence[str]:
-        notes = []
+        notes = [loops.legend(self.original_margins)] if self.original_margins else []
         if any(self._mark(row) for row in self):
             notes.append(
                 "* Has a feedthrough that the unmarked models lack, and can score lower for that "
                 f"reason alone. Pass numdeg={self.order} to give the searches one too."
             )
-        if any(row.ise == math.inf and row.dc_error > 0 for row in self):
+        if self.loop is None and any(row.ise == math.inf and row.dc_error > 0 for row in self):
             notes.append("A DC error makes the ISE infinite; transient=True ignores it.")
         for row in self:
             if row.failure or row.note:

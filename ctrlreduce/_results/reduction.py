@@ -8,6 +8,8 @@ import control as ct
 import numpy as np
 
 from .._typing import Array
+from ..metrics._margins import Margins
+from .loops import in_words
 from .pickling import HoldsSystems
 
 
@@ -42,6 +44,11 @@ class Reduction(HoldsSystems):
         The grid of a frequency objective, in rad/s.
     notes : tuple of str
         The text of each `ReductionWarning` of the call.
+    loop : object or None
+        What the plant is in a loop with. The objective is then that of the closed loop.
+    margins, original_margins : metrics.Margins or None
+        Those of the loop with the model and with the plant. The peak sensitivity is
+        ``1 / margins.stability``, and a MIMO loop has no other margin.
     """
 
     model: Any
@@ -57,6 +64,9 @@ class Reduction(HoldsSystems):
     history: Array
     omega: Array | None
     notes: tuple[str, ...]
+    loop: Any = None
+    margins: Margins | None = None
+    original_margins: Margins | None = None
 
     def plot(
         self, kind: str = "overview", *, ax: Any = None, channel: tuple[int, int] = (0, 0)
@@ -66,7 +76,9 @@ class Reduction(HoldsSystems):
 
         histories = {self.method: self.history}
         models = {self.model.name: self.model}
-        return plot_models(self.plant, models, histories, self.objective, kind, ax, channel)
+        return plot_models(
+            self.plant, self.loop, models, histories, self.objective, kind, ax, channel
+        )
 
     def __repr__(self) -> str:
         return "\n".join([*self._summary(), "", str(self.model)])
@@ -87,6 +99,9 @@ class Reduction(HoldsSystems):
                 f"from the {self.source}, {self.unpolished_value:.6g} before the polish, "
                 f"{self.evaluations} evaluations"
             )
+        if self.margins is not None and self.original_margins is not None:
+            lines.append(f"new loop:      {in_words(self.margins)}")
+            lines.append(f"original loop: {in_words(self.original_margins)}")
         return [*lines, *self.notes]
 
 

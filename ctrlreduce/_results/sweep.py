@@ -7,6 +7,8 @@ from typing import Any
 
 import control as ct
 
+from ..metrics._margins import Margins
+from . import loops
 from .pickling import HoldsSystems
 from .tables import Column, Table
 
@@ -31,6 +33,8 @@ class SweepRow(HoldsSystems):
         The method's warnings.
     failure : str or None
         Why the method gave no model.
+    margins : metrics.Margins or None
+        Those of the closed loop, if there is one, also where it is unstable.
     """
 
     order: int
@@ -41,6 +45,7 @@ class SweepRow(HoldsSystems):
     hankel_bound: float = math.nan
     note: str = ""
     failure: str | None = None
+    margins: Margins | None = field(default=None, repr=False)
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,12 +58,14 @@ class Sweep(Table):
     ----------
     rows : tuple of SweepRow
     plant_name, method, objective : str
+    original_margins : metrics.Margins or None
     """
 
     rows: tuple[SweepRow, ...]
     plant_name: str
     method: str
     objective: str
+    original_margins: Margins | None = None
 
     def __getitem__(self, order: int) -> SweepRow:
         return {row.order: row for row in self}[order]
@@ -72,31 +79,41 @@ class Sweep(Table):
     def plot(self, *, ax: Any = None) -> ct.ControlPlot:
         """Plot the H∞ error with its lower bound, and the relative error, against the order.
 
-        `ax` is one or two Axes to draw in; by default there is a new figure.
+        `ax` is one or two Axes to draw in; by default there is a new figure. With a loop, the
+        peak sensitivity takes the place of the H∞ error.
         """
         from .._plots.figures import plot_orders
 
-        return plot_orders(self.to_records(), self._title(), self.objective, ax)
+        original = 1 / self.original_margins.stability if self.original_margins else None
+        return plot_orders(self.to_records(), self._title(), self.objective, original, ax)
 
     def to_records(self) -> list[dict[str, Any]]:
         """Return one dict of plain values per order, as ``pandas.DataFrame`` takes them."""
         names = [entry.name for entry in fields(SweepRow) if entry.repr]
-        return [{name: getattr(row, name) for name in names} for row in self]
+        return [
+            {name: getattr(row, name) for name in names}
+            | (loops.as_record(row.margins) if self.original_margins else {})
+            for row in self
+        ]
 
     def _columns(self) -> Sequence[Column]:
+        open_loop = [
+            Column("hinf_error", "Hinf error", ".3e"),
+            Column("hankel_bound", "Hankel bound", ".3e"),
+        ]
         return [
             Column("order", "order", "d"),
             Column("value", self.objective, ".3e"),
             Column("relative_error", "relative error", ".3e"),
-            Column("hinf_error", "Hinf error", ".3e"),
-            Column("hankel_bound", "Hankel bound", ".3e"),
+            *(loops.COLUMNS if self.original_margins else open_loop),
         ]
 
     def _title(self) -> str:
         return f"{self.plant_name} reduced by {self.method}"
 
     def _notes(self) -> Sequence[str]:
-        return [f"order {r.order}: {r.failure or r.note}" for r in self if r.failure or r.note]
+        notes = [f"order {r.order}: {r.failure or r.note}" for r in self if r.failure or r.note]
+        return [loops.legend(self.original_margins), *notes] if self.original_margins else notes
 
 
 Sweep.__module__ = SweepRow.__module__ = "ctrlreduce"

@@ -19,7 +19,14 @@ from .factored import Factoring, needs_factoring
 from .finishing import finish
 from .objective import Objective
 from .problem import FittingProblem
-from .starts import Optima, classic_starts, exchanged_starts, extended_starts, vector_fitted_starts
+from .starts import (
+    Optima,
+    classic_starts,
+    exchanged_starts,
+    extended_starts,
+    rival_starts,
+    vector_fitted_starts,
+)
 
 # Optima by `FittingProblem.structure`, which later searches on the same plant may reuse.
 KnownOptima = dict[tuple[int, int, int], Optima]
@@ -48,8 +55,8 @@ def search(
     """Return the best model found for the specification."""
     if needs_factoring(spec, objective):
         factoring = Factoring(spec, objective)
-        model, report = search(factoring.spec, factoring.objective, settings, {})
-        return factoring.restore(model), report
+        factor, report = search(factoring.spec, factoring.objective, settings, {})
+        return factoring.restore(factor), report
     budget = Budget(settings.max_evaluations, settings.callback)
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
         problem = FittingProblem(spec, objective, budget)
@@ -59,13 +66,31 @@ def search(
             raise ReductionError(
                 "No candidate had a finite cost. Check the objective and the range of the delay."
             )
-        point = points[:1]
-        if settings.polish:
-            cost, point = finish(problem, cost, point)
-        (model,) = cost.models(cost.solve(point))
+        model = _admitted(problem, cost, points, settings.polish)
+        if model is None and settings.warm_start and objective.rivals is not None:
+            starts, is_warm = rival_starts(problem.plant, cost, objective.rivals()), True
+            if settings.polish:
+                polished, costs = cost.loss.polish(cost, starts)
+                starts = np.vstack([polished[costs.argsort()[: tuning.FINALISTS // 2]], starts])
+            model = _admitted(problem, cost, starts, settings.polish) if len(starts) else None
+        if model is None:  # the check of the promise says what is wrong with it
+            (model,) = cost.models(cost.solve(points[:1]))
     source = "warm start" if is_warm else "search"
     before = unpolished if settings.polish else -np.inf
     return model, Report(budget.evaluations, budget.history, before, source)
+
+
+def _admitted(
+    problem: FittingProblem, cost: CostFunction, points: Array, polish: bool
+) -> Model | None:
+    """Return the finished winner, or the first of the ranked points that the objective admits."""
+    finalists = [finish(problem, cost, points[:1])] if polish else []
+    finalists += [(cost, point[None]) for point in points[: tuning.FINALISTS]]
+    for own_cost, point in finalists:
+        (model,) = own_cost.models(own_cost.solve(point))
+        if problem.objective.admits is None or problem.objective.admits(model):
+            return model
+    return None
 
 
 class Continuation:
@@ -97,7 +122,7 @@ class Continuation:
             points, costs = self._polish(cost, points, costs)
             if coordinates.fits_delay and coordinates.sample_time:
                 self._step_delay(cost, points, costs)
-            if settings.warm_start and cost.loss.is_least_squares:
+            if settings.warm_start and cost.is_least_squares:
                 points, costs = self._exchange(cost, points, costs)
                 is_warm = np.append(is_warm, np.ones(len(points) - len(is_warm), dtype=bool))
         ranks = np.argsort(costs, kind="stable")
@@ -105,7 +130,7 @@ class Continuation:
         margin = tuning.SAME_MINIMUM * abs(costs) if settings.polish else 0.0
         ties = costs <= costs[:1] + margin
         is_new = np.diff(costs, prepend=-np.inf) > margin  # false for inf as well
-        if cost.loss.is_least_squares and (self._is_thorough or not cost.is_reported):
+        if cost.is_least_squares and (self._is_thorough or not cost.is_reported):
             self._remember(cost, points[is_new])
         return points[is_new], bool(is_warm[ties].all()), unpolished
 
@@ -120,9 +145,11 @@ class Continuation:
         starts = [np.zeros((0, coordinates.dimensions))]
         if isinstance(problem.plant, RationalPlant):
             starts.append(classic_starts(problem.plant, coordinates))
-        if not cost.loss.is_least_squares:
+        if not cost.is_least_squares:
             optima = self._optima(coordinates.order)
-            return np.vstack([*starts, coordinates.encode(optima.poles, optima.delays)])
+            starts.append(coordinates.encode(optima.poles, optima.delays))
+            if cost.residuals.is_linear:
+                return np.vstack(starts)
         if coordinates.order <= tuning.HIGHEST_CONTINUED_ORDER:
             for order in range(max(coordinates.order - 2, 0), coordinates.order):
                 with problem.budget.share(tuning.LOWER_ORDER_SHARE):
@@ -154,10 +181,10 @@ class Continuation:
 
     def _polish(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
         loss, coordinates = cost.loss, cost.coordinates
-        if not loss.is_least_squares:
+        if not cost.is_least_squares:
             points = cost.with_offsets(points)
         points, costs = _better(points, costs, *loss.polish(cost, points))
-        if loss.is_least_squares and coordinates.order > 2:
+        if cost.is_least_squares and coordinates.order > 2:
             # Two real poles in different sections may be stuck on their way to a complex pair.
             best = np.argsort(costs, kind="stable")[: tuning.STARTS_PER_SCAN]
             stuck = best[coordinates.has_close_real_poles(points[best])]

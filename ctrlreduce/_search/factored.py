@@ -64,12 +64,22 @@ class Factoring:
         samples = objective.samples
         scale = factor(1j * samples.omega)
         levelled = Samples(samples.omega, samples.values * scale, samples.weights / abs(scale))
+        if samples.coupling is not None:
+            levelled = replace(levelled, coupling=samples.coupling * abs(scale) / scale)
         stable = ResponsePlant(plant.interface, None, gain=gain, delay=plant.delay)
         self.spec = replace(spec, plant=stable, order=spec.order - count)
         if isinstance(loss := objective.loss, Custom):
             score = loss.function
             loss = Custom(lambda model: score(self.restore(model)))
-        self.objective = replace(objective, loss=loss, samples=levelled, resample=None)
+        admits = objective.admits
+        self.objective = replace(
+            objective,
+            loss=loss,
+            samples=levelled,
+            resample=None,
+            admits=None if admits is None else lambda model: admits(self.restore(model)),
+            rivals=None,
+        )
 
     def restore(self, model: Model) -> Model:
         """Return the model of the original plant."""

@@ -7,11 +7,12 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._linear.tustin import unwarp
-from .._plants.grids import peaks_in_band
+from .._plants.grids import around_poles, peaks_in_band
 from .._plants.plant import Plant, ResponsePlant
 from .._plants.sampling import Samples
 from .._typing import Array
 from .costs.function import CostFunction
+from .models.denominators import Denominators
 from .problem import FittingProblem
 from .residuals.closed_form import ExactResiduals
 from .residuals.frequency import FrequencyResiduals
@@ -29,8 +30,10 @@ def finish(problem: FittingProblem, cost: CostFunction, point: Array) -> Winner:
             return _polished(replace(cost, residuals=fuller, is_reported=False), point)
     elif isinstance(residuals, FrequencyResiduals):
         if (resample := problem.objective.resample) is not None:
-            return _chase_peaks(resample, cost, residuals, point)
-        return _release_damping(problem.plant, cost, residuals.samples, point)
+            refine = _chase_peaks if cost.loss.power == np.inf else _refine_quadrature
+            return refine(resample, cost, residuals, point)
+        if residuals.is_linear:
+            return _release_damping(problem.plant, cost, residuals.samples, point)
     return cost, point
 
 
@@ -74,6 +77,33 @@ def _chase_peaks(
     return best
 
 
+def _refine_quadrature(
+    resample: Callable[[Array], Samples],
+    cost: CostFunction,
+    residuals: FrequencyResiduals,
+    point: Array,
+) -> Winner:
+    """Polish again on twice the nodes and on the model's resonances, which may then be sharper."""
+    fit, omega = cost.solve(point), residuals.samples.omega
+    flanks = around_poles(fit.denominators.poles()[0])
+    omega = np.union1d(omega, flanks[(omega[0] < flanks) & (flanks < omega[-1])])
+    samples = resample(np.union1d(omega, np.sqrt(omega[1:] * omega[:-1])))
+    coordinates = replace(cost.coordinates, damping_floor=samples.damping_floor())
+    finer = replace(
+        cost,
+        coordinates=coordinates,
+        residuals=replace(residuals, samples=samples),
+        is_reported=False,
+    )
+    start = point.copy()
+    start[:, 1 : coordinates.order : 2] = _log_dampings(fit.denominators)
+    return _polished(finer, start if cost.is_least_squares else finer.locate(start, fit.theta))
+
+
+def _log_dampings(denominators: Denominators) -> Array:
+    return np.log(denominators.a / (2 * np.sqrt(denominators.b)))
+
+
 def _release_damping(plant: Plant, cost: CostFunction, samples: Samples, point: Array) -> Winner:
     """Allow a resonance sharper than the grid resolves, if the plant really has it."""
     coordinates = cost.coordinates
@@ -84,7 +114,7 @@ def _release_damping(plant: Plant, cost: CostFunction, samples: Samples, point: 
     if not np.any(coordinates.decode(lighter)[0].a > 0.995 * held.a):
         return cost, point
     start = point.copy()
-    start[:, 1 : coordinates.order : 2] = np.log(held.a / (2 * np.sqrt(held.b)))
+    start[:, 1 : coordinates.order : 2] = _log_dampings(held)
     before = cost(point)[0]
     released, (after,) = free.loss.polish(free, start)
     if isinstance(plant, ResponsePlant) and plant.function is None:

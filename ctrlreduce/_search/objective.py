@@ -4,9 +4,11 @@ from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Literal
 
+from .._plants.model import Model
 from .._plants.sampling import Samples
 from .._typing import Array
 from .costs.function import Loss
+from .residuals.nonlinear import NonlinearResiduals
 
 
 @dataclass(frozen=True, eq=False)
@@ -19,6 +21,10 @@ class Objective:
     time_weighted: bool = False
     samples: Samples | None = None  # of the frequency domain
     resample: Callable[[Array], Samples] | None = None  # given if the frequencies between count
+    nonlinear: type[NonlinearResiduals] | None = None  # turns the linear error into the true one
+    pins_feedthrough: bool = False  # the error is infinite unless the model has the plant's
+    admits: Callable[[Model], bool] | None = None  # the last word on a candidate
+    rivals: Callable[[], list[Model]] | None = None  # starts for when no candidate is admitted
 
     @property
     def has_closed_form(self) -> bool:

@@ -95,7 +95,7 @@ class FittingProblem:
         space = self._space(spec, objective.domain, np.sqrt(region.low * region.high))
         residuals: Residuals
         if objective.samples is not None:
-            residuals = FrequencyResiduals(space, objective.samples)
+            residuals = (objective.nonlinear or FrequencyResiduals)(space, objective.samples)
         elif self.is_exact:
             residuals = self.exact_residuals(space, order, tuning.SEARCH_STATES + 4 * order)
         else:
@@ -104,7 +104,8 @@ class FittingProblem:
             kind = SampledTimeResiduals if dt else TimeResiduals
             residuals = kind(space, signal, grid, objective.time_weighted)
         loss = objective.loss if is_target else Squares()
-        return CostFunction(coordinates, residuals, loss, self.budget, is_target)
+        is_least_squares = loss.is_least_squares and (residuals.is_linear or not is_target)
+        return CostFunction(coordinates, residuals, loss, self.budget, is_target, is_least_squares)
 
     def exact_residuals(self, space: NumeratorSpace, order: int, limit: int) -> ExactResiduals:
         """Return the closed form on as few of the plant's states as this order can tell apart."""
@@ -171,6 +172,10 @@ class FittingProblem:
         return sample(self.plant, omega, omega**power)
 
     @property
+    def _feedthrough(self) -> float:
+        return self.plant.feedthrough.item() if isinstance(self.plant, RationalPlant) else 0.0
+
+    @property
     def _rational(self) -> RationalPlant:
         if not isinstance(self.plant, RationalPlant):
             raise ReductionError("Data and functions need a frequency objective such as 'l2'.")
@@ -186,6 +191,7 @@ class FittingProblem:
         h, delay = self.plant.interface.half_step, self.plant.delay
         shared = self._kept, self._steady, spec.relative_degree, spec.match_dc, h, delay
         if domain != "impulse":
-            return StepSpace(*shared, np.sqrt(rate))
-        feedthrough = 0.0 if spec.relative_degree else self._rational.feedthrough.item()
+            is_pinned = self.objective.pins_feedthrough and not spec.relative_degree
+            return StepSpace(*shared, np.sqrt(rate), self._feedthrough if is_pinned else None)
+        feedthrough = 0.0 if spec.relative_degree else self._feedthrough
         return ImpulseSpace(*shared, 0.0, feedthrough)

@@ -1,13 +1,14 @@
 """Warm starts: good guesses for the poles and the delay, found without the optimiser."""
 
 from contextlib import suppress
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .. import _tuning as tuning
 from .._classic.dominant import slowest_poles
-from .._plants.plant import RationalPlant
+from .._plants.model import Model
+from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
 from .costs.function import CostFunction
 from .models.parameterization import Parameterization
@@ -35,6 +36,22 @@ def classic_starts(plant: RationalPlant, coordinates: Parameterization) -> Array
     slowest = slowest_poles(plant.compact.poles, order)
     guesses += [] if slowest is None else [slowest]
     return coordinates.encode(np.array(guesses).reshape(len(guesses), order), plant.delay)
+
+
+def rival_starts(plant: Plant, cost: CostFunction, rivals: list[Model]) -> Array:
+    """Return the points, with offsets, whose models are as near to the rivals as `cost` allows."""
+    residuals, coordinates = cost.residuals, cost.coordinates
+    assert isinstance(residuals, FrequencyResiduals)
+    starts = [cost.with_offsets(np.zeros((0, coordinates.dimensions)))]
+    for rival in rivals:
+        if (spare := coordinates.order - rival.stable.order) < 0:
+            continue
+        poles = np.append(rival.stable.poles, np.full(spare, -coordinates.region.high))
+        point = coordinates.encode(poles[None], plant.delay)
+        values = (rival.stable + rival.kept).response(1j * residuals.samples.omega)[:, 0, 0]
+        copy = FrequencyResiduals(residuals.space, replace(residuals.samples, values=values))
+        starts.append(cost.locate(point, copy.solve(*coordinates.decode(point)).theta))
+    return np.vstack(starts)
 
 
 def extended_starts(cost: CostFunction, lower: Optima, resonances: Array) -> Array:

@@ -15,6 +15,7 @@ from ._functions import (
     ise,
     itae,
     itse,
+    nugap,
 )
 from ._margins import Margins, margins
 
@@ -30,4 +31,5 @@ __all__ = [
     "itae",
     "itse",
     "margins",
+    "nugap",
 ]

@@ -12,6 +12,7 @@ from .._plants.responses import check_grid
 from .._plants.weights import weights_at
 from .._typing import Array, is_real
 from . import _frequency, _time
+from ._gap import gap
 
 
 def ise(G: Any, R: Any, *, transient: bool = False) -> float:
@@ -79,6 +80,31 @@ def hinf_error(G: Any, R: Any) -> float:
     return _frequency.hinf_error(*take_in_pair(G, R))
 
 
+def nugap(G: Any, R: Any) -> float:
+    """Return Vinnicombe's ν-gap, from 0 to 1: how far apart two systems are in feedback.
+
+    A controller that stabilises `G` with a generalised stability margin above the gap stabilises
+    `R` too. The gap is the peak of the chordal distance between the frequency responses, or 1 if
+    the winding condition fails. Unlike the other measures it depends on the units of the signals.
+    Data and functions are taken to be stable apart from their integrators.
+
+    References
+    ----------
+    G. Vinnicombe, Frequency domain uncertainty and the graph topology, IEEE Transactions on
+    Automatic Control 38, 1993.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> from ctrlreduce import metrics
+    >>> round(metrics.nugap(ct.tf(100, [2, 1]), ct.tf(100, [2, -1])), 3)
+    0.02
+    >>> metrics.nugap(ct.tf(0.1, [1, 1]), ct.tf(0.1, [1, -1]))
+    1.0
+    """
+    return gap(*take_in_pair(G, R))
+
+
 def frequency_error(G: Any, R: Any, omega: ArrayLike, p: float = 2, *, weight: Any = None) -> float:
     """Return the sum over `omega` of ``|weight * (G - R)| ** p``.
 
@@ -130,12 +156,17 @@ def take_in_pair(G: Any, R: Any) -> tuple[Plant, Plant]:
 def take_in_model(R: Any, plant: Plant) -> Plant:
     """Take in a model, and check that it can be compared with the plant."""
     model = take_in(R, like=plant)
-    ours, theirs = plant.interface, model.interface
-    shapes = [f"{len(side.outputs)}×{len(side.inputs)}" for side in (ours, theirs)]
+    shapes = [f"{len(s.interface.outputs)}×{len(s.interface.inputs)}" for s in (plant, model)]
     if shapes[0] != shapes[1]:
         raise ReductionError(
             f"The systems are {shapes[0]} and {shapes[1]}. Compare systems of the same size."
         )
+    return in_time_base_of(plant, model, R)
+
+
+def in_time_base_of(plant: Plant, model: Plant, R: Any) -> Plant:
+    """Return `model`, the reading of `R`, if it has the plant's time base."""
+    ours, theirs = plant.interface, model.interface
     if not np.isclose(ours.half_step, theirs.half_step, rtol=1e-9, atol=0):
         is_gain = isinstance(model, RationalPlant) and not model.order and theirs.dt is None
         if is_gain:  # python-control gives a constant no time base

@@ -17,7 +17,7 @@ from .budget import Budget
 class Loss(ABC):
     """Turns residuals into the cost that a search minimises, and polishes points under it."""
 
-    is_least_squares = False  # if not, the polish also moves the numerator
+    is_least_squares = False
     is_expensive = False
     needs_stable_plant = False
     power: ClassVar[float] = 2  # of the norm of the residuals
@@ -53,13 +53,14 @@ class CostFunction:
     loss: Loss
     budget: Budget
     is_reported: bool  # whether its costs are those of the objective and order asked for
+    is_least_squares: bool  # the numerator is that of the linear fit; if not, the polish moves it
 
     def solve(self, points: Array, adjusted: bool = True) -> LinearFit:
         """Return the numerators and residuals of the points; the caller counts them."""
         fit = self.residuals.solve(*self.coordinates.decode(points))
         if points.shape[1] > self.coordinates.dimensions:
             fit = fit.offset(points[:, self.coordinates.dimensions :], self.residuals.size)
-        return self.loss.adjusted(self, fit) if adjusted else fit
+        return self.loss.adjusted(self, self.residuals.completed(fit)) if adjusted else fit
 
     def score(self, fit: LinearFit) -> Array:
         """Return the costs of a fit, and count them."""

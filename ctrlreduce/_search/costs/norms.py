@@ -37,6 +37,7 @@ class Squares(Loss):
 
     def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
         rule = tuning.SQUARES_DESCENT if cost.is_reported else tuning.START_DESCENT
+        rule = rule if cost.residuals.is_linear else tuning.NONLINEAR_DESCENT
         return descend(cost, points, plain, *rule)
 
 

@@ -115,6 +115,8 @@ class NumeratorSpace(ABC):
 class StepSpace(NumeratorSpace):
     """``R(s) = kept(s) + final value + s θᵀφ(s)``; without the DC match the final value is free."""
 
+    feedthrough: float | None = None  # pins that of a continuous model that may have one
+
     @property
     def fixed(self) -> Realization:
         return self._climb
@@ -127,7 +129,10 @@ class StepSpace(NumeratorSpace):
         return stable.transient
 
     def constraints(self, denominators: Denominators, delays: Array) -> tuple[Array, Array]:
-        return self._vanishing_markov(denominators, delays, self.relative_degree)
+        if self.feedthrough is None:
+            return self._vanishing_markov(denominators, delays, self.relative_degree)
+        rows, targets = self._vanishing_markov(denominators, delays, 1)
+        return rows, targets + self.feedthrough * rows[..., 0] / denominators.input_vector[:, :1]
 
     def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
         feedthrough = final + spare * self.spare_input + basis.C @ basis.B

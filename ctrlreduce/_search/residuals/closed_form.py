@@ -16,7 +16,7 @@ from ..._linear.realization import Realization
 from ..._typing import Array
 from ..models.denominators import Denominators
 from ..models.numerators import NumeratorSpace
-from .linear_fit import LinearFit
+from .linear_fit import LinearFit, Residuals
 
 
 @dataclass(frozen=True, eq=False)
@@ -101,7 +101,7 @@ def _schur(signal: Realization) -> tuple[_Triangular, Array, Array]:
 
 
 @dataclass(frozen=True, eq=False)
-class ExactResiduals:
+class ExactResiduals(Residuals):
     """Residuals whose squares sum to the integral of the squared error, times `unit`²."""
 
     space: NumeratorSpace

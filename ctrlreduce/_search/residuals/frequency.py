@@ -11,11 +11,11 @@ from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.denominators import Denominators
 from ..models.numerators import NumeratorSpace
-from .linear_fit import LinearFit, constrained_fit
+from .linear_fit import LinearFit, Residuals, constrained_fit
 
 
 @dataclass(frozen=True, eq=False)
-class FrequencyResiduals:
+class FrequencyResiduals(Residuals):
     """Complex residuals whose magnitudes are ``weight |G - R|``."""
 
     space: NumeratorSpace

@@ -1,7 +1,8 @@
 """The least-squares numerators of a batch of candidates, and the errors they leave."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import Protocol
+from typing import ClassVar
 
 import numpy as np
 
@@ -43,21 +44,29 @@ class LinearFit:
         return 1.0 if self.design is None else np.linalg.norm(self.design, axis=2)
 
 
-class Residuals(Protocol):
-    """A measure of the error that is linear in the numerator."""
+class Residuals(ABC):
+    """A measure of the error that is linear in the numerator, or starts from one."""
+
+    is_linear: ClassVar[bool] = True
+
+    space: NumeratorSpace
 
     @property
-    def space(self) -> NumeratorSpace: ...
-
-    @property
+    @abstractmethod
     def size(self) -> float:
         """The norm of what is to be fitted."""
 
     @property
+    @abstractmethod
     def length(self) -> int:
         """About how many residuals a candidate has."""
 
+    @abstractmethod
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit: ...
+
+    def completed(self, fit: LinearFit) -> LinearFit:
+        """Return the fit with the true errors in place of the linear ones."""
+        return fit
 
 
 def as_real(values: Array) -> Array:

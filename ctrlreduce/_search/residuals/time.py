@@ -16,7 +16,7 @@ from ..._typing import Array
 from ..models.denominators import Denominators, exp_minus_identity
 from ..models.numerators import NumeratorSpace
 from ..models.parameterization import Region
-from .linear_fit import LinearFit, constrained_fit
+from .linear_fit import LinearFit, Residuals, constrained_fit
 
 # The plant's lead over the model, in panels that crowd toward its start.
 _HEAD_EDGES = np.array([0, 1 / 64, 1 / 16, 1 / 4, 1 / 2, 3 / 4, 1])
@@ -66,18 +66,26 @@ class TimeGrid:
         return states.transpose(0, 2, 1, 3).reshape(len(A), A.shape[-1], len(self.times))
 
 
-class TimeResiduals:
+class TimeResiduals(Residuals):
     """Residuals ``sqrt(w) e(t)``, where w is the node's weight, times t if `time_weighted`."""
 
     def __init__(
         self, space: NumeratorSpace, signal: Realization, grid: TimeGrid, time_weighted: bool
     ) -> None:
-        self.space, self.length = space, len(grid.times)
+        self.space = space
         self._signal, self._grid, self._time_weighted = signal, grid, time_weighted
         self._aligned = signal.C @ grid.sample(signal.A[None], signal.B.T)[0]
+
+    @cached_property
+    def size(self) -> float:
+        grid, space = self._grid, self.space
         level = self._aligned if self._aligned.any() else abs(space.fixed.C).max(initial=1.0)
-        weights = grid.weights * (grid.times + space.plant_delay if time_weighted else 1.0)
-        self.size = float(np.sqrt(np.sum(weights * level**2)))
+        weights = grid.weights * (grid.times + space.plant_delay if self._time_weighted else 1.0)
+        return float(np.sqrt(np.sum(weights * level**2)))
+
+    @property
+    def length(self) -> int:
+        return len(self._grid.times)
 
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit:
         grid = self._grid

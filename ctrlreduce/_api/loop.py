@@ -1,0 +1,85 @@
+"""The closed loop of a call with `loop=`: taking the partner in, and judging each new loop."""
+
+import math
+from functools import cached_property, lru_cache
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._errors import ReductionError
+from .._linear.tustin import unwarp
+from .._plants.grids import magnitudes, peaks_in_band
+from .._plants.intake import take_in
+from .._plants.plant import Plant
+from .._typing import Array, is_real
+from ..metrics._functions import in_time_base_of
+from ..metrics._margins import Margins, loop_margins
+from ..metrics._nyquist import is_stable_loop
+from ..metrics._pointwise import LoopError
+from .promise import UnstableLoop
+
+_MORE_SENSITIVE = 2  # a peak sensitivity of this many times the original's draws a warning
+
+
+class Loop:
+    """A plant in negative feedback with a partner, which is stable."""
+
+    def __init__(self, plant: Plant, partner: Any) -> None:
+        self.given = ct.tf(float(partner), 1, None, name="gain") if is_real(partner) else partner
+        try:
+            reading = take_in(self.given)
+        except ReductionError as error:
+            raise ReductionError(f"loop must be the other system in the loop. {error}") from None
+        ours, theirs = plant.interface, reading.interface
+        if (len(theirs.inputs), len(theirs.outputs)) != (len(ours.outputs), len(ours.inputs)):
+            raise ReductionError(
+                f"The system has {len(ours.inputs)} inputs and {len(ours.outputs)} outputs, so "
+                f"loop needs {len(ours.outputs)} inputs and {len(ours.inputs)} outputs, not "
+                f"{len(theirs.inputs)} and {len(theirs.outputs)}. Pass the part that closes it."
+            )
+        self.plant, self.partner = plant, in_time_base_of(plant, reading, self.given)
+        self.margins = lru_cache(maxsize=4)(self._margins)
+        if not is_stable_loop([self.partner, plant]):
+            raise ReductionError(
+                "The original loop is not stable, so there is nothing to keep. Check the sign: "
+                "loop assumes negative feedback, whereas ct.hinfsyn and ct.h2syn give a controller "
+                "K for positive feedback, so pass -K."
+            )
+
+    @cached_property
+    def original(self) -> Margins:
+        return self.margins(self.plant)
+
+    def doubts(self, model: Plant) -> list[str]:
+        """Return a note if the new loop is much nearer to instability."""
+        before, after = 1 / self.original.stability, 1 / self.margins(model).stability
+        if not after > _MORE_SENSITIVE * before:
+            return []
+        return [
+            f"The peak sensitivity has risen from {before:.3g} to {after:.3g}, so the new loop is "
+            "much less robust. Raise the order, or use objective='hinf', which bounds that rise."
+        ]
+
+    def _margins(self, model: Plant) -> Margins:
+        if model.interface.is_siso:
+            return loop_margins([self.partner, model])
+        error, h = LoopError(model, self.partner), model.interface.half_step
+
+        def size(image: Array) -> Array:
+            return magnitudes(error.sensitivity(model, unwarp(image, h)))
+
+        if (omega := error.data_omega) is not None:
+            heights = magnitudes(error.sensitivity(model, omega))
+        else:
+            places, heights = peaks_in_band(size, error.whole_axis, np.zeros(0))
+            omega = unwarp(places, h)
+        nan, top = math.nan, heights.argmax()
+        stable = is_stable_loop([self.partner, model])
+        return Margins(nan, nan, nan, 1 / heights[top], nan, nan, nan, omega[top], stable)
+
+
+def margins_of_failure(loop: Loop | None, error: Exception) -> Margins | None:
+    """Return the margins of the unstable loop that `error` is about, if it is about one."""
+    reading = error.reading if isinstance(error, UnstableLoop) else None
+    return None if loop is None or reading is None else loop.margins(reading)

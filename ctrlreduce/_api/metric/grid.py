@@ -1,0 +1,106 @@
+"""Sums and peaks of the error over frequencies."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._linear.tustin import unwarp, warp
+from ..._plants.grids import log_grid, magnitudes, peaks_in_band, resolve
+from ..._plants.model import Specification
+from ..._plants.plant import Plant
+from ..._plants.responses import check_grid
+from ..._plants.sampling import Samples
+from ..._plants.weights import is_relative, weights_at
+from ..._search.objective import Objective
+from ..._typing import Array
+from ...metrics._pointwise import PointwiseError
+from .base import Metric, poles_of, require_enough
+
+
+class GridMetric(Metric):
+    """A sum or a peak over frequencies."""
+
+    def __init__(self, name: str, error: PointwiseError, omega: Any) -> None:
+        super().__init__(name, error)
+        h, is_peak = self._half_step, self._objective.loss.power == math.inf
+        given = error.data_omega if omega is None else check_grid(omega, h)
+        # Without a grid of the user's, a peak counts wherever it lies.
+        self._is_free = is_peak and given is None and error.weigh is not None
+        self._given = given
+        if error.weight is not None:
+            weights_at(error.weight, self._omega, self._plant)  # a bad one is an error of the call
+
+    @property
+    def is_plain(self) -> bool:
+        error = self.error
+        return self.name == "nugap" or (self._is_free and error.weight is None and error.is_linear)
+
+    def value(self, model: Plant, transient: bool = False) -> float:
+        omega = self.grid_for(model)
+        if omega is None:
+            assert self._objective.exact is not None
+            return self._objective.exact(self._plant, model)
+        return self._norm(self.error.of(model, omega)) if self.admits(model) else math.inf
+
+    def grid_for(self, model: Plant) -> Array | None:
+        if self.is_plain or not self._is_free:
+            return None if self.is_plain else self._omega
+        h = self._half_step
+
+        def size(image: Array) -> Array:
+            return magnitudes(self.error.of(model, unwarp(image, h)))
+
+        scan = warp(self._omega, h)
+        scan = scan if self.error.is_linear else resolve(size, scan, 0.05, 3 * len(scan))[0]
+        return np.union1d(self._omega, unwarp(peaks_in_band(size, scan, poles_of(model))[0], h))
+
+    def objective_for(self, spec: Specification[Plant]) -> Objective:
+        omega, h = self._omega, self._half_step
+        weights = weights_at(self.error.weight, omega, self._plant)
+        require_enough(omega, weights, spec)
+        if not self.error.is_linear and self.error.data_omega is None and not self._is_free:
+            watched = np.setdiff1d(unwarp(self.error.whole_axis, h), omega)
+            omega, weights = np.append(omega, watched), np.append(weights, 0 * watched)
+        ranks = np.argsort(omega, kind="stable")
+        samples = self._samples(omega[ranks], weights[ranks])
+        return self._sampled(samples, resample=self._resample if self._is_free else None)
+
+    @cached_property
+    def _omega(self) -> Array:
+        error, h = self.error, self._half_step
+        if self._given is not None:
+            return self._given
+        if self._is_free and not error.is_linear:
+            return unwarp(self._axis, h)
+        grid = error.default_band()
+        if self._objective.loss.power == math.inf:  # a peak can lie between, or far outside
+            below, above = log_grid(grid[0] / 30, grid[0], 2), log_grid(grid[-1], 1e4 * grid[-1], 4)
+            outside = [] if is_relative(error.weight) else [below[:-1], above[1:]]
+            grid = np.sort(np.concatenate([grid, np.sqrt(grid[1:] * grid[:-1]), *outside]))
+        return unwarp(self._within_weight(grid), h)
+
+    @property
+    def _table(self) -> Array | None:
+        return self._omega if self.error.weigh is None else self._given
+
+    @cached_property
+    def _reference(self) -> float:
+        if self.name == "nugap":
+            return 1.0
+        if self.error.weight is None and self.error.is_linear:
+            return super()._reference
+        # A weight says for itself which part of the plant matters, so here all of it counts.
+        weights = weights_at(self.error.weight, self._omega, self._plant)[:, None, None]
+        return self._norm(weights * self.error.level(self._omega))
+
+    def _norm(self, errors: Array) -> float:
+        power = self._objective.loss.power
+        return float(
+            magnitudes(errors).max() if power == math.inf else np.sum(abs(errors) ** power)
+        )
+
+    def _resample(self, image: Array) -> Samples:
+        omega = unwarp(image, self._half_step)
+        return self._samples(omega, self.error.weights(omega))

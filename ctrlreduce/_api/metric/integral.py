@@ -1,0 +1,121 @@
+"""Integrals of the error over frequency, for weights and closed loops."""
+
+import math
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from ..._linear.quadrature import adaptive_rule, trapezoid_weights
+from ..._linear.tustin import unwarp, warp
+from ..._plants.grids import around_poles, log_grid, magnitudes
+from ..._plants.model import Specification
+from ..._plants.plant import Plant, RationalPlant
+from ..._plants.sampling import Samples
+from ..._plants.weights import is_relative
+from ..._search.objective import Objective
+from ..._typing import Array
+from .base import Metric, poles_of, require_enough
+from .objectives import require_finite
+
+
+class IntegralMetric(Metric):
+    """The ISE or the H2 error by Parseval's theorem, which needs only frequency responses."""
+
+    def value(self, model: Plant, transient: bool = False) -> float:
+        if not self.admits(model):
+            return math.inf
+        return self._integral(lambda omega: self.error.of(model, omega), poles_of(model), transient)
+
+    def objective_for(self, spec: Specification[Plant]) -> Objective:
+        plant, h, table = self._plant, self._half_step, self._table
+        is_pinned = self.name == "h2" and not h and table is None and self._weighs_infinity
+        if isinstance(plant, RationalPlant) and (is_pinned or self.name == "ise"):
+            require_finite(self.name, plant, spec)
+        if table is None:
+            return self._sampled(
+                self._resample(self._axis), resample=self._resample, pins_feedthrough=is_pinned
+            )
+        omega = np.unique(table[table > 0])
+        require_enough(omega, omega, spec)
+        return self._sampled(self._with_quadrature(omega))
+
+    @cached_property
+    def _reference(self) -> float:
+        error, h, table = self.error, self._half_step, self._table
+        image = self._axis if table is None else warp(table[table > 0], h)
+        ends = unwarp(np.array([1e-6 * image.min(), 1e6 * image.max()]), h)
+        is_step, limit = self.name == "ise", np.zeros(1)
+        if table is None and (is_step or (not h and self._weighs_infinity)):
+            limit = error.level(ends)[0 if is_step else 1].real
+        elif is_step and table is not None:
+            limit = error.level(np.unique(table[table > 0])[:1]).real
+
+        def response(omega: Array) -> Array:
+            return error.weights(omega)[:, None, None] * (error.level(omega) - limit)
+
+        return self._integral(response, np.zeros(0), is_truncated=True)
+
+    @cached_property
+    def _weighs_infinity(self) -> bool:
+        """Whether a difference in feedthrough shows in the error."""
+        omega = self._axis[-1] * np.array([1.0, 10.0])
+        sides = self.error.sensitivities(omega)
+        near, far = self.error.weights(omega) * (1 if sides is None else magnitudes(sides[0]))
+        return bool(far > near / 2)
+
+    def _density(self, image: Array) -> Array:
+        """Return what turns the squared error at the image's frequencies into the integrand."""
+        h = self._half_step
+        if self.name == "ise":
+            return 1 / (np.pi * (2 * h or 1.0) * image**2)
+        return (2 * h or 1.0) / (np.pi * (1 + (h * image) ** 2))
+
+    def _resample(self, image: Array) -> Samples:
+        return self._with_quadrature(unwarp(image, self._half_step))
+
+    def _with_quadrature(self, omega: Array) -> Samples:
+        return self._samples(omega, self.error.weights(omega) * np.sqrt(self._steps(omega)))
+
+    def _steps(self, omega: Array) -> Array:
+        h = self._half_step
+        if not h:
+            return trapezoid_weights(omega) * self._density(omega)
+        image = warp(omega, h)  # in the user's frequencies, since data may end at the Nyquist one
+        return trapezoid_weights(omega) * self._density(image) * (1 + (h * image) ** 2)
+
+    def _integral(self, response: Any, poles: Array, is_truncated: bool) -> float:
+        h, table = self._half_step, self._table
+
+        def integrand(image: Array) -> Array:
+            return (abs(response(unwarp(image, h))) ** 2).sum(axis=(1, 2)) * self._density(image)
+
+        if table is not None:
+            omega = np.unique(table[table > 0])
+            total = float((abs(response(omega)) ** 2).sum(axis=(1, 2)) @ self._steps(omega))
+        else:
+            total = self._over_the_axis(integrand, poles, is_truncated)
+        return total ** (self._objective.loss.degree / 2)
+
+    def _is_above_rounding(self, total: float) -> bool:
+        return total > 1e-12 * self._reference ** (2 / self._objective.loss.degree)
+
+    def _over_the_axis(self, integrand: Any, poles: Array, is_truncated: bool) -> float:
+        axis, edges = self._axis, self._axis[::2]
+        is_whole = len(axis) == len(self.error.whole_axis) and not is_relative(self.error.weight)
+        low, high = axis[0], axis[-1]
+        if is_whole:
+            low, high = abs(poles).min(initial=1e2 * low) / 1e2, 1e3 * abs(poles).max(initial=high)
+        edges = np.concatenate([edges, around_poles(poles), log_grid(low, high, 1)])
+        edges = np.unique(edges[(low <= edges) & (edges <= high)])
+        _, weights, values = adaptive_rule(integrand, edges, 1e-8)
+        total = float(weights @ values)
+        if not is_whole:
+            return total
+        ends = np.array([low, 10 * low, high, high / 10])
+        tails, inner = (ends * integrand(ends)).reshape(2, 2).T
+        # What still grows toward an end of the axis, and is more than rounding, does so for ever.
+        diverges = (tails > 3 * inner) & (tails > 0.3 * total) & (total > 0)
+        if diverges.any() and not is_truncated and self._is_above_rounding(total):
+            return math.inf
+        return total + float(tails[~diverges].sum())

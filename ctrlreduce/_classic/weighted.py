@@ -1,0 +1,55 @@
+"""Frequency-weighted Gramians (Enns, 1984), as integrals over frequency.
+
+That form takes every kind of weight: unstable, improper, delayed, tabulated or a closed loop's.
+"""
+
+from collections.abc import Iterator
+
+import numpy as np
+
+from .._linear.balancing import Balancing
+from .._linear.quadrature import adaptive_rule, trapezoid_weights
+from .._linear.realization import Realization
+from .._plants.grids import around_poles, log_grid
+from .._plants.model import Weighting
+from .._typing import Array
+
+
+def weighted_balancings(model: Realization, weighting: Weighting) -> Iterator[Balancing]:
+    """Yield Enns's balancing, then, if that weighs both sides, one that is sure to stay stable."""
+    model = model.in_schur_form()
+    if not model.order:
+        yield Balancing(model)
+        return
+    seen = _factor(model, weighting, is_output=True)
+    if model.D.size > 1 and weighting.sides(weighting.image)[2] is not None:
+        yield Balancing(model, seen, _factor(model, weighting, is_output=False))
+    yield Balancing(model, seen)
+
+
+def _factor(model: Realization, weighting: Weighting, is_output: bool) -> Array:
+    """Return L such that ``Lᵀ L`` is the weighted observability or controllability Gramian."""
+    A, B = (model.A.T, model.C.T) if is_output else (model.A, model.B)
+    resolvent = Realization(A, B, np.eye(model.order), np.zeros(B.shape))
+
+    def rows(image: Array) -> Array:
+        weights, left, right = weighting.sides(image)
+        states = resolvent.response(1j * image).transpose(0, 2, 1)
+        if not is_output:
+            return states if right is None else right.transpose(0, 2, 1) @ states
+        if model.D.size == 1 and right is not None:  # for one channel the two sides are one
+            states = right * states
+        return weights[:, None, None] * (states if left is None else left @ states)
+
+    nodes, low, high = weighting.image, weighting.image.min(), weighting.image.max()
+    if weighting.is_continuum:
+        edges = np.concatenate([log_grid(low, high, 2), nodes[::4], around_poles(model.poles)])
+        edges = np.unique(edges[(low <= edges) & (edges <= high)])
+        nodes, steps, _ = adaptive_rule(lambda x: (abs(rows(x)) ** 2).sum(axis=(1, 2)), edges, 1e-7)
+        # The integrand is flat below the axis, and falls like 1/ω² above it.
+        nodes, steps = np.append(nodes, [low, high]), np.append(steps, [low, high])
+    else:
+        ranks = np.argsort(nodes)
+        steps = trapezoid_weights(nodes[ranks])[np.argsort(ranks)]
+    stacked = (np.sqrt(steps / np.pi)[:, None, None] * rows(nodes)).reshape(-1, model.order)
+    return np.asarray(np.linalg.qr(np.vstack([stacked.real, stacked.imag]), mode="r"))

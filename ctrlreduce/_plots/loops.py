@@ -1,0 +1,131 @@
+"""The panels of a closed loop, from its exact frequency response."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import sici
+
+from .._linear.tustin import unwarp
+from .._plants.grids import log_grid, magnitudes, resolve
+from .._plants.plant import Plant
+from .._plants.sampling import response_at
+from .._typing import Array
+from ..metrics._pointwise import LoopError
+from .canvas import label_axes, styles
+
+_TIMES, _SETTLED = 400, 0.01
+
+
+@dataclass(frozen=True, eq=False)
+class Loops:
+    """Several systems, each in a loop with the same partner; the original comes first."""
+
+    systems: list[Plant]
+    partner: Plant
+    channel: tuple[int, int]
+
+    @cached_property
+    def error(self) -> LoopError:
+        return LoopError(self.systems[0], self.partner)
+
+    @cached_property
+    def omega(self) -> Array:
+        """Frequencies so fine that every T is a straight line between two of them."""
+        error, h = self.error, self.error.half_step
+        if error.data_omega is not None:
+            return np.unique(error.data_omega[error.data_omega > 0])
+        band = error.default_band()
+        image = np.union1d(error.whole_axis, log_grid(band[0], band[-1], 100))
+        for system in self.systems:
+
+            def size(image: Array, system: Plant = system) -> Array:
+                return magnitudes(error.sensitivity(system, unwarp(image, h)))
+
+            image = resolve(size, image, 1e-3, len(image) + 300)[0]
+        return np.unique(unwarp(image, h))
+
+    @cached_property
+    def sensitivities(self) -> list[Array]:
+        return [self.error.sensitivity(system, self.omega) for system in self.systems]
+
+    @cached_property
+    def band(self) -> Array:
+        """Marks the frequencies worth showing."""
+        if self.error.data_omega is not None:
+            return self.omega > 0
+        low, high = unwarp(self.error.default_band()[[0, -1]], self.error.half_step)
+        return (low <= self.omega) & (self.omega <= high)
+
+    def steps(self, times: Array, count: int | None = None) -> list[Array]:
+        """Return the step responses of T; that of an unstable loop is left out."""
+        (output, input_), curves = self.channel, []
+        for system, S in zip(self.systems[:count], self.sensitivities, strict=False):
+            real = (output == input_) - S[:, output, input_].real
+            curve = _step_from_real_part(real, self.omega, times, 2 * self.error.half_step)
+            curves.append(curve if self.error.admits(system) else np.nan * curve)
+        return curves
+
+
+def step(ax: Axes, loops: Loops) -> list[Any]:
+    band, dt = loops.omega[loops.band], 2 * loops.error.half_step
+    trial = log_grid(0.1 / band[-1], 3 / band[0], 30)
+    (original,) = loops.steps(np.round(trial / dt) * dt if dt else trial, 1)
+    moving = abs(original - original[-1]) > _SETTLED * abs(original).max()
+    times = np.linspace(0, 1.3 * trial[np.flatnonzero(moving).max(initial=0)], _TIMES)
+    times = np.unique(np.round(times / dt)) * dt if dt else times[1:]
+    shape: dict[str, Any] = {"drawstyle": "steps-post"} if dt else {}
+    curves = loops.steps(times)
+    lines = [
+        ax.plot(times, y, **s, **shape)[0] for y, s in zip(curves, styles(len(curves)), strict=True)
+    ]
+    ax.set_xlim(0, times[-1])
+    label_axes(ax, "Time [s]", "Closed-loop step response")
+    return lines
+
+
+def sensitivity(ax: Axes, loops: Loops) -> list[Any]:
+    omega, curves = (
+        loops.omega[loops.band],
+        [magnitudes(S[loops.band]) for S in loops.sensitivities],
+    )
+    lines = [ax.loglog(omega, y, **s)[0] for y, s in zip(curves, styles(len(curves)), strict=True)]
+    ax.set_xlim(omega[0], omega[-1])
+    label_axes(ax, "Frequency [rad/s]", "Sensitivity")
+    return lines
+
+
+def nyquist(ax: Axes, loops: Loops) -> list[Any]:
+    """Draw L for positive frequencies, about -1; for a MIMO loop, det(I + L) - 1."""
+    partner, lines = response_at(loops.partner, loops.omega), []
+    for system, style in zip(loops.systems, styles(len(loops.systems)), strict=True):
+        loop = partner @ response_at(system, loops.omega)
+        curve = np.linalg.det(np.eye(loop.shape[1]) + loop) - 1
+        lines += ax.plot(curve.real, curve.imag, **style)
+    circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))
+    ax.plot(circle.real, circle.imag, color="0.6", linewidth=0.8, linestyle=":", zorder=1)
+    ax.plot(-1, 0, "+", color="#CC3311", markersize=10, zorder=3)
+    ax.set(xlim=(-3, 1.5), ylim=(-2, 1.3), aspect="equal")
+    name = "L" if partner.shape[1] == 1 else "det(I + L) − 1"
+    label_axes(ax, f"Real part of {name}", "Imaginary part")
+    return lines
+
+
+def _step_from_real_part(real: Array, omega: Array, times: Array, dt: float) -> Array:
+    """Return (2/π) ∫ Re T sin(ωt)/ω dω, exactly for a Re T that is straight between the samples.
+
+    This needs no model of the loop, so it holds with delays and for data.
+    """
+    if dt:
+        real, times = real / np.sinc(omega * dt / (2 * np.pi)), times + dt / 2
+    slopes = np.diff(real) / np.diff(omega)
+    angles = times[:, None] * omega
+    integrals = sici(angles)[0]
+    cosines = -2 * np.sin(angles / 2) ** 2  # less one, which keeps the digits of small angles
+    inner = (
+        np.diff(integrals) @ (real[:-1] - slopes * omega[:-1]) - np.diff(cosines) @ slopes / times
+    )
+    outer = real[0] * integrals[:, 0] + (0 if dt else real[-1] * (np.pi / 2 - integrals[:, -1]))
+    return 2 / np.pi * (inner + outer)

@@ -1,0 +1,115 @@
+"""Vinnicombe's ν-gap (1993): the peak of the chordal distance, if a winding condition holds."""
+
+import numpy as np
+
+from .._linear.tustin import unwarp, warp
+from .._plants.grids import magnitudes, peaks_in_band
+from .._plants.plant import Plant, RationalPlant, data_frequencies
+from .._plants.sampling import response_at
+from .._typing import Array
+from ._pointwise import PointwiseError
+
+_PHASE_STEP = 0.7  # radians between samples; toward π the direction of a turn becomes a guess
+_MOST_POINTS = 200_000
+
+
+class ChordalError(PointwiseError):
+    """``(I + R R*)^(-1/2) (G - R) (I + G* G)^(-1/2)``."""
+
+    is_linear = False
+
+    def sensitivities(self, omega: Array) -> tuple[Array, Array]:
+        response = response_at(self.plant, omega)
+        return _normaliser(_adjoint(response)), _normaliser(response)
+
+    def admits(self, model: Plant) -> bool:
+        """Tell whether det(I + R* G), less the kept poles of both, ends on the phase it began."""
+        image = self.frequencies_with(model)
+        values = self._determinant(model, image)
+        while self.data_omega is None and data_frequencies(model) is None:
+            is_coarse = abs(np.angle(values[1:] / values[:-1])) > _PHASE_STEP
+            (places,) = np.nonzero(is_coarse & (image[1:] > (1 + 1e-10) * image[:-1]))
+            if not len(places) or len(image) > _MOST_POINTS:
+                break
+            middles = np.sqrt(image[places] * image[places + 1])
+            image = np.insert(image, places + 1, middles)
+            values = np.insert(values, places + 1, self._determinant(model, middles))
+        return bool(abs(np.angle(values[1:] / values[:-1]).sum()) < 0.75 * np.pi)
+
+    def frequencies_with(self, model: Plant) -> Array:
+        """Return the image's frequencies that resolve both systems."""
+        for side in (self.plant, model):
+            if (omega := data_frequencies(side)) is not None:
+                return warp(np.unique(omega), self.half_step)
+        return np.union1d(self.whole_axis, ChordalError(model).whole_axis)
+
+    def _unweighted(self, model: Plant, omega: Array) -> Array:
+        plant, reduced = response_at(self.plant, omega), response_at(model, omega)
+        return _normaliser(_adjoint(reduced)) @ (plant - reduced) @ _normaliser(plant)
+
+    def _determinant(self, model: Plant, image: Array) -> Array:
+        plant, reduced = (
+            response_at(s, unwarp(image, self.half_step)) for s in (self.plant, model)
+        )
+        phases = np.linalg.slogdet(np.eye(plant.shape[2]) + _adjoint(reduced) @ plant).sign
+        ours, theirs = (_kept_phases(s, image, self._middle) for s in (self.plant, model))
+        return np.where(phases == 0, 1.0, phases) * ours * theirs.conj()
+
+    @property
+    def _middle(self) -> float:
+        """A frequency in the middle of the axis."""
+        axis = self.whole_axis if self.data_omega is None else self.data_omega[self.data_omega > 0]
+        return float(np.sqrt(axis.min() * axis.max()))
+
+    def _bounded_level(self, image: Array) -> Array:
+        response = self._level_at(image)
+        sizes = magnitudes(response)[:, None, None]
+        return np.concatenate(
+            [response / (1 + sizes**2), 1 / (1 + sizes**2) + 0 * response], axis=1
+        )
+
+    def _roughness(self, image: Array) -> Array:
+        sizes = magnitudes(self._level_at(image))
+        return sizes / (1 + sizes**2)
+
+    def _loop_gain(self, image: Array) -> Array:
+        return magnitudes(self._level_at(image))
+
+
+def gap(plant: Plant, model: Plant) -> float:
+    """Return the ν-gap, from 0 to 1."""
+    error = ChordalError(plant)
+    if not error.admits(model):
+        return 1.0
+
+    def size(image: Array) -> Array:
+        return magnitudes(error.of(model, unwarp(image, error.half_step)))
+
+    image = error.frequencies_with(model)
+    if error.data_omega is not None or data_frequencies(model) is not None:
+        return min(float(size(image).max()), 1.0)
+    if lead := float(np.max(abs(plant.delay - model.delay))):  # the distance ripples
+        ripple = warp(np.arange(1, 3000) * 0.4 / lead, error.half_step)
+        image = np.union1d(image, ripple[ripple < image[-1]])
+    return min(float(peaks_in_band(size, image, np.zeros(0))[1].max()), 1.0)
+
+
+def _kept_phases(system: Plant, image: Array, rate: float) -> Array:
+    """Return the phase of ∏ (s - p)/(s + ρ) over the kept poles, which cancels them."""
+    poles = system.kept.poles if isinstance(system, RationalPlant) else np.zeros(system.integrators)
+    s = 1j * image[:, None]
+    mirrored = np.where(poles == 0, rate, abs(poles))
+    return np.exp(1j * np.angle((s - poles) / (s + mirrored)).sum(axis=1))
+
+
+def _adjoint(matrices: Array) -> Array:
+    return matrices.conj().transpose(0, 2, 1)
+
+
+def _normaliser(matrices: Array) -> Array:
+    """Return ``(I + M* M)^(-1/2)``."""
+    if matrices.shape[2] == 1:
+        return 1 / np.hypot(1, magnitudes(matrices))[:, None, None]
+    _, values, axes = np.linalg.svd(matrices)
+    values = np.pad(values, ((0, 0), (0, matrices.shape[2] - values.shape[1])))
+    return _adjoint(axes) / np.hypot(1, values)[:, None, :] @ axes

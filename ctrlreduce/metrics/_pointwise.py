@@ -1,0 +1,202 @@
+"""The error of a model at each frequency: weighted, or that of its closed loop.
+
+Each kind also gives its linearisation about the plant, ``left (G - R) right``, from which a search
+takes its numerators and balanced reduction its Gramians. `omega` is in the user's rad/s, and
+`image` in the frequencies of the continuous image.
+"""
+
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._linear.tustin import unwarp
+from .._plants.grids import around_poles, default_grid, log_grid, magnitudes, resolve
+from .._plants.plant import Plant, RationalPlant, data_frequencies
+from .._plants.sampling import response_at
+from .._plants.weights import weight_function, weight_poles, weights_at
+from .._typing import Array
+from ._nyquist import is_stable_loop
+
+# The grid over all frequencies. Denser or wider, it is truer and slows every evaluation.
+_TAIL_PER_DECADE, _BAND_PER_DECADE, _TAIL_DECADES = 4, 16, 3
+_BAND_EDGE = 3e-3  # the band ends where the response is within this share of its limit
+_RESONANCES, _MOST_POINTS = 40, 900
+
+
+class PointwiseError:
+    """``weight (G - R)``."""
+
+    is_linear = True
+
+    def __init__(self, plant: Plant, weight: Any = None) -> None:
+        self.plant, self.weight = plant, weight
+        self.half_step = plant.interface.half_step
+        self.weigh = weight_function(weight, plant)  # None for a table of weights
+
+    @property
+    def sides(self) -> tuple[Plant, ...]:
+        """The systems that the error depends on, apart from the model."""
+        return (self.plant,)
+
+    @property
+    def data_omega(self) -> Array | None:
+        """The only frequencies at which the error is known, if there is such a limit."""
+        known = [data_frequencies(side) for side in self.sides]
+        return next((omega for omega in known if omega is not None), None)
+
+    def weights(self, omega: Array) -> Array:
+        return self.weigh(omega) if self.weigh else weights_at(self.weight, omega, self.plant)
+
+    def of(self, model: Plant, omega: Array) -> Array:
+        """Return the error, of shape (points, outputs, inputs)."""
+        return self.weights(omega)[:, None, None] * self._unweighted(model, omega)
+
+    def level(self, omega: Array) -> Array:
+        """Return the response that the error is relative to, without the weight."""
+        return response_at(self.plant, omega)
+
+    def sensitivities(self, omega: Array) -> tuple[Array, Array] | None:
+        """Return `left` and `right` without the weight, unless both are the identity."""
+        return None
+
+    def admits(self, model: Plant) -> bool:
+        """Tell whether the error over frequency means anything for this model."""
+        return True
+
+    def default_band(self) -> Array:
+        """Return the image's frequencies for a sum or a relative weight."""
+        return default_grid(self.plant)
+
+    @cached_property
+    def whole_axis(self) -> Array:
+        """The image's frequencies, from where the error has settled to where it has again."""
+        low, high = self._band(_BAND_EDGE)
+        scan, reach = self._scan, 10.0**_TAIL_DECADES
+        slowest, fastest = min(low, reach * scan[0] / 10), max(high, 10 * scan[-1] / reach)
+        tails = log_grid(min(low / reach, slowest), max(high * reach, fastest), _TAIL_PER_DECADE)
+        band = log_grid(low, high, _BAND_PER_DECADE)
+        return self._resolved(np.union1d(tails[(tails < low / 1.1) | (tails > 1.1 * high)], band))
+
+    def _unweighted(self, model: Plant, omega: Array) -> Array:
+        return response_at(self.plant, omega) - response_at(model, omega)
+
+    def _level_at(self, image: Array) -> Array:
+        return self.level(unwarp(image, self.half_step))
+
+    def _roughness(self, image: Array) -> Array:
+        """Return a magnitude that shows where a grid has to be finer."""
+        return magnitudes(self._level_at(image))
+
+    @cached_property
+    def _poles(self) -> Array:
+        rational = [side for side in self.sides if isinstance(side, RationalPlant)]
+        return np.concatenate([weight_poles(self.weight), *(s.compact.poles for s in rational)])
+
+    @cached_property
+    def _scan(self) -> Array:
+        rates = [abs(self._poles)]
+        for side in self.sides:
+            delays = np.ravel(side.delay)
+            rates.append(1 / delays[delays > 0])
+            rates.append(side.kept_rates if isinstance(side, RationalPlant) else default_grid(side))
+        known = np.concatenate(rates) if any(map(len, rates)) else np.ones(1)
+        reach = 1.0137 * 10.0**_TAIL_DECADES  # off the round numbers, where poles may lie
+        low, high = known.min() / reach, known.max() * reach
+        for _ in range(4):  # the crossover can lie far from every pole
+            lowest, lower, higher, highest = self._loop_gain(
+                np.array([low, 10 * low, high / 10, high])
+            )
+            is_low, is_high = 2 * lower < lowest < reach, 1 / reach < highest < higher / 2
+            if not (is_low or is_high):
+                break
+            low, high = low / reach**is_low, high * reach**is_high
+        return log_grid(low, high, 6)
+
+    def _loop_gain(self, image: Array) -> Array:
+        """Return the gain whose crossing of one matters to the error; zero if none does."""
+        return np.zeros(len(image))
+
+    def _band(self, edge: float) -> tuple[float, float]:
+        """Return the frequencies between which the level is away from both of its limits."""
+        scan = np.union1d(self._scan, self._poles.imag[self._poles.imag > 0])
+        values = self._bounded_level(scan)
+        sizes = magnitudes(values)
+        risen = np.flatnonzero(magnitudes(values - values[0]) > edge * sizes.max())
+        alive = np.flatnonzero(abs(sizes - sizes[-1]) > edge * sizes.max())
+        if not len(risen):
+            return float(scan[0]) * 100, float(scan[-1]) / 100
+        low = float(scan[max(risen[0] - 1, 0)])
+        return low, max(float(scan[min(alive.max(initial=0) + 1, len(scan) - 1)]), 1e3 * low)
+
+    def _bounded_level(self, image: Array) -> Array:
+        plant = self.plant
+        if isinstance(plant, RationalPlant):
+            return plant.compact.response(1j * image)
+        return plant.respond(image) * ((1j * image) ** plant.integrators)[:, None, None]
+
+    def _resolved(self, grid: Array) -> Array:
+        light = self._poles[self._poles.imag > -3 * self._poles.real]
+        if len(light) > _RESONANCES:
+            light = light[np.argsort(-self._roughness(light.imag))[:_RESONANCES]]
+        flanks = around_poles(light)
+        grid = np.union1d(grid, flanks[(grid[0] < flanks) & (flanks < grid[-1])])
+        grid = resolve(self._roughness, grid, 0.02, _MOST_POINTS)[0]
+        kept = [side.kept.poles for side in self.sides if isinstance(side, RationalPlant)]
+        undamped = abs(1j * grid[:, None] - np.concatenate([[], *kept])) < 1e-4 * grid[:, None]
+        return grid[~undamped.any(axis=1) & (np.diff(grid, prepend=0) > 1e-9 * grid)]
+
+
+class LoopError(PointwiseError):
+    """``weight (T - T_R)``, where T = P G (I + P G)⁻¹ and P is the partner in the loop.
+
+    With S = I - T that is ``S P (G - R) S_R``, in which nothing cancels but G - R.
+    """
+
+    is_linear = False
+
+    def __init__(self, plant: Plant, partner: Plant, weight: Any = None) -> None:
+        super().__init__(plant, weight)
+        self.partner = partner
+
+    @property
+    def sides(self) -> tuple[Plant, ...]:
+        return self.plant, self.partner
+
+    def sensitivity(self, model: Plant, omega: Array) -> Array:
+        """Return S of the loop with this model in the plant's place."""
+        loop = response_at(self.partner, omega) @ response_at(model, omega)
+        return _inverse_of_one_plus(loop)
+
+    def level(self, omega: Array) -> Array:
+        loop = response_at(self.partner, omega) @ response_at(self.plant, omega)
+        return loop @ _inverse_of_one_plus(loop)
+
+    def sensitivities(self, omega: Array) -> tuple[Array, Array]:
+        S = self.sensitivity(self.plant, omega)
+        return S @ response_at(self.partner, omega), S
+
+    def admits(self, model: Plant) -> bool:
+        return is_stable_loop([self.partner, model])
+
+    def default_band(self) -> Array:
+        return self._resolved(log_grid(*self._band(0.01), 12))
+
+    def _unweighted(self, model: Plant, omega: Array) -> Array:
+        partner, plant, reduced = (response_at(s, omega) for s in (self.partner, self.plant, model))
+        S, S_R = (_inverse_of_one_plus(partner @ side) for side in (plant, reduced))
+        return S @ partner @ (plant - reduced) @ S_R
+
+    def _bounded_level(self, image: Array) -> Array:
+        return self._level_at(image)
+
+    def _roughness(self, image: Array) -> Array:
+        return magnitudes(self.sensitivity(self.plant, unwarp(image, self.half_step)))
+
+    def _loop_gain(self, image: Array) -> Array:
+        omega = unwarp(image, self.half_step)
+        return magnitudes(response_at(self.partner, omega) @ response_at(self.plant, omega))
+
+
+def _inverse_of_one_plus(loop: Array) -> Array:
+    return 1 / (1 + loop) if loop.shape[1] == 1 else np.linalg.inv(np.eye(loop.shape[1]) + loop)

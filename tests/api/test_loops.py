@@ -1,0 +1,199 @@
+"""Reduction for the closed loop, scored on loops that python-control closes.
+
+Set CTRLREDUCE_LOOPS to 200 for the long pass.
+"""
+
+import os
+import pickle
+import warnings
+
+import control as ct
+import numpy as np
+import pytest
+from _cases import four_disks
+from numpy.testing import assert_allclose
+from reference import SEARCHES, lyapunov_ise, s
+from user_plants import lqg_loop, mixsyn_loop
+
+from ctrlreduce import (
+    ReductionError,
+    ReductionWarning,
+    compare,
+    fit,
+    methods,
+    metrics,
+    reduce,
+    sweep,
+    with_delay,
+)
+
+DISKS, LQG = four_disks(100)
+PROCESS = 2 * (0.4 * s + 1) / ((5 * s + 1) * (s + 1) ** 2 * (0.2 * s + 1) * (0.1 * s + 1))
+PI = 0.6 + 0.12 / s
+LEADS = 2 * (s + 0.3) * (s + 1) * (s + 3) / ((s + 0.1) * (s + 2) * (s + 6) * (0.05 * s + 1))
+CLASSICS = methods()[methods().index("pade") :]
+
+
+def is_stable(G, K):
+    poles = ct.feedback(ct.ss(G) * ct.ss(K), np.eye(G.noutputs)).poles()
+    return bool(abs(poles).max() < 1 if G.isdtime(strict=True) else poles.real.max() < 0)
+
+
+def closed(G, K, omega):
+    x = np.exp(1j * omega * G.dt) if G.dt else 1j * omega
+    return 1 - 1 / (1 + G(x) * K(x))
+
+
+def true_errors(G, K, R):
+    dt = G.dt or 0
+    omega = np.geomspace(1e-5, np.pi / dt if dt else 1e5, 100_000)
+    squares = abs(closed(G, K, omega) - closed(G, R, omega)) ** 2
+    step = squares / (4 * np.sin(omega * dt / 2) ** 2 / dt if dt else omega**2)
+    return {
+        "ise": np.trapezoid(step, omega) / np.pi,
+        "h2": np.sqrt(np.trapezoid(squares, omega) * (dt or 1) / np.pi),
+        "hinf": np.sqrt(squares.max()),
+    }
+
+
+@pytest.mark.parametrize("method", SEARCHES)
+def test_the_four_disks_at_order_two(method):
+    result = fit(LQG, 2, method, loop=DISKS)
+    original, new = (ct.feedback(DISKS * K) for K in (LQG, result.model))
+    assert is_stable(DISKS, result.model)
+    assert result.value == pytest.approx(lyapunov_ise(original, new), rel=1e-6)
+    assert result.value < 1.005 * 0.042826
+    assert result.model.dcgain() == pytest.approx(LQG.dcgain())
+    assert not is_stable(DISKS, ct.balred(LQG, 2))
+
+
+@pytest.mark.parametrize("objective", ["ise", "h2", "hinf"])
+@pytest.mark.parametrize(
+    ("system", "partner"),
+    [
+        (PROCESS, PI),
+        (LEADS, 1 / (s * (s + 1))),
+        (LEADS, 1 / (s - 0.3)),
+        (LEADS / s, with_delay(0.05 / (s + 1), 1)),
+        (ct.c2d(PROCESS, 0.2), ct.c2d(PI, 0.2)),
+        (ct.c2d(LEADS, 0.1), with_delay(ct.c2d(0.3 / (s + 1), 0.1), 0.8)),
+    ],
+    ids=["plant", "integrating", "unstable", "delayed", "sampled", "sampled and delayed"],
+)
+def test_the_value_is_true_and_below_that_of_the_open_loop_model(system, partner, objective):
+    result = fit(system, 2, loop=partner, objective=objective)
+    assert metrics.margins(partner * result.model).stable
+    assert result.value == pytest.approx(true_errors(partner, system, result.model)[objective], 2e-3)
+    blind = reduce(system, 2, objective=objective)
+    assert result.value <= true_errors(partner, system, blind)[objective]
+
+
+def test_a_sum_over_the_users_frequencies():
+    omega = np.geomspace(0.03, 3, 25)
+    result = fit(PROCESS, 2, loop=PI, objective="l2", omega=omega, weight=1 / omega)
+    errors = (closed(PI, PROCESS, omega) - closed(PI, result.model, omega)) / omega
+    assert result.value == pytest.approx(np.sum(abs(errors) ** 2))
+    assert is_stable(PI, result.model)
+
+
+@pytest.mark.parametrize("objective", [None, "ise"])
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_a_plant_with_a_fitted_delay_keeps_the_margins(objective, dt):
+    G, K = (ct.c2d(system, dt) if dt else system for system in (PROCESS, PI))
+    result = fit(G, 2, numdeg=0, delay=True, loop=K, objective=objective)
+    assert result.model.delay > 0.1
+    assert result.margins.phase == pytest.approx(ct.margin(PROCESS * PI)[1] - 1.3 * dt / 0.1, abs=1.5)
+    assert result.margins.phase == pytest.approx(result.original_margins.phase, abs=0.5)
+
+
+@pytest.mark.parametrize("objective", [None, "ise", "h2", "hinf"])
+def test_a_partner_that_is_data(objective):
+    G = 1 / (s + 1) ** 2
+    data = ct.frd(G, np.geomspace(1e-3, 1e3, 300))
+    measured, modelled = (fit(LEADS, 2, loop=P, objective=objective) for P in (data, G))
+    assert is_stable(G, measured.model)
+    assert measured.margins.phase == pytest.approx(ct.margin(G * measured.model)[1], rel=1e-3)
+    if objective:
+        assert measured.value == pytest.approx(modelled.value, rel=0.02)
+
+
+def test_an_unstable_loop_names_the_lowest_order_that_works():
+    with pytest.raises(ReductionError, match=r"loop unstable.*worked is (\d)") as caught:
+        reduce(LQG, 3, "hankel", loop=DISKS)
+    order = int(str(caught.value)[-2])
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ReductionWarning)
+        verdicts = [is_stable(DISKS, reduce(LQG, r, "hankel")) for r in range(1, order + 1)]
+    assert verdicts == [False] * (order - 1) + [True]
+
+
+@pytest.mark.parametrize(
+    ("options", "message"),
+    [
+        ({"loop": -PI}, "not stable.*sign.*hinfsyn.*-K"),
+        ({"loop": "PI"}, "loop must be"),
+        ({"loop": ct.c2d(PI, 1)}, "time bases"),
+        ({"loop": ct.ss([], [], [], np.eye(2))}, "needs 1 inputs"),
+        ({"loop": PI, "objective": "itae"}, "no meaning"),
+        ({"loop": ct.frd(PI, np.geomspace(1e-3, 0.1, 30))}, "highest frequency"),
+    ],
+)
+def test_refusals(options, message):
+    with pytest.raises(ReductionError, match=message):
+        reduce(PROCESS, 2, **options)
+
+
+def test_tol_measures_the_closed_loop():
+    result, T = fit(LQG, tol=0.1, loop=DISKS), ct.feedback(DISKS * LQG)
+    energy = lyapunov_ise(T, ct.ss([], [], [], 1))
+    assert result.relative_error == pytest.approx(np.sqrt(result.value / energy), rel=1e-4)
+    assert result.relative_error <= 0.1 < fit(LQG, result.order - 1, loop=DISKS).relative_error
+
+
+def test_results_show_the_loop():
+    result = fit(LQG, 3, loop=DISKS)
+    for found, K in ((result.margins, result.model), (result.original_margins, LQG)):
+        gain, phase, stability, *_ = ct.stability_margins(DISKS * K)
+        assert_allclose([found.gain, found.phase, found.stability], [gain, phase, stability], 1e-4)
+    assert "original loop: stable, peak sensitivity" in str(pickle.loads(pickle.dumps(result)))
+    table, orders = compare(LQG, 3, loop=DISKS), sweep(LQG, [2, 3], loop=DISKS)
+    records = {record["method"]: record for record in table.to_records()}
+    assert (records["mbde"]["loop_stable"], records["hankel"]["loop_stable"]) == (True, False)
+    assert "coprime" in records
+    assert orders[3].margins == result.margins
+    for shown in (table, orders):
+        assert "GM" in str(shown)
+        assert all(axes.has_data() for axes in shown.plot().figure.axes)
+
+
+@pytest.mark.parametrize("dt", [0, 0.25])
+def test_the_plotted_step_is_that_of_the_closed_loop(dt):
+    G, K = (ct.c2d(system, dt) if dt else system for system in (PROCESS, PI))
+    result = fit(G, 2, loop=K)
+    for line, system in zip(result.plot("loop-step").lines[0, 0], (G, result.model), strict=True):
+        times, values = line.get_data()
+        exact = ct.step_response(ct.feedback(system * K), times if dt else np.append(0, times))
+        assert_allclose(values, exact.outputs[-len(times) :], atol=2e-3)
+        assert abs(values[-1] - 1) < 0.01
+
+
+def test_a_doubled_peak_sensitivity_draws_a_warning():
+    with pytest.warns(ReductionWarning, match="peak sensitivity has risen"):
+        model = reduce(LQG, 2, "dominant-pole", loop=DISKS)
+    assert ct.stability_margins(DISKS * model)[2] < ct.stability_margins(DISKS * LQG)[2] / 2
+
+
+@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+@pytest.mark.parametrize("seed", range(int(os.environ.get("CTRLREDUCE_LOOPS", "12"))))
+def test_the_search_keeps_the_loop_stable_wherever_a_classic_does(seed, record_property):
+    G, K = (mixsyn_loop if seed % 2 else lqg_loop)(np.random.default_rng([13, seed]))
+    order, works = max(K.nstates // 2, 1), []
+    for method in ["mbde", *CLASSICS]:
+        for options in ({"loop": G}, {}) if method == "balanced" else ({"loop": G},):
+            row = compare(K, order, [method], **options).rows[0]
+            if row.model is not None and is_stable(G, row.model):
+                works.append(method)
+            elif options and method != "half-rule":
+                assert row.model is None
+    record_property("works", " ".join(works))
+    assert "mbde" in works or not works
