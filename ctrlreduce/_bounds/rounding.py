@@ -1,0 +1,13 @@
+"""What the bounds allow for rounding; docs/proofs.md gives this to users as an assumption."""
+
+from .._linear.realization import EPS
+from .._typing import Array
+
+# The error of a computed sum, over the sum of its terms' moduli. A larger allowance is safer, and
+# puts the smallest error that can be proved higher.
+ROUNDING = 64 * EPS
+
+
+def conditioning(nodes: Array) -> Array:
+    """Return the factor by which light damping magnifies rounding at each node, or minus a pole."""
+    return abs(nodes) / nodes.real
