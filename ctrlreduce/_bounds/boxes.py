@@ -72,6 +72,10 @@ class Boxes:
             result[self.power[side], np.arange(len(self))] = points[side]
         return result
 
+    def factors(self, points: Array) -> list[Array]:
+        """Return the two or three coefficients of each section, with a column for each box."""
+        return [self.coefficients(points, s)[: len(s) + 1] for s in sections(self.order)]
+
     def halved(self, sides: Array) -> "Boxes":
         """Cut each box across the given side; all lower halves come first."""
         where = sides, np.arange(len(self))

@@ -10,10 +10,10 @@ from collections.abc import Callable
 from dataclasses import dataclass
 
 import numpy as np
-from scipy.optimize import least_squares
+from scipy.optimize import leastsq
 
 from .._typing import Array
-from .boxes import Boxes, sections
+from .boxes import Boxes
 from .relaxation import Assessment, Relaxation
 
 # Boxes times nodes in one batch: more spreads NumPy's overhead, fewer stay in the cache.
@@ -29,6 +29,9 @@ _WORTH = 0.125
 # The polish changes each coefficient by at most e to this power, so that a pole that is drawn
 # to infinity stays where a model can still be stored.
 _POLISH_RANGE = 3.0
+# A polish that is cut short only leaves its work to later ones. The difference balances the
+# truncation of the Jacobian against its rounding.
+_POLISH_STEPS, _DIFFERENCE = 50, 1e-8
 
 
 @dataclass(frozen=True, eq=False)
@@ -71,7 +74,7 @@ def branch_and_bound(
     error: float,
     share: float,
     budget: int,
-    report: Callable[[int, float], None],
+    report: Callable[[int, float], None] | None = None,
 ) -> Verdict:
     """Raise the bound to `share` of the lowest squared error known, which starts as `error`.
 
@@ -105,7 +108,8 @@ def branch_and_bound(
         is_open = pool.bounds < share * error
         closed = min(closed, pool.bounds[~is_open].min(initial=math.inf))
         pool = pool[is_open]
-        report(len(pieces.bounds), pool.bounds.min(initial=closed))
+        if report:
+            report(len(pieces.bounds), pool.bounds.min(initial=closed))
     if factors is not None:
         factors = [p / relaxation.rate ** np.arange(len(p)) for p in factors]
     return Verdict(float(pool.bounds.min(initial=closed)), factors, spent, len(pool.bounds) > 0)
@@ -121,21 +125,40 @@ def _better_point(
     chosen = chosen[np.argsort(-found.bounds[chosen])[:_CANDIDATES]]
     boxes, points = boxes[chosen], found.points[:, chosen]
 
-    def factors(boxes: Boxes, points: Array) -> list[Array]:
-        return [boxes.coefficients(points, s)[: len(s) + 1] for s in sections(boxes.order)]
-
-    errors = np.sum(relaxation.residuals(factors(boxes, points)) ** 2, axis=0)
+    errors = np.sum(relaxation.residuals(boxes.factors(points)) ** 2, axis=0)
     best = int(errors.argmin())
     if not errors[best] < error:
         return None
-    box, start = boxes[best : best + 1], points[:, best]
+    return _polished(relaxation, [p[:, best] for p in boxes.factors(points)], float(errors[best]))
 
-    def moved(logarithms: Array) -> list[Array]:
-        return factors(box, (start * np.exp(logarithms))[:, None])
 
-    polished = least_squares(
-        lambda logarithms: relaxation.residuals(moved(logarithms))[:, 0] / math.sqrt(error),
-        np.zeros(len(start)),
-        bounds=(-_POLISH_RANGE, _POLISH_RANGE),
+def _polished(
+    relaxation: Relaxation, factors: list[Array], error: float
+) -> tuple[float, list[Array]]:
+    """Descend from a denominator of the given squared error, by Levenberg-Marquardt."""
+    ends = np.cumsum([len(p) - 1 for p in factors])
+
+    def moved(steps: Array) -> list[Array]:
+        """Scale all but the constant coefficients, for each column of steps."""
+        scales = np.split(np.exp(_POLISH_RANGE * np.tanh(steps)), ends[:-1])
+        one = np.ones(steps.shape[1])
+        return [p[:, None] * np.vstack([one, by]) for p, by in zip(factors, scales, strict=True)]
+
+    def residuals(steps: Array) -> Array:
+        values = relaxation.residuals(moved(steps)) / (math.sqrt(error) or 1.0)
+        return np.vstack([values, np.zeros_like(steps)])  # MINPACK needs as many rows as unknowns
+
+    def jacobian(step: Array) -> Array:
+        values = residuals(step[:, None] + _DIFFERENCE * np.eye(len(step), len(step) + 1))
+        return (values[:, :-1] - values[:, -1:]) / _DIFFERENCE
+
+    step, _, details, *_ = leastsq(
+        lambda step: residuals(step[:, None])[:, 0],
+        np.zeros(ends[-1]),
+        Dfun=jacobian,
+        full_output=True,
+        maxfev=_POLISH_STEPS,
+        factor=1.0,
+        diag=np.ones(ends[-1]),
     )
-    return 2 * polished.cost * error, [p[:, 0] for p in moved(polished.x)]
+    return float(np.sum(details["fvec"] ** 2)) * error, [p[:, 0] for p in moved(step[:, None])]

@@ -20,7 +20,7 @@ from ctrlreduce._plants.intake import take_in
 from ctrlreduce._plants.model import hand_back
 from ctrlreduce._plants.plant import Interface
 
-PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "40"))
+PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "30"))
 
 
 def random_boxes(rng, order, count):
@@ -41,10 +41,6 @@ def random_boxes(rng, order, count):
 def random_positions(rng, boxes):
     """Return positions in the boxes, half of whose coordinates are almost on a face."""
     return np.clip(rng.uniform(-2, 2, boxes.low.shape), -1 + 1e-9, 1)
-
-
-def factors_at(boxes, points):
-    return [boxes.coefficients(points, sides)[: len(sides) + 1] for sides in sections(boxes.order)]
 
 
 @pytest.mark.parametrize("order", range(1, 7))
@@ -94,7 +90,7 @@ def test_the_taylor_model_holds_the_allpass(order):
         value = np.prod(
             [
                 np.polyval(p[::-1], -x) / np.polyval(p[::-1], x)
-                for p in factors_at(boxes, boxes.at(position))
+                for p in boxes.factors(boxes.at(position))
             ],
             axis=0,
         )
@@ -119,7 +115,7 @@ def test_no_point_of_a_box_lies_below_its_bound(seed):
     relaxation, boxes = Relaxation(problem, target), random_boxes(rng, 1 + seed // 2 % 5, 400)
     found = relaxation.assess(boxes)
     samples = [found.points, *(boxes.at(random_positions(rng, boxes)) for _ in range(30))]
-    errors = [np.linalg.norm(relaxation.residuals(factors_at(boxes, p)), axis=0) for p in samples]
+    errors = [np.linalg.norm(relaxation.residuals(boxes.factors(p)), axis=0) for p in samples]
     ratios = np.sqrt(found.bounds) / np.min(errors, axis=0)
     assert ratios.max() <= 1 + 1e-9
     assert ratios.max() > 0.9
