@@ -163,7 +163,7 @@ def _prove(
             return best
         if attempt.is_exhausted or (1 + best.gap) * best.value >= before:
             break
-    bounds = lower_bounds(problem.plant, best.objective)
+    bounds = lower_bounds(problem.plant, best.objective, sharpen=False)  # assesses no box
     best = _with_bound(best, float(bounds[min(best.order, len(bounds) - 1)]))
     reason = _OUT_OF_BUDGET if attempt.is_exhausted and attempt.is_precise else _TOO_FINE
     return best if best.proved else replace(best, reason=reason)

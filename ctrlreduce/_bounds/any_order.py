@@ -23,6 +23,7 @@ from .._linear.realization import Realization
 from .._plants.plant import SMALL_ORDER, RationalPlant
 from .._typing import Array
 from .approximation import Response
+from .low_order import sharpened
 from .rounding import ROUNDING, conditioning
 
 BOUNDED_OBJECTIVES = ("ise", "h2", "hinf")
@@ -40,16 +41,22 @@ _ORDERS_OF_INTEREST, _TRUNCATION_LOSS = 60, 0.01
 _FACTOR_ACCURACY = 1e-8
 
 
-def lower_bounds(plant: RationalPlant, objective: str) -> Array:
+def lower_bounds(plant: RationalPlant, objective: str, *, sharpen: bool = True) -> Array:
     """Return, by order, values that no model with the plant's own delay can beat.
 
     `objective` is one of `BOUNDED_OBJECTIVES`. The bounds hold for any numerator and DC gain, and
     never rise with the order. They are infinite below the number of kept poles. The last one is
-    zero, and stands for all higher orders.
+    zero, and stands for all higher orders. `sharpen` spends some tens of milliseconds on making
+    the lowest orders of a SISO plant tight.
     """
     bounds = np.zeros(plant.stable.order + 1)
     if plant.stable.B.any() and plant.stable.C.any():
-        found = _hankel(plant) if objective == "hinf" else _tails(Response(plant, objective))
+        if objective == "hinf":
+            found = _hankel(plant)
+        else:
+            response = Response(plant, objective)
+            norms = _tails(response)
+            found = response.value(sharpened(response, norms) if sharpen else norms)
         bounds[: len(found)] = found
     return np.append(np.full(plant.kept.order, np.inf), bounds)
 
@@ -62,6 +69,7 @@ def _hankel(plant: RationalPlant) -> Array:
 
 
 def _tails(response: Response) -> Array:
+    """Return the bounds on the norm of the error, by the number of stable poles."""
     signal, distance = _truncated(response)
     if not signal.order or not signal.B.any() or not signal.C.any():
         return np.zeros(0)
@@ -72,7 +80,7 @@ def _tails(response: Response) -> Array:
         reached = _with_rows(reached, math.sqrt(weight) * controllability_factor(A, signal.B))
     tails = np.hypot.accumulate(svdvals(seen @ reached.T)[::-1])[::-1]
     norms = (1 - _FACTOR_ACCURACY) * tails - distance - _rounding(signal, seen, reached)
-    return response.value(np.maximum(norms, 0.0))
+    return np.maximum(norms, 0.0)
 
 
 def _truncated(response: Response) -> tuple[Realization, float]:

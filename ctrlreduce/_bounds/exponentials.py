@@ -44,6 +44,11 @@ class Exponentials:
     distance: float  # from f, with the rounding of all later work on `whitening`
 
     @property
+    def energy(self) -> float:
+        """The squared norm of the sum."""
+        return float(np.sum(self.whitening.real.sum(axis=1) ** 2))
+
+    @property
     def sizes(self) -> Array:
         """The norm of each term."""
         return np.linalg.norm(self.whitening, axis=0)

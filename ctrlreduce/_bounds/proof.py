@@ -4,8 +4,6 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-import numpy as np
-
 from .._plants.model import Model
 from .approximation import Approximation
 from .branching import branch_and_bound
@@ -75,7 +73,7 @@ def attempt_proof(
 
 def _without_poles(problem: Approximation, target: Exponentials) -> float:
     """Return the squared error of g = 0, for an order that the kept poles take up."""
-    squared = problem.constant + float(np.sum(target.whitening.real.sum(axis=1) ** 2))
+    squared = problem.constant + target.energy
     if (constraint := problem.constraint) and constraint.spare:
         squared += max(abs(constraint.value) - constraint.noise, 0.0) ** 2 / constraint.spare
     return squared

@@ -3,6 +3,7 @@
 from typing import Any
 
 from .._bounds import BOUNDED_OBJECTIVES, lower_bounds
+from .._bounds.low_order import SHARP_POLES
 from .._errors import ReductionError
 from .._plants.intake import take_in
 from .._plants.plant import RationalPlant
@@ -12,8 +13,9 @@ from .._typing import is_integer
 def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
     """Return a value of the objective that no model of the given order can beat.
 
-    It holds for any numerator and DC gain, and for every method. No model need reach it;
-    `ctrlreduce.certify` gives a tight bound at low order.
+    It holds for any numerator and DC gain, and for every method. For the ISE and the H2 error of
+    a SISO plant with one or two stable poles in the model, the best model with a free numerator
+    all but reaches it. Elsewhere it can be many times too low; see `ctrlreduce.certify`.
 
     Parameters
     ----------
@@ -42,7 +44,7 @@ def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
     >>> from ctrlreduce import benchmarks, fit, metrics
     >>> G = benchmarks.plant("shamash")
     >>> print(f"{metrics.lower_bound(G, 2):.1e} <= {fit(G, 2).value:.1e}")
-    7.9e-05 <= 6.9e-04
+    5.5e-04 <= 6.9e-04
     """
     if not is_integer(order) or order < 0:
         raise ReductionError(f"order must be an integer of 0 or more, not {order!r}.")
@@ -61,5 +63,5 @@ def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
             "A lower bound needs a TransferFunction or StateSpace, not data or a function. "
             "Fit a model of high order with reduce, and bound the reductions of that."
         )
-    bounds = lower_bounds(plant, name)
+    bounds = lower_bounds(plant, name, sharpen=order <= plant.kept.order + SHARP_POLES)
     return float(bounds[min(order, len(bounds) - 1)])

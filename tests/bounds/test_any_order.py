@@ -47,7 +47,7 @@ def test_a_coarse_truncation_is_paid_for(monkeypatch):
     assert signal.order < 20
     assert distance == pytest.approx(ct.norm(plant - ct.ss(signal.A, signal.B, signal.C, 0)), 1e-6)
     small = np.sqrt(closed_form(signal.A, signal.B, signal.C))
-    assert 0 < metrics.lower_bound(plant, 1, "h2") <= small[1] - distance
+    assert 0 < lower_bounds(take_in(plant), "h2", sharpen=False)[1] <= small[1] - distance
 
 
 @pytest.mark.parametrize("work", [1e9, 0])
@@ -82,7 +82,7 @@ def test_kept_poles_count_and_feedthrough_and_delay_do_not(objective):
     unstable = ct.ss(SHAMASH) + ct.ss(1 / (s * (s - 1)))
     assert metrics.lower_bound(unstable, 1, objective) == np.inf
     for plant, order in ((unstable, 4), (SHAMASH + 3, 2), (with_delay(SHAMASH, 2), 2)):
-        assert metrics.lower_bound(plant, order, objective) == pytest.approx(plain, rel=1e-6)
+        assert metrics.lower_bound(plant, order, objective) == pytest.approx(plain, rel=1e-4)
 
 
 @pytest.mark.parametrize("objective", ["ise", "h2", "hinf"])

@@ -22,9 +22,9 @@ from ctrlreduce import (
     with_delay,
 )
 from ctrlreduce._api import certify as entry_point
-from ctrlreduce._bounds import branching
+from ctrlreduce._bounds import branching, proof
 from ctrlreduce._bounds.approximation import Approximation
-from ctrlreduce._bounds.proof import attempt_proof
+from ctrlreduce._bounds.exponentials import exponentials_near
 from ctrlreduce._plants.intake import take_in
 
 SHAMASH = benchmarks.plant("shamash")
@@ -62,7 +62,7 @@ def test_a_target_just_above_the_optimum_is_not_proved(name, monkeypatch):
     monkeypatch.setattr(branching, "_better_point", lambda *_: None)  # or the goal would follow
     problem = Approximation(take_in(benchmarks.plant(name)), "ise", False, True)
     lowest = LOWEST_ISE[name]
-    attempt = attempt_proof(problem, 2, (1 + 2e-5) * lowest, 1e-5, 3_000, lambda *_: None)
+    attempt = proof.attempt_proof(problem, 2, (1 + 2e-5) * lowest, 1e-5, 3_000, lambda *_: None)
     assert attempt.is_exhausted
     assert (1 - 1e-4) * lowest < attempt.bound < (1 + 1e-6) * lowest
 
@@ -128,6 +128,19 @@ def test_truncating_a_large_plant_is_paid_for():
     assert coarse.proved
     assert fine.proved
     assert max(coarse.lower_bound, fine.lower_bound) <= lyapunov_ise(plant, fine.model)
+
+
+def test_a_sum_that_is_harder_to_follow_than_the_plant_is_paid_for(monkeypatch):
+    def inflated(problem, tolerance):
+        near = exponentials_near(problem, tolerance)
+        excess = 0.01 * np.linalg.norm(near.whitening.real.sum(axis=1))
+        return dataclasses.replace(near, whitening=1.01 * near.whitening, distance=excess)
+
+    monkeypatch.setattr(proof, "exponentials_near", inflated)
+    plant = benchmarks.plant("aguirre")
+    found = certify(plant, 2, numdeg=2)
+    excess = 0.01 * np.sqrt(metrics.ise(plant, ct.tf(plant.dcgain(), 1)))
+    assert 0.8 * found.value < found.lower_bound <= (1.01 * np.sqrt(found.value) - excess) ** 2
 
 
 @pytest.mark.parametrize("objective", ["ise", "h2"])

@@ -9,6 +9,8 @@ import pytest
 from scipy.optimize import minimize
 
 from ctrlreduce import benchmarks, certify, metrics
+from ctrlreduce._bounds import lower_bounds
+from ctrlreduce._plants.intake import take_in
 
 s, z = ct.tf("s"), ct.tf([1, 0], [1], 0.5)
 PLANTS = {
@@ -114,6 +116,8 @@ def test_the_exact_optimum_lies_between_the_bound_and_the_value(name, numdeg, ob
     best = minimize(error, start, method="Nelder-Mead", options={"maxfev": 20}).fun
     assert found.proved
     assert found.lower_bound <= best
+    if numdeg == 2 and match_dc == (objective == "ise"):  # every model is admitted
+        assert (1 - 1e-4) * best <= metrics.lower_bound(plant, 2, objective) <= best
     assert error(start) == pytest.approx(found.value, rel=1e-9)
 
 
@@ -131,7 +135,8 @@ def test_the_bound_at_any_order_is_just_below_its_closed_form(name, objective):
     half = mp.matrix([[1 / mp.sqrt(-p - q.conjugate()) for q in poles] for p in poles])
     product = mp.diag(residues) * half * mp.diag(residues).H * half.T
     squares = sorted(value.real for value in mp.eig(product, right=False))
+    bounds = lower_bounds(take_in(plant), objective, sharpen=False)
     for kept in range(order):
         tail = float(mp.fsum(squares[: order - kept]))
-        found = metrics.lower_bound(plant, kept, objective) ** (1 if objective == "ise" else 2)
+        found = bounds[kept] ** (1 if objective == "ise" else 2)
         assert 0.93 * tail <= found <= tail

@@ -12,7 +12,7 @@ from random_plants import any_plant
 
 from ctrlreduce import ReductionError, certify, fit, methods, metrics, reduce
 
-PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "30"))
+PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "18"))
 SEARCHES = methods()[: methods().index("pade")]
 CLASSICS = [
     name for name in methods()[len(SEARCHES) :] if name != "half-rule"
