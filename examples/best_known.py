@@ -4,11 +4,12 @@ pyMOR is optional: install the project with the extra "peers".
 """
 
 import argparse
+import time
 import warnings
 from pathlib import Path
 
 import numpy as np
-from _cases import find_plant, find_process, read_rows
+from _cases import find_loop, find_plant, find_process, read_rows
 from _peers import balred, is_installed, pymor_irka
 
 from ctrlreduce import ReductionWarning, fit, metrics
@@ -68,15 +69,36 @@ def delay_fits(folder: Path, seeds: int, searches: list[str]) -> None:
         print(summary(search, ratios))
 
 
+def loops(folder: Path, seeds: int, searches: list[str]) -> None:
+    print("\nControllers in their loops")
+    for search in searches:
+        ratios, seconds = [], []
+        for row in read_rows(folder, "best_known_loop.json"):
+            plant, controller = find_loop(folder, row["loop"])
+            started = time.process_time()
+            results = [
+                fit(controller, row["order"], search, loop=plant, seed=k) for k in range(seeds)
+            ]
+            seconds.append((time.process_time() - started) / seeds)
+            ratios.append(max(result.value for result in results) / row["ise"])
+        print(
+            f"{summary(search, ratios)}, best ratio {min(ratios):.2f}, slowest {max(seconds):.2f} s"
+        )
+
+
+PARTS = {"plants": step_errors, "delays": delay_fits, "loops": loops}
+
+
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("folder", type=Path, help="the benchmark data folder")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--methods", nargs="+", default=SEARCHES)
+    parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", ReductionWarning)  # a zero DC gain at order 1 gives one
-    step_errors(arguments.folder, arguments.seeds, arguments.methods)
-    delay_fits(arguments.folder, arguments.seeds, arguments.methods)
+    for part in arguments.parts:
+        PARTS[part](arguments.folder, arguments.seeds, arguments.methods)
 
 
 if __name__ == "__main__":

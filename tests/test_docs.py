@@ -38,6 +38,7 @@ def test_samples(page, tmp_path, monkeypatch):
     [
         ("quickstart", "6.9179e-04", True),
         ("dead_time_pi", "on the process: gain margin 3.4", True),
+        ("controller", "new loop:      stable", True),
         ("comparison", "stability-equation", True),
         ("paper_tables", "8.0668e-04", False),
     ],
