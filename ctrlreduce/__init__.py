@@ -4,6 +4,7 @@ from importlib import import_module as _import_module
 from typing import TYPE_CHECKING as _TYPE_CHECKING
 
 from . import metrics, optimize
+from ._api.certify import certify
 from ._api.compare import compare
 from ._api.methods import methods
 from ._api.orders import sweep
@@ -11,6 +12,7 @@ from ._api.reduce import fit, reduce
 from ._delays.delayed import DelayedTransferFunction, with_delay
 from ._delays.process import ProcessParameters
 from ._errors import ReductionError, ReductionWarning
+from ._results.certificate import Certificate
 from ._results.comparison import Comparison, ComparisonRow
 from ._results.reduction import Reduction
 from ._results.sweep import Sweep, SweepRow
@@ -21,6 +23,7 @@ if _TYPE_CHECKING:
 __version__ = "0.1.0"
 
 __all__ = [
+    "Certificate",
     "Comparison",
     "ComparisonRow",
     "DelayedTransferFunction",
@@ -31,6 +34,7 @@ __all__ = [
     "Sweep",
     "SweepRow",
     "benchmarks",
+    "certify",
     "compare",
     "fit",
     "methods",

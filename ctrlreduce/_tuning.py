@@ -42,6 +42,7 @@ DIFFERENCE_STEP = 1e-7  # less rounding in the Jacobian, and more truncation
 # Closed loops and the ν-gap.
 PENALTY = 1e4  # on an unstable loop's error; ranks it behind poorer stable ones, on a higher cliff
 PHASE_STEP = 2.4  # radians between samples; trusts loops nearer to instability, at times wrongly
+LOOP_MARGIN, FELT_GAIN = 300, 0.01  # poles that far beyond that gain; they fake huge derivatives
 FINALISTS = 8  # candidates checked exactly, at a few milliseconds each, before rivals are called in
 
 # Finishing the winner.

@@ -5,6 +5,7 @@ from collections.abc import Callable
 from dataclasses import replace
 from typing import Any
 
+import control as ct
 import numpy as np
 from tqdm import tqdm
 
@@ -12,15 +13,16 @@ from .._bounds import lower_bounds
 from .._bounds.approximation import Approximation
 from .._bounds.proof import MAX_FREE_POLES, attempt_proof
 from .._errors import ReductionError
+from .._plants.handback import hand_back
 from .._plants.intake import take_in
-from .._plants.model import Model, hand_back
+from .._plants.model import Model
 from .._plants.plant import RationalPlant
 from .._results.certificate import Certificate
 from .._typing import is_real
-from .objectives import OBJECTIVES, objective_name
+from .metric.objectives import OBJECTIVES, objective_name
 from .options import Options, check_order
-from .promise import check_promise, finite_dcgain
-from .reduce import fit
+from .promise import check_promise
+from .reduce import fit_quietly
 
 # A smaller gap is lost in the rounding of the error itself.
 _SMALLEST_GAP = 1e-9
@@ -96,7 +98,7 @@ def certify(
         needs_feedthrough = plant.feedthrough.any() or (match_dc and order == plant.kept.order)
         numdeg = order if needs_feedthrough else order - 1
     degree = _useful_degree(plant, order, numdeg, match_dc) if name == "h2" else numdeg
-    found = fit(sys, order, objective=name, numdeg=degree, match_dc=match_dc)
+    found = fit_quietly(sys, order, "mbde", objective=name, numdeg=degree, match_dc=match_dc)
     if not math.isfinite(found.value):
         raise ReductionError(
             f"The search found no model of order {order} whose {name!r} is finite, so there is "
@@ -173,11 +175,11 @@ def _with_model(best: Certificate, problem: Approximation, model: Model | None) 
     """Take a model that the proof met, if it keeps the promise and is better as it is stored."""
     if model is None:
         return best
-    plant, metric = problem.plant, OBJECTIVES[best.objective].metric
+    plant, metric = problem.plant, OBJECTIVES[best.objective].exact
     assert metric is not None
-    gain = finite_dcgain(plant) if best.match_dc else None
     name = f"{best.model.name.rpartition('_')[0]}_certified{best.order}"
-    system = hand_back(model, plant.interface, name, gain)
+    form = "ss" if isinstance(best.model, ct.StateSpace) else "tf"
+    system = hand_back(model, plant, name, best.match_dc, form)
     try:
         value = metric(plant, check_promise(plant, model, system, best.match_dc))
     except ReductionError:
@@ -208,7 +210,7 @@ def _check_options(
         )
     if budget is None:
         raise ReductionError("max_evaluations must be an integer. Leave it out for the default.")
-    Options(numdeg=numdeg, match_dc=match_dc, max_evaluations=budget)
+    Options(numdeg=numdeg, match_dc=match_dc, max_evaluations=budget, progress=progress)
     if numdeg not in (None, order - 1, order):
         raise ReductionError(
             f"certify needs numdeg={order - 1} or numdeg={order} at order {order}, not {numdeg}. "
@@ -219,8 +221,6 @@ def _check_options(
             f"gap must be a number of at least {_SMALLEST_GAP:g}, such as 1e-3 for 0.1%, "
             f"not {gap!r}."
         )
-    if not isinstance(progress, bool | np.bool_):
-        raise ReductionError(f"progress must be True or False, not {progress!r}.")
     return name
 
 

@@ -8,6 +8,7 @@ from typing import Any, cast
 import numpy as np
 
 from .. import _tuning as tuning
+from .._bounds import BOUNDED_OBJECTIVES, lower_bounds
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._limits import MAX_SEARCH_ORDER
@@ -18,6 +19,7 @@ from .._plants.plant import Plant, RationalPlant
 from .._search.costs.custom import Custom
 from .._search.driver import KnownOptima, Report, search
 from .._search.exploration import Settings
+from .._typing import Array
 from ..optimize._minimize import make_rng
 from .cautions import doubts
 from .delivery import Delivery
@@ -58,6 +60,7 @@ class Reducer:
         self.method, entry = resolve_method(method)
         self._classic = entry if isinstance(entry, Classic) else None
         check_plant(self.plant, self.method, self._classic)
+        self._bounds: dict[bool, Array] = {}
         self._values: dict[RationalPlant, float] = {}
         self._delivery = Delivery(
             self.plant, self.method, options, request.partner, self._relative_error_of
@@ -152,6 +155,20 @@ class Reducer:
         if (loop := self.request.loop) is not None:
             all_notes += tuple(loop.doubts(reading))
         return Outcome(system, reading, model.order, all_notes, source, report)
+
+    def lower_bound(self, order: int, *, sharpen: bool) -> float:
+        """Return a value that no model of this order beats; NaN if there is none for this call."""
+        plant, metric, classic = self.plant, self.metric, self._classic
+        keeps_delay = (self.options.delay_range(plant.delay) or (0, 0)) == (plant.delay,) * 2
+        keeps_delay &= not (classic and classic.makes_delay)
+        is_named = metric.is_plain and not callable(self.options.objective)
+        if not (isinstance(plant, RationalPlant) and keeps_delay and is_named):
+            return np.nan
+        if metric.name not in BOUNDED_OBJECTIVES:
+            return np.nan
+        if sharpen not in self._bounds:
+            self._bounds[sharpen] = lower_bounds(plant, metric.name, sharpen=sharpen)
+        return float(self._bounds[sharpen][min(order, len(self._bounds[sharpen]) - 1)])
 
     def orders(self) -> range:
         """Return the orders worth trying one by one: those at which a model is a reduction."""

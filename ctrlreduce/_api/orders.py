@@ -80,10 +80,19 @@ def _lower_orders(reducer: Reducer) -> list[int]:
 
 def _row(reducer: Reducer, order: int) -> SweepRow:
     plant, loop = reducer.plant, reducer.request.loop
+    lowest = reducer.lower_bound(order, sharpen=True)
+    least = reducer.metric.relative(plant, lowest) if lowest >= 0 else math.nan
     try:
         outcome = reducer.to_order(order)
     except ReductionError as error:
-        return SweepRow(order=order, failure=str(error), margins=margins_of_failure(loop, error))
+        margins = margins_of_failure(loop, error)
+        return SweepRow(
+            order=order,
+            failure=str(error),
+            margins=margins,
+            lower_bound=lowest,
+            relative_bound=least,
+        )
     value, bound = reducer.value(outcome), math.nan
     if isinstance(plant, RationalPlant) and outcome.reading.delay == plant.delay:
         bound = float(plant.hankel_values[order:].max(initial=0.0))
@@ -94,6 +103,8 @@ def _row(reducer: Reducer, order: int) -> SweepRow:
         relative_error=reducer.relative_error(outcome, value),
         hinf_error=hinf_error(plant, outcome.reading),
         hankel_bound=bound,
+        lower_bound=lowest,
+        relative_bound=least,
         note=" ".join(outcome.notes),
         margins=loop.margins(outcome.reading) if loop else None,
     )
@@ -119,7 +130,11 @@ def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
     """Return the model of the lowest order whose relative error is at most `tol`."""
     errors: dict[int, float] = {}
     failure = None
-    for order in reducer.orders():
+    orders = reducer.orders()
+    for order in orders:
+        bound = reducer.lower_bound(order, sharpen=False)
+        if order < orders[-1] and bound > 0 and reducer.metric.relative(reducer.plant, bound) > tol:
+            continue
         try:
             outcome = reducer.to_order(order)
         except ReductionError as error:  # a classic can fail at one order and not at the next

@@ -1,6 +1,6 @@
 """A bare continuous-time state-space model, far cheaper to make than python-control's."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 from itertools import pairwise
 
@@ -104,6 +104,19 @@ class Realization:
 
     def with_feedthrough(self, D: Array) -> "Realization":
         return Realization(self.A, self.B, self.C, D)
+
+    def with_rounded_gain(self, gain: Array, centre: float = 0.0) -> "Realization":
+        """Return the model whose gain at `centre` is `gain`, by the least relative change of C."""
+        states = np.linalg.solve(centre * np.eye(self.order) - self.A, self.B)
+        missing, sizes = gain - self.D - self.C @ states, abs(self.C)
+        inverses = np.linalg.pinv(sizes[:, :, None] * states, rcond=1e-8)
+        return replace(self, C=self.C + sizes * (missing[:, None, :] @ inverses)[:, 0])
+
+    def evened(self) -> "Realization":
+        """Return the model with all states scaled alike, so that B and C are of one size."""
+        reach, sight = abs(self.B).max(initial=0.0), abs(self.C).max(initial=0.0)
+        factor = 2.0 ** np.round(np.log2(reach / sight) / 2) if reach and sight else 1.0
+        return replace(self, B=self.B / factor, C=self.C * factor)
 
     def truncated(self, order: int) -> "Realization":
         if order >= self.order:

@@ -1,7 +1,6 @@
 """From a reduced model in the internal form to the object that the user gets."""
 
 import math
-from dataclasses import replace
 from typing import Any
 
 import control as ct
@@ -33,11 +32,13 @@ def hand_back(model: Model, plant: Plant, name: str, match_dc: bool, form: str) 
             dcgain = None  # not rounding: leave it for the check of the promise to find
     stable, kept = to_discrete(model.stable, h), to_discrete(model.kept, h)
     if form == "ss":
-        whole = stable + kept
+        whole = stable.evened() + kept.evened()
         if model.relative_degree:
             whole = whole.with_feedthrough(np.zeros_like(whole.D))
         if dcgain is not None:
-            whole = _with_gain(whole, dcgain, float(h > 0), model.relative_degree == 0)
+            # The H2 error needs the plant's feedthrough to the last digit.
+            is_free = not model.relative_degree and (h or not _has_feedthrough_of(plant, whole))
+            whole = _with_gain(whole, dcgain, float(h > 0), bool(is_free))
         return ct.StateSpace(
             whole.A, whole.B, whole.C, whole.D, interface.dt, remove_useless_states=False, **names
         )
@@ -54,6 +55,10 @@ def hand_back(model: Model, plant: Plant, name: str, match_dc: bool, form: str) 
     rows = [list(row) for row in numerators]
     rational = ct.TransferFunction(rows, denominators, interface.dt, **names)
     return rational if model.delay is None else DelayedTransferFunction(rational, model.delay)
+
+
+def _has_feedthrough_of(plant: Plant, model: Realization) -> bool:
+    return isinstance(plant, RationalPlant) and np.array_equal(plant.feedthrough, model.D)
 
 
 def _fraction(stable: Realization, kept: Realization, discrete: bool) -> tuple[Array, Array]:
@@ -75,8 +80,7 @@ def _fraction(stable: Realization, kept: Realization, discrete: bool) -> tuple[A
 def _with_gain(
     model: Realization, gain: Array, centre: float, via_feedthrough: bool
 ) -> Realization:
+    if not via_feedthrough:
+        return model.with_rounded_gain(gain, centre)
     states = np.linalg.solve(centre * np.eye(model.order) - model.A, model.B)
-    missing = gain - model.D - model.C @ states
-    if via_feedthrough:
-        return model.with_feedthrough(model.D + missing)
-    return replace(model, C=model.C + missing @ np.linalg.pinv(states, rcond=1e-8))
+    return model.with_feedthrough(gain - model.C @ states)

@@ -59,9 +59,13 @@ def rational_plant(
         if exact := description.dcgain(channel):
             steady[channel] = exact[0] - parts.kept.dcgain[channel]
             noise[channel] += exact[1]
+    stable = parts.stable
+    # Where terms cancel, the transformations have moved the gain further than a direct solve does.
+    if stable.order and abs(stable.dcgain - steady).max() > 1e-11 * best.peak:
+        stable = stable.with_rounded_gain(steady)
     return RationalPlant(
         interface=interface,
-        stable=parts.stable,
+        stable=stable,
         kept=parts.kept,
         integrators=parts.integrators,
         delay=delay,

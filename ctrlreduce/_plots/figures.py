@@ -130,9 +130,9 @@ def plot_orders(
     bound = PLANT_STYLE | {"linewidth": 1.2, "linestyle": "--", "marker": "."}
     contents = [
         ("H∞ error", [("hinf_error", model), ("hankel_bound", bound)]),
-        (f"Relative error ({objective})", [("relative_error", model)]),
+        (f"Relative error ({objective})", [("relative_error", model), ("relative_bound", bound)]),
     ]
-    labels = ["model", "Hankel lower bound"] if np.any(columns["hankel_bound"] > 0) else []
+    labels = ["model", "lower bound"] if np.any(columns["hankel_bound"] > 0) else []
     if sensitivity is not None:
         columns["original"], labels = np.full(len(records), sensitivity), ["model", "original"]
         contents[0] = "Peak sensitivity", [("peak_sensitivity", model), ("original", bound)]

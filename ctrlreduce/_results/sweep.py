@@ -29,6 +29,9 @@ class SweepRow(HoldsSystems):
     hinf_error : float
     hankel_bound : float
         No model of this order, with the plant's own delay, has a lower H∞ error.
+    lower_bound, relative_bound : float
+        No such model has a lower `value`, or `relative_error`; see `metrics.lower_bound`. They are
+        there for the plain "ise", "h2" and "hinf".
     note : str
         The method's warnings.
     failure : str or None
@@ -45,6 +48,8 @@ class SweepRow(HoldsSystems):
     hankel_bound: float = math.nan
     note: str = ""
     failure: str | None = None
+    lower_bound: float = math.nan
+    relative_bound: float = math.nan
     margins: Margins | None = field(default=None, repr=False)
 
 
@@ -77,7 +82,7 @@ class Sweep(Table):
         return len(self.rows)
 
     def plot(self, *, ax: Any = None) -> ct.ControlPlot:
-        """Plot the H∞ error with its lower bound, and the relative error, against the order.
+        """Plot the H∞ error and the relative error, with their lower bounds, against the order.
 
         `ax` is one or two Axes to draw in; by default there is a new figure. With a loop, the
         peak sensitivity takes the place of the H∞ error.
@@ -97,6 +102,7 @@ class Sweep(Table):
         ]
 
     def _columns(self) -> Sequence[Column]:
+        has_bound = any(row.lower_bound >= 0 for row in self)
         open_loop = [
             Column("hinf_error", "Hinf error", ".3e"),
             Column("hankel_bound", "Hankel bound", ".3e"),
@@ -104,7 +110,9 @@ class Sweep(Table):
         return [
             Column("order", "order", "d"),
             Column("value", self.objective, ".3e"),
+            *([Column("lower_bound", "lower bound", ".3e")] if has_bound else []),
             Column("relative_error", "relative error", ".3e"),
+            *([Column("relative_bound", "its bound", ".3e")] if has_bound else []),
             *(loops.COLUMNS if self.original_margins else open_loop),
         ]
 

@@ -17,6 +17,7 @@ from ._functions import (
     itse,
     nugap,
 )
+from ._lower_bound import lower_bound
 from ._margins import Margins, margins
 
 __all__ = [
@@ -30,6 +31,7 @@ __all__ = [
     "ise",
     "itae",
     "itse",
+    "lower_bound",
     "margins",
     "nugap",
 ]

@@ -6,7 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from reference import LOWEST_ISE, SEARCHES, hankel_values, lyapunov_ise, s
 
-from ctrlreduce import benchmarks, compare, metrics, sweep
+from ctrlreduce import benchmarks, compare, fit, metrics, sweep
 from ctrlreduce.optimize import MBDE
 
 SHAMASH = benchmarks.plant("shamash")
@@ -91,3 +91,24 @@ def test_a_sweep_has_the_hankel_bound_below_the_error():
     assert all(row.hankel_bound <= row.hinf_error == row.value for row in table)
     assert_allclose(table.plot().lines[0, 0][1].get_ydata(), [row.hankel_bound for row in table])
     assert table[3].relative_error == pytest.approx(table[3].value / ct.linfnorm(SHAMASH)[0])
+
+
+@pytest.mark.parametrize("objective", ["ise", "h2", "hinf"])
+def test_a_sweep_shows_and_plots_the_lower_bound(objective):
+    table = sweep(SHAMASH, [1, 2, 3], objective=objective)
+    for row in table:
+        assert row.lower_bound == pytest.approx(metrics.lower_bound(SHAMASH, row.order, objective))
+        assert 0 < row.relative_bound <= row.relative_error
+    assert "lower bound" in str(table)
+    assert_allclose(table.plot().lines[0, 1][1].get_ydata(), [r.relative_bound for r in table])
+    assert np.isnan(sweep(SHAMASH, [1], objective=objective, delay=True)[1].lower_bound)
+
+
+def test_tol_skips_the_orders_that_the_bound_rules_out():
+    def batches(**options):
+        calls = []
+        return fit(SHAMASH, callback=calls.append, warm_start=False, **options).order, len(calls)
+
+    order, needed = batches(tol=0.01)
+    assert order == 3
+    assert needed <= batches(order=2)[1] + batches(order=3)[1]

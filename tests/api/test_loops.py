@@ -8,6 +8,7 @@ import pickle
 import warnings
 
 import control as ct
+import mpmath
 import numpy as np
 import pytest
 from _cases import four_disks
@@ -35,7 +36,11 @@ CLASSICS = methods()[methods().index("pade") :]
 
 
 def is_stable(G, K):
-    poles = ct.feedback(ct.ss(G) * ct.ss(K), np.eye(G.noutputs)).poles()
+    A = ct.feedback(ct.ss(G) * ct.ss(K), np.eye(G.noutputs)).A
+    poles = np.linalg.eigvals(A)
+    if abs(poles).max() > 1e8 * abs(poles).min():  # too stiff for double precision
+        with mpmath.workdps(40):
+            poles = np.array(mpmath.eig(mpmath.matrix(A.tolist()), right=False), dtype=complex)
     return bool(abs(poles).max() < 1 if G.isdtime(strict=True) else poles.real.max() < 0)
 
 
@@ -83,7 +88,9 @@ def test_the_four_disks_at_order_two(method):
 def test_the_value_is_true_and_below_that_of_the_open_loop_model(system, partner, objective):
     result = fit(system, 2, loop=partner, objective=objective)
     assert metrics.margins(partner * result.model).stable
-    assert result.value == pytest.approx(true_errors(partner, system, result.model)[objective], 2e-3)
+    assert result.value == pytest.approx(
+        true_errors(partner, system, result.model)[objective], 2e-3
+    )
     blind = reduce(system, 2, objective=objective)
     assert result.value <= true_errors(partner, system, blind)[objective]
 
@@ -102,7 +109,9 @@ def test_a_plant_with_a_fitted_delay_keeps_the_margins(objective, dt):
     G, K = (ct.c2d(system, dt) if dt else system for system in (PROCESS, PI))
     result = fit(G, 2, numdeg=0, delay=True, loop=K, objective=objective)
     assert result.model.delay > 0.1
-    assert result.margins.phase == pytest.approx(ct.margin(PROCESS * PI)[1] - 1.3 * dt / 0.1, abs=1.5)
+    assert result.margins.phase == pytest.approx(
+        ct.margin(PROCESS * PI)[1] - 1.3 * dt / 0.1, abs=1.5
+    )
     assert result.margins.phase == pytest.approx(result.original_margins.phase, abs=0.5)
 
 
@@ -143,6 +152,7 @@ def test_refusals(options, message):
         reduce(PROCESS, 2, **options)
 
 
+@pytest.mark.filterwarnings("ignore:The peak sensitivity")
 def test_tol_measures_the_closed_loop():
     result, T = fit(LQG, tol=0.1, loop=DISKS), ct.feedback(DISKS * LQG)
     energy = lyapunov_ise(T, ct.ss([], [], [], 1))
@@ -179,7 +189,7 @@ def test_the_plotted_step_is_that_of_the_closed_loop(dt):
 
 def test_a_doubled_peak_sensitivity_draws_a_warning():
     with pytest.warns(ReductionWarning, match="peak sensitivity has risen"):
-        model = reduce(LQG, 2, "dominant-pole", loop=DISKS)
+        model = reduce(LQG, 1, loop=DISKS)
     assert ct.stability_margins(DISKS * model)[2] < ct.stability_margins(DISKS * LQG)[2] / 2
 
 

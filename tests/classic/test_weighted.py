@@ -62,7 +62,11 @@ def test_coprime_truncation_is_meyers(shape):
     factors = ct.ss(G.A + G.B @ F, G.B, np.vstack([G.C, F]), np.eye(p + m, m, -p))
     values = ct.balred(factors, 4)(X).transpose(2, 0, 1)
     model = reduce(G, 4, "coprime", match_dc=False)
-    assert_allclose(model(X, squeeze=False).transpose(2, 0, 1), values[:, :p] @ np.linalg.inv(values[:, p:]), 1e-6)
+    assert_allclose(
+        model(X, squeeze=False).transpose(2, 0, 1),
+        values[:, :p] @ np.linalg.inv(values[:, p:]),
+        1e-6,
+    )
     assert metrics.nugap(G, model) <= 2 * ct.hsvd(factors)[4:].sum()
 
 

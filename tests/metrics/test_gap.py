@@ -15,7 +15,9 @@ def by_coprime_factors(G, R):
     def graph(P):
         F = -ct.lqr(P, P.C.T @ P.C, np.eye(P.ninputs))[0]
         D = np.eye(P.noutputs + P.ninputs, P.ninputs, -P.noutputs)
-        return ct.ss(P.A + P.B @ F, P.B, np.vstack([P.C, F]), D)(x, squeeze=False).transpose(2, 0, 1)
+        return ct.ss(P.A + P.B @ F, P.B, np.vstack([P.C, F]), D)(x, squeeze=False).transpose(
+            2, 0, 1
+        )
 
     product = graph(R).conj().transpose(0, 2, 1) @ graph(G)
     if abs(np.diff(np.unwrap(np.angle(np.linalg.det(product)))).sum()) > 1:
@@ -45,7 +47,9 @@ def test_random_pairs(seed):
     rng = np.random.default_rng(seed)
     (p, m), n = [(1, 1), (2, 2), (1, 3)][seed % 3], 4
     parts = [rng.normal(size=shape) for shape in ((n, n), (n, m), (p, n))]
-    G, R = (ct.ss(*(M + k * rng.normal(size=M.shape) for M in parts), 0) for k in (0, seed / 20 + 0.05))
+    G, R = (
+        ct.ss(*(M + k * rng.normal(size=M.shape) for M in parts), 0) for k in (0, seed / 20 + 0.05)
+    )
     assert metrics.nugap(G, R) == pytest.approx(by_coprime_factors(G, R), rel=1e-3)
 
 
@@ -57,7 +61,9 @@ def test_a_short_delay():
 
 
 @pytest.mark.parametrize("method", SEARCHES)
-@pytest.mark.parametrize("factor", [5, 2 / s, 3 / (s - 0.2)], ids=["gain", "integrator", "unstable"])
+@pytest.mark.parametrize(
+    "factor", [5, 2 / s, 3 / (s - 0.2)], ids=["gain", "integrator", "unstable"]
+)
 def test_the_objective_beats_the_other_models(method, factor):
     G = ct.ss(benchmarks.plant("eydgahi") * factor)
     result = fit(G, 4, method, objective="nugap")

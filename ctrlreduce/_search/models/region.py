@@ -44,14 +44,24 @@ def region_for(
         slow, fast = min(slow, low), max(fast, high / 10)
     margin = float(np.clip(np.sqrt(tuning.WIDEST_SPREAD * slow / fast), 1, tuning.POLE_MARGIN))
     slowest = -marks.real.max() / min(margin, tuning.TIMED_MARGIN) if timed else slow / margin
+    fastest = fast * margin
+    if samples is not None and samples.coupling is not None:
+        fastest = min(fastest, tuning.LOOP_MARGIN * _last_felt(samples))
     return Region(
-        low=max(abs(marks).min() / tuning.BOX_MARGIN, slowest),
-        high=min(abs(marks).max() * tuning.BOX_MARGIN, fast * margin),
+        low=min(max(abs(marks).min() / tuning.BOX_MARGIN, slowest), fastest / 10),
+        high=min(abs(marks).max() * tuning.BOX_MARGIN, fastest),
         damping=min((-marks.real / abs(marks)).min() / 2, tuning.BOX_DAMPING),
         slowest=slowest,
-        fastest=fast * margin,
+        fastest=fastest,
         delays=delays,
     )
+
+
+def _last_felt(samples: Samples) -> float:
+    """Return the highest frequency at which the loop still has gain, for the ν-gap the plant."""
+    assert samples.coupling is not None
+    gains = abs(samples.coupling * samples.weights * samples.values)
+    return float(samples.omega[gains >= tuning.FELT_GAIN * gains.max()][-1])
 
 
 def _band(samples: Samples, half_step: float) -> tuple[float, float]:
