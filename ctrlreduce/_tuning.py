@@ -43,7 +43,12 @@ DIFFERENCE_STEP = 1e-7  # less rounding in the Jacobian, and more truncation
 PENALTY = 1e4  # on an unstable loop's error; ranks it behind poorer stable ones, on a higher cliff
 PHASE_STEP = 2.4  # radians between samples; trusts loops nearer to instability, at times wrongly
 LOOP_MARGIN, FELT_GAIN = 300, 0.01  # poles that far beyond that gain; they fake huge derivatives
+SLOWING_PRICE, SLOWING_STEP = 1.008, 3  # tamer poles for more error, in fewer and coarser steps
 FINALISTS = 8  # candidates checked exactly, at a few milliseconds each, before rivals are called in
+
+# MIMO plants.
+SOFTNESS = 1e-3, 1e-7  # of the penalty, in the search and at its end: wider basins, and more bias
+CONSTRAINT_STEPS = 40  # meets the constraint also where Newton's method converges only linearly
 
 # Finishing the winner.
 PEAK_ROUNDS, PEAK_EXCESS = 5, 2e-4  # chases smaller peaks between samples, at a descent a round

@@ -20,15 +20,15 @@ def balred(plant: ct.LTI, order: int) -> ct.StateSpace:
         return ct.balred(ct.ss(plant), order, "matchdc")
 
 
-def pymor_irka(plant: ct.LTI, order: int) -> ct.StateSpace | None:
-    """Return pyMOR's default IRKA on (G(s) - G(0))/s; None if it fails or is unstable."""
+def pymor_irka(plant: ct.LTI, order: int, of_steps: bool = True) -> ct.StateSpace | None:
+    """Return pyMOR's default IRKA on (G(s) - G(0))/s, or on G; None if it fails or is unstable."""
     from pymor.core.logger import set_log_levels
     from pymor.models.iosys import LTIModel
     from pymor.reductors.h2 import IRKAReductor
 
     set_log_levels({"pymor": "CRITICAL"})
     full = ct.ss(plant)
-    states = np.linalg.solve(full.A, full.B)
+    states = np.linalg.solve(full.A, full.B) if of_steps else full.B
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")
@@ -40,6 +40,8 @@ def pymor_irka(plant: ct.LTI, order: int) -> ct.StateSpace | None:
         return None
     if np.linalg.eigvals(A).real.max() >= 0:
         return None
+    if not of_steps:
+        return ct.ss(A, B, C, full.D)
     return ct.ss(A, B, C @ A, full.D - full.C @ states + C @ B)
 
 

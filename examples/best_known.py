@@ -86,7 +86,28 @@ def loops(folder: Path, seeds: int, searches: list[str]) -> None:
         )
 
 
-PARTS = {"plants": step_errors, "delays": delay_fits, "loops": loops}
+def several_channels(folder: Path, seeds: int, searches: list[str]) -> None:
+    print("\nMIMO plants")
+    for search in searches:
+        ratios, seconds, rivals = [], 0.0, 0.0
+        for row in read_rows(folder, "best_known_mimo.json"):
+            plant, order, name = find_plant(folder, row["plant"]), row["order"], row["objective"]
+            options = {"numdeg": order} if name == "ise" else {"match_dc": False}
+            started = time.process_time()
+            results = [
+                fit(plant, order, search, objective=name, seed=k, **options) for k in range(seeds)
+            ]
+            seconds += (time.process_time() - started) / seeds
+            ratios.append(max(result.value for result in results) / row["value"])
+            if search == searches[0] and is_installed("pymor"):
+                started = time.process_time()
+                pymor_irka(plant, order, of_steps=name == "ise")
+                rivals += time.process_time() - started
+        beside = f", pyMOR's IRKA {rivals:.1f} s" if rivals else ""
+        print(f"{summary(search, ratios)}, best ratio {min(ratios):.2f}, {seconds:.1f} s{beside}")
+
+
+PARTS = {"plants": step_errors, "delays": delay_fits, "loops": loops, "mimo": several_channels}
 
 
 def main() -> None:

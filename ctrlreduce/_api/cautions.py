@@ -7,15 +7,18 @@ from .._linear.tustin import unwarp, warp
 from .._plants.grids import around_poles, log_grid, magnitudes
 from .._plants.model import Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.weights import evened
+from .._typing import Array
 
 _POOR = 0.5  # a relative error above this draws a warning
+_MAIN_CHANNEL = 0.5  # as does one in a channel of this size, once the units are evened out to 1
 _SHORTER = 0.99  # as does a fitted delay below this share of the stated one
 _ABOVE_DATA = 3  # and a gain outside the data's band of this many times the data's highest
 _LONG_CHAIN = 6  # and this many samples of dead time, held as poles
 _NEAR_ZERO = 0.7  # rounding scatters a chain of a hundred such poles this far from z = 0
 
 
-def poor_fit(relative_error: float, plant: Plant) -> list[str]:
+def poor_fit(relative_error: float, plant: Plant, may_gain_feedthrough: bool) -> list[str]:
     """Return a note if the model explains little of the plant."""
     if not _POOR < relative_error < np.inf:
         return []
@@ -23,6 +26,8 @@ def poor_fit(relative_error: float, plant: Plant) -> list[str]:
         f"The model's relative error is {relative_error:.0%}, so it is a poor stand-in for the "
         "plant. Raise the order: sweep shows the error at each one, and tol=0.1 picks one."
     )
+    if may_gain_feedthrough:
+        note += " Or allow a feedthrough with numdeg=order."
     if isinstance(plant, ResponsePlant):
         note += (
             " If that does not help, the plant may have dead time (pass delay=True), be unstable, "
@@ -31,10 +36,26 @@ def poor_fit(relative_error: float, plant: Plant) -> list[str]:
     return [note]
 
 
-def doubts(spec: Specification[Plant], model: RationalPlant) -> list[str]:
-    """Return notes on what the model's error does not show."""
+def lost_channels(errors: Array, sizes: Array, plant: Plant, is_per_channel: bool) -> list[str]:
+    """Return a note if a channel is poor, and small only through its units."""
+    left, right = evened(sizes**2)
+    is_lost = (errors > _POOR * sizes) & (left @ sizes @ right > _MAIN_CHANNEL) & (errors < np.inf)
+    if not is_lost.any():
+        return []
+    shares = np.where(is_lost, errors, 0.0) / np.where(is_lost, sizes, 1.0)
+    output, input_ = np.unravel_index(shares.argmax(), shares.shape)
+    remedy = "Raise" if is_per_channel else "Pass weight='relative' to even them out, or raise"
     return [
-        *_counted_delay(spec),
+        f"The channel from {plant.interface.inputs[input_]} to {plant.interface.outputs[output]} "
+        f"has a relative error of {shares.max():.0%}, which the larger channels hide. "
+        f"{remedy} the order; fit(...).channel_errors lists them all."
+    ]
+
+
+def doubts(spec: Specification[Plant], model: RationalPlant, delay: object) -> list[str]:
+    """Return notes on what the model's error does not show; `delay` is the user's argument."""
+    return [
+        *(_counted_delay(spec) if delay is None else []),
         *_shortened_delay(spec, model),
         *_peak_outside_band(spec.plant, model),
     ]
@@ -80,7 +101,7 @@ def _peak_outside_band(plant: Plant, model: RationalPlant) -> list[str]:
     scan = np.append(log_grid(rates.min() / 30, 30 * rates.max(), 10), around_poles(poles))
     outside = scan[(scan > 0) & ((scan < band.min()) | (scan > band.max()))]
     # Below the band, an integrator is expected to rise.
-    slope = np.minimum(outside / band[band > 0].min(), 1) ** plant.integrators
+    slope = np.minimum(outside / band[band > 0].min(), 1) ** plant.origin_power
     gains = magnitudes(model.rational_response(outside)) * slope
     stated = 0.0 if plant.gain is None else np.max(abs(plant.gain))
     highest = max(magnitudes(plant.values.reshape(len(band), *model.steady.shape)).max(), stated)

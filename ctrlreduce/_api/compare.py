@@ -6,19 +6,22 @@ from collections.abc import Callable, Iterable, Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._plants.intake import RATIONAL_TYPES
 from .._plants.plant import Plant, RationalPlant, finite_dcgain
 from .._results.comparison import Comparison, ComparisonRow
-from ..metrics._difference import Difference
+from ..metrics._difference import Difference, channel_pairs
 from ..metrics._frequency import hinf_error
 from ..metrics._functions import take_in_model
 from ..metrics._time import h2_error, impulse_energy, step_error
-from .flow import Reducer
 from .loop import margins_of_failure
 from .methods import resolve_method
 from .options import Options, check_order
+from .per_channel import reducer_for
+from .progress import counted
 from .request import Request
 
 _PAPER_SEARCHES = ("mbde", "de", "clde", "fbde", "ara")
@@ -77,7 +80,7 @@ def compare(
     scorer = _Scorer(request, transient)
     rows = [
         scorer.of_model(name, entry) if _is_system(entry) else scorer.of_method(name, entry, order)
-        for name, entry in entries.items()
+        for name, entry in counted(entries.items(), "method", chosen.progress)
     ]
     # Rounding the values keeps methods that reach the same optimum in the order given.
     rows.sort(key=lambda row: (math.isnan(row.value), float(f"{row.value:.7e}"), bool(row.failure)))
@@ -98,9 +101,9 @@ def _default_methods(plant: Plant, options: Options) -> list[str]:
         return list(_PAPER_SEARCHES)
     in_feedback = options.loop is not None or options.objective == "nugap"
     classics = {name: c for name, c in CLASSICS.items() if in_feedback or not c.for_feedback}
-    if not plant.interface.is_siso:
-        return [name for name, classic in classics.items() if classic.state_space]
-    has_delay = options.fits_delay or (options.delay is None and plant.delay > 0)
+    if not plant.interface.is_siso and not options.per_channel:
+        return [*_PAPER_SEARCHES, *(n for n, classic in classics.items() if classic.state_space)]
+    has_delay = options.fits_delay or (options.delay is None and plant.interface.has_delay)
     has_delay &= not plant.interface.half_step
     return [*_PAPER_SEARCHES, *(n for n, c in classics.items() if has_delay or not c.makes_delay)]
 
@@ -149,7 +152,7 @@ class _Scorer:
         options = self._options.usable_by(entry) if isinstance(entry, Classic) else self._options
         started = time.perf_counter()
         try:
-            reducer = Reducer(self._request, method, options)
+            reducer = reducer_for(self._request, method, options)
             outcome = reducer.to_order(order)
         except ReductionError as error:
             margins = margins_of_failure(self._request.loop, error)
@@ -191,7 +194,7 @@ class _Scorer:
             hinf_error=errors["hinf"],
             dc_error=_dc_error(plant, model),
             stable=not model.kept.order,
-            delay=model.delay,
+            delay=float(np.max(model.delays)),
             order=model.order,
             numdeg=model.order - model.relative_degree,
             margins=loop.margins(model) if loop else None,
@@ -209,9 +212,11 @@ def _dc_error(plant: Plant, model: RationalPlant) -> float:
     if bool(plant.integrators) != bool(model.integrators):
         return math.inf
     if isinstance(plant, RationalPlant):
-        difference = Difference.between(plant, model)
-        if difference.kept_parts_cancel:
-            return float(abs(difference.steady_error()).max())
+        differences = [
+            Difference.between(*p) for p in channel_pairs(plant, model) or [(plant, model)]
+        ]
+        if all(difference.kept_parts_cancel for difference in differences):
+            return max(float(abs(difference.steady_error()).max()) for difference in differences)
     gain = finite_dcgain(plant)
     if gain is None:
         return math.nan

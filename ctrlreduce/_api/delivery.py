@@ -8,7 +8,7 @@ from typing import Any
 from .._errors import ReductionError
 from .._plants.handback import hand_back
 from .._plants.model import Model, Specification
-from .._plants.plant import Plant, RationalPlant
+from .._plants.plant import Interface, Plant, RationalPlant
 from .options import Options
 from .promise import BrokenPromise, UnstableLoop, check_promise, storage_error
 
@@ -16,6 +16,12 @@ _NOTICEABLE = 1e-7  # rounding above this is held against the model's error, at 
 _SPOILT = 1.1  # warns when rounding has raised that error by this factor
 
 Delivered = tuple[Any, RationalPlant, list[str]]  # the user's object, its reading, and notes
+
+
+def model_name(interface: Interface, method: str, order: int) -> str:
+    """Return a model's default name."""
+    # Two $ in a plot's title start mathtext, and python-control puts one in derived names.
+    return f"{interface.name}_{method}{order}".replace("$", "_").replace(".", "_")
 
 
 @dataclass(frozen=True, eq=False)
@@ -30,11 +36,9 @@ class Delivery:
 
     def unchecked(self, model: Model, spec: Specification[Plant], form: str | None = None) -> Any:
         """Return the user's object, by default in the form that the call asks for."""
-        interface, name = self.plant.interface, self.options.name
-        # Two $ in a plot's title start mathtext, and python-control puts one in derived names.
-        stem = f"{interface.name}_{self.method}".replace("$", "_").replace(".", "_")
         model = model if spec.delays is not None else replace(model, delay=None)
-        name = f"{stem}{model.order}" if name is None else name
+        name = self.options.name
+        name = model_name(self.plant.interface, self.method, model.order) if name is None else name
         return hand_back(model, self.plant, name, spec.match_dc, form or self._form(spec))
 
     def checked(self, model: Model, spec: Specification[Plant]) -> Delivered:
@@ -47,6 +51,11 @@ class Delivery:
             alternative = self._as_state_space(model, spec) if has_alternative else None
             if alternative is None and isinstance(broken, UnstableLoop):
                 raise
+            if spec.delays is not None and model.order > 3:
+                raise ReductionError(
+                    f"{broken} A delayed model has polynomial coefficients, which may be too "
+                    "coarse for it. Lower the order, or pass delay=False and form='ss'."
+                ) from None
             if alternative is None:
                 raise ReductionError(f"{broken} Try a lower order, or another method.") from None
         cause = f"Polynomial coefficients cannot hold this model of order {model.order}"

@@ -26,6 +26,7 @@ from .delivery import Delivery
 from .methods import resolve_method
 from .metric.base import Metric
 from .options import Options
+from .progress import watching
 from .promise import UnstableLoop
 from .request import Request
 from .structure import check_plant, lowest_order, make_spec
@@ -60,6 +61,8 @@ class Reducer:
         self.method, entry = resolve_method(method)
         self._classic = entry if isinstance(entry, Classic) else None
         check_plant(self.plant, self.method, self._classic)
+        self._is_measured = measured or self._classic is None
+        self._channels: dict[RationalPlant, tuple[Array, Array]] = {}
         self._bounds: dict[bool, Array] = {}
         self._values: dict[RationalPlant, float] = {}
         self._delivery = Delivery(
@@ -98,6 +101,12 @@ class Reducer:
         if outcome.reading not in self._values:
             self._values[outcome.reading] = self.metric.value(outcome.reading)
         return self._values[outcome.reading]
+
+    def by_channel(self, outcome: Outcome) -> tuple[Array, Array]:
+        """Return the norm of each channel's error, and the norm that it is relative to."""
+        if outcome.reading not in self._channels:
+            self._channels[outcome.reading] = self.metric.by_channel(outcome.reading)
+        return self._channels[outcome.reading]
 
     def relative_error(self, outcome: Outcome, value: float) -> float:
         """Return what `tol` is compared with, given the objective's value; NaN for a user's own."""
@@ -139,7 +148,7 @@ class Reducer:
         return replace(outcome, notes=(*outcome.notes, note))
 
     def _reduce(self, order: int, options: Options) -> Outcome:
-        spec, notes = make_spec(self.plant, order, options, self.method, self._classic)
+        spec, notes = make_spec(self._working_plant, order, options, self.method, self._classic)
         report = None
         if (model := self._exact_model(spec)) is not None:
             source = "plant"
@@ -149,9 +158,9 @@ class Reducer:
             found, report = self._search(spec)
             found = self._without_idle_zero(found, spec) if self.options.polish else found
             model, source = found.noting(*notes), report.source
-        system, reading, stored = self._delivery.checked(model, spec)
+        system, reading, stored = self._delivery.checked(self._restored(model), spec)
         known_faults = self.plant.notes if isinstance(self.plant, RationalPlant) else ()
-        all_notes = (*known_faults, *model.notes, *stored, *doubts(spec, reading))
+        all_notes = (*known_faults, *model.notes, *stored, *doubts(spec, reading, options.delay))
         if (loop := self.request.loop) is not None:
             all_notes += tuple(loop.doubts(reading))
         return Outcome(system, reading, model.order, all_notes, source, report)
@@ -178,6 +187,14 @@ class Reducer:
             highest = min(highest, max(plant.order, 1))
         return range(max(1, lowest_order(plant), self.options.numdeg or 0), highest + 1)
 
+    @property
+    def _working_plant(self) -> Plant:
+        """The plant in the units that the weights give its channels."""
+        return self.plant if self.options.weight is None else self.metric.plant
+
+    def _restored(self, model: Model) -> Model:
+        return model if self.options.weight is None else self.metric.restored(model)
+
     def _exact_model(self, spec: Specification[Plant]) -> Model | None:
         """Return the plant's minimal form if that has the asked structure."""
         plant = spec.plant
@@ -195,8 +212,13 @@ class Reducer:
         )
 
     def _run_classic(self, classic: Classic, spec: Specification[Plant]) -> Model:
-        if classic.is_weighted and (self.options.weight is not None or self.request.loop):
+        if self.options.weight is not None or (classic.is_weighted and self.request.loop):
             spec = replace(spec, weighting=self.metric.weighting())
+            if spec.weighting and not classic.is_weighted and not self._is_measured:
+                raise ReductionError(
+                    f"The method {self.method!r} cannot honour a weight that depends on frequency. "
+                    "Use 'balanced', or a search such as 'mbde'."
+                )
         model = classic.run(cast(Specification[RationalPlant], spec))  # see `check_plant`
         if not classic.makes_delay:
             model = replace(model, delay=self.plant.delay)
@@ -224,7 +246,9 @@ class Reducer:
         def score(model: Model) -> float:
             with suppress(np.linalg.LinAlgError):
                 if self.request.loop is None or admits(model):
-                    return self.request.user_value(self._delivery.unchecked(model, spec))
+                    return self.request.user_value(
+                        self._delivery.unchecked(self._restored(model), spec)
+                    )
             return np.inf
 
         if callable(self.options.objective):
@@ -233,7 +257,8 @@ class Reducer:
             objective = replace(
                 objective, admits=admits, rivals=partial(self._classic_models, spec)
             )
-        return search(spec, objective, self._settings, self._known)
+        with watching(self.options.callback, self.options.progress) as callback:
+            return search(spec, objective, replace(self._settings, callback=callback), self._known)
 
     def _classic_models(self, spec: Specification[Plant]) -> list[Model]:
         """Return what each classic makes of the plant, with and without a feedthrough."""

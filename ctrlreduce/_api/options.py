@@ -39,6 +39,7 @@ class Options:
     name: str | None = None
     form: str | None = None
     loop: Any = None
+    per_channel: bool = False
     progress: bool = False
 
     def __post_init__(self) -> None:
@@ -46,7 +47,7 @@ class Options:
             objective_name(self.objective)
         if self.numdeg is not None and not (is_integer(self.numdeg) and self.numdeg >= 0):
             raise ReductionError(f"numdeg must be an integer of 0 or more, not {self.numdeg!r}.")
-        for switch in ("match_dc", "warm_start", "polish", "progress"):
+        for switch in ("match_dc", "warm_start", "polish", "per_channel", "progress"):
             if not isinstance(value := getattr(self, switch), bool | np.bool_):
                 raise ReductionError(f"{switch} must be True or False, not {value!r}.")
         restarts = self.restarts
@@ -70,6 +71,12 @@ class Options:
                 check_budget(self.max_evaluations)
         except ValueError as error:
             raise ReductionError(str(error)) from None
+        if self.per_channel and self.loop is not None:
+            raise ReductionError(
+                "per_channel fits each channel blind to the loop. Drop one of them."
+            )
+        for delay in np.ravel(self.delay) if self.has_delay_matrix else ():
+            check_delay(delay)
         self.delay_range(0.0)
 
     @classmethod
@@ -78,6 +85,10 @@ class Options:
         for keyword in keywords.keys() - set(known):
             raise ReductionError(unknown_name("option", keyword, known))
         return cls(**keywords)
+
+    @property
+    def has_delay_matrix(self) -> bool:
+        return self.per_channel and np.array(self.delay, dtype=object).ndim == 2
 
     @property
     def fits_delay(self) -> bool:
@@ -89,13 +100,16 @@ class Options:
         delay = self.delay
         if delay is None:
             return None if plant_delay is None else (plant_delay, plant_delay)
+        if self.has_delay_matrix:
+            return 0.0, 0.0  # each channel is given its own entry
         if isinstance(delay, bool | np.bool_):
             return (0.0, math.inf) if delay else None
         if is_real(delay):
             return check_delay(delay), check_delay(delay)
         if not isinstance(delay, tuple | list | np.ndarray) or np.shape(delay) != (2,):
             raise ReductionError(
-                f"delay must be None, True, False, a number or a pair (low, high), not {delay!r}."
+                f"delay must be None, True, False, a number or a pair (low, high), not {delay!r}. "
+                "A matrix of delays needs per_channel=True."
             )
         low, high = (
             check_delay(delay[0]),
@@ -110,7 +124,10 @@ class Options:
 
         With `measured`, the objective is in use to judge the result.
         """
-        measure = _MEASURE[:1] if classic.is_weighted and self.weight is not None else _MEASURE
+        # A pair or "relative" may be a mere scaling of a MIMO plant, which the flow sees to.
+        may_scale = classic.state_space and isinstance(self.weight, tuple | str)
+        is_weighted = may_scale or (classic.is_weighted and self.weight is not None)
+        measure = _MEASURE[:1] if is_weighted else _MEASURE
         names = [*_SEARCH_ONLY, *(() if measured else measure)]
         names += [] if classic.state_space else ["match_dc"]
         defaults = {field.name: field.default for field in fields(self)}

@@ -16,6 +16,8 @@ from ..optimize import Optimizer
 from .flow import Outcome, Reducer
 from .loop import margins_of_failure
 from .options import Options, check_order
+from .per_channel import ChannelReducer, reducer_for
+from .progress import counted
 from .promise import UnstableLoop
 from .request import Request
 
@@ -56,13 +58,13 @@ def sweep(
                 f"A sweep takes at most {MAX_SWEEP:,} orders. Give fewer, such as range(1, 21)."
             )
         orders = sorted(set(orders))
-    reducer = Reducer(request := Request(sys, chosen), method, measured=True)
+    reducer = reducer_for(request := Request(sys, chosen), method, measured=True)
     _ = reducer.metric  # a bad grid or weight is an error of the call, not of each order
     orders = _lower_orders(reducer) if orders is None else orders
     if not orders:
         raise ReductionError("There is no order to try. Give orders below the plant's own.")
     return Sweep(
-        rows=tuple(_row(reducer, order) for order in orders),
+        rows=tuple(_row(reducer, order) for order in counted(orders, "order", chosen.progress)),
         plant_name=reducer.plant.interface.name,
         method=reducer.method,
         objective=reducer.objective,
@@ -94,7 +96,11 @@ def _row(reducer: Reducer, order: int) -> SweepRow:
             relative_bound=least,
         )
     value, bound = reducer.value(outcome), math.nan
-    if isinstance(plant, RationalPlant) and outcome.reading.delay == plant.delay:
+    if (
+        isinstance(plant, RationalPlant)
+        and outcome.reading.delay == plant.delay
+        and not reducer.request.is_per_channel
+    ):
         bound = float(plant.hankel_values[order:].max(initial=0.0))
     return SweepRow(
         order=order,
@@ -128,6 +134,8 @@ def at_order(reducer: Reducer, order: int) -> Outcome:
 
 def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
     """Return the model of the lowest order whose relative error is at most `tol`."""
+    if isinstance(reducer, ChannelReducer):
+        return reducer.with_each(lambda channel: lowest_order_within(channel, tol))
     errors: dict[int, float] = {}
     failure = None
     orders = reducer.orders()

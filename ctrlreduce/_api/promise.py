@@ -46,7 +46,7 @@ def check_promise(
     if storage_error(plant, model, result) > _FAITHFUL:
         raise _broken("cannot be stored accurately")
     if partner is not None and not is_stable_loop([partner, result]):
-        unstable = UnstableLoop(f"The model of order {model.order} makes the loop unstable.")
+        unstable = UnstableLoop("The reduced model makes the loop unstable.")
         unstable.reading = result
         raise unstable
     return result
@@ -86,8 +86,8 @@ def _same_steady_state(plant: Plant, result: RationalPlant) -> bool:
     if isinstance(plant, RationalPlant):
         wanted = _integrating_part(plant, low)
     else:
-        wanted = found if plant.gain is None else np.array([[plant.gain / low**plant.integrators]])
-    return bool(abs(found - wanted).max() <= 1e-4 * abs(wanted).max())
+        wanted = found if plant.gain is None else plant.gain / low**plant.origin_power
+    return bool(abs(found - wanted).max() <= 1e-4 * np.max(abs(wanted)))
 
 
 def _typical_gain(plant: RationalPlant) -> float:

@@ -1,7 +1,7 @@
 """The two entry points, `reduce` and `fit`."""
 
 import warnings
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
@@ -11,13 +11,14 @@ from numpy.typing import ArrayLike
 
 from .._errors import ReductionError, ReductionWarning
 from .._results.reduction import Reduction
-from .._typing import Seed, is_real
+from .._typing import Array, Seed, is_real
 from ..optimize import Optimizer
-from .cautions import poor_fit
+from .cautions import lost_channels, poor_fit
 from .flow import Outcome, Reducer
 from .methods import resolve_method
 from .options import Options, check_order
 from .orders import at_order, lowest_order_within
+from .per_channel import reducer_for
 from .request import Request
 
 
@@ -36,11 +37,11 @@ def reduce(
     tol: float | None = None,
     objective: str | Callable[[Any, Any], float] | None = None,
     numdeg: int | None = None,
-    delay: bool | float | Sequence[float] | None = None,
+    delay: bool | ArrayLike | None = None,
     omega: ArrayLike | None = None,
     weight: Any = None,
     match_dc: bool = True,
-    dcgain: float | None = None,
+    dcgain: ArrayLike | None = None,
     seed: Seed = 0,
     restarts: int | None = None,
     warm_start: bool = True,
@@ -50,6 +51,7 @@ def reduce(
     name: str | None = None,
     form: Literal["ss", "tf"] | None = None,
     loop: Any = None,
+    per_channel: bool = False,
     progress: bool = False,
 ) -> Any:
     """Return a model of low order that behaves like `sys`.
@@ -62,8 +64,8 @@ def reduce(
     sys : TransferFunction, StateSpace, SciPy lti or dlti, FrequencyResponseData or callable
         The plant. Data and functions of complex s need a frequency objective.
     order : int, default 2
-        Number of poles of the model, its delay not counted. The plant's integrators and unstable
-        poles are kept, and count.
+        Number of poles of the model, or states if it is MIMO, its delay not counted. The plant's
+        integrators and unstable poles are kept, and count.
     method : str or Optimizer, default "mbde"
         One of `methods`, in any letter case, or a configured optimiser such as
         ``MBDE(population=100)``.
@@ -78,16 +80,18 @@ def reduce(
         method it only says what `tol` measures.
     numdeg : int, optional
         Degree of the numerator. Default: ``order - 1``, or `order` if the plant has feedthrough.
+        A MIMO model has the plant's feedthrough, unless ``numdeg=order`` frees it.
     delay : bool, float or (float, float), optional
         None keeps the plant's own delay, True fits one, a number fixes it, a pair fits it within
         that range, and False leaves the model without one.
     omega : array_like, optional
         Frequencies in rad/s for "l2", "l1" and "hinf". The default follows the plant.
-    weight : array_like, system or "relative", optional
-        Multiplies the error at each frequency; "relative" divides it by the plant's gain.
+    weight : array_like, system, "relative" or tuple, optional
+        Multiplies the error at each frequency; "relative" divides it by the plant's gain. A MIMO
+        plant also takes (output weight, input weight), and "relative" evens out its channels.
     match_dc : bool, default True
         False drops the steady-state constraint. The objectives on the step response need it.
-    dcgain : float, optional
+    dcgain : float or array_like, optional
         The DC gain of frequency data, or ``inf`` for an integrating process. Without it, the
         gain of data is fitted.
     seed : int, numpy.random.Generator or None, default 0
@@ -112,6 +116,9 @@ def reduce(
     loop : system, FrequencyResponseData, function of s or float, optional
         What `sys` is in negative feedback with: the plant if `sys` is a controller, and the other
         way round. The objective and `tol` then measure the closed loop, which stays stable.
+    per_channel : bool, default False
+        Reduce each channel of a MIMO plant by itself, as for a matrix of dead-time models. `order`
+        and `tol` then hold for each, and `delay` and `dcgain` may be matrices.
     progress : bool, default False
         Show a progress bar on standard error.
 
@@ -155,11 +162,11 @@ def fit(
     tol: float | None = None,
     objective: str | Callable[[Any, Any], float] | None = None,
     numdeg: int | None = None,
-    delay: bool | float | Sequence[float] | None = None,
+    delay: bool | ArrayLike | None = None,
     omega: ArrayLike | None = None,
     weight: Any = None,
     match_dc: bool = True,
-    dcgain: float | None = None,
+    dcgain: ArrayLike | None = None,
     seed: Seed = 0,
     restarts: int | None = None,
     warm_start: bool = True,
@@ -169,6 +176,7 @@ def fit(
     name: str | None = None,
     form: Literal["ss", "tf"] | None = None,
     loop: Any = None,
+    per_channel: bool = False,
     progress: bool = False,
 ) -> Reduction:
     """Reduce as `reduce` does, with the same arguments, and report on the result.
@@ -205,7 +213,7 @@ def _run(
     elif callable(keywords.get("objective")):
         raise ReductionError("tol needs a named objective, which has a relative error. Give order.")
     resolve_method(method)  # before the plant, whose factorisation may take seconds
-    reducer = Reducer(Request(sys, Options(**keywords)), method, measured=tol is not None)
+    reducer = reducer_for(Request(sys, Options(**keywords)), method, measured=tol is not None)
     outcome = at_order(reducer, order) if tol is None else lowest_order_within(reducer, tol)
     return reducer, outcome, tol is None
 
@@ -213,7 +221,13 @@ def _run(
 def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Reducer, Outcome]:
     if may_be_poor and not callable(reducer.options.objective):
         with suppress(ReductionError):  # a model that rings too long to measure is still returned
-            poor = poor_fit(reducer.relative_error(outcome, reducer.value(outcome)), reducer.plant)
+            error = reducer.relative_error(outcome, reducer.value(outcome))
+            is_strict = outcome.report is not None and not outcome.reading.feedthrough.any()
+            poor = poor_fit(error, reducer.plant, is_strict and reducer.objective != "h2")
+            if not poor and not reducer.plant.interface.is_siso and reducer.request.loop is None:
+                poor = lost_channels(
+                    *reducer.by_channel(outcome), reducer.plant, reducer.request.is_per_channel
+                )
             outcome = replace(outcome, notes=(*outcome.notes, *poor))
     for note in outcome.notes:
         warnings.warn(note, ReductionWarning, stacklevel=3)
@@ -237,7 +251,15 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
         history=report.history_ending_at(value) if report else np.array([[0, value]]),
         omega=reducer.metric.grid_for(outcome.reading),
         notes=outcome.notes,
+        channel_errors=_channel_errors(reducer, outcome),
         loop=loop.given if loop else None,
         margins=loop.margins(outcome.reading) if loop else None,
         original_margins=loop.original if loop else None,
     )
+
+
+def _channel_errors(reducer: Reducer, outcome: Outcome) -> Array | None:
+    if reducer.plant.interface.is_siso:
+        return None
+    errors, sizes = reducer.by_channel(outcome)
+    return errors / np.where(sizes > 0, sizes, np.nan)

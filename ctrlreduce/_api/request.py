@@ -1,5 +1,7 @@
 """What all methods of one call share: the plant, its loop, and the objective."""
 
+from dataclasses import replace
+from functools import cached_property
 from typing import Any
 
 import control as ct
@@ -7,11 +9,13 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._plants.intake import take_in, with_dead_time_split_off
-from .._plants.plant import Plant, ResponsePlant, data_frequencies
-from .._plants.responses import with_stated_gain
+from .._plants.plant import Plant, RationalPlant, ResponsePlant, data_frequencies
+from .._plants.responses import with_stated_gain, without_stated_delays
+from .._plants.weights import is_pair, is_system
 from .loop import Loop
 from .metric import make_metric
 from .metric.base import Metric
+from .metric.channels import ChannelMetric
 from .metric.objectives import objective_name
 from .options import Options
 
@@ -19,12 +23,50 @@ from .options import Options
 class Request:
     """The user's system, taken in once."""
 
-    def __init__(self, sys: Any, options: Options) -> None:
+    def __init__(self, sys: Any, options: Options, plant: Plant | None = None) -> None:
+        """`plant` is the reading of a channel, where that cannot be had by indexing `sys`."""
         self.sys, self.options = sys, options
-        plant = take_in(sys if options.delay_range(None) is None else with_dead_time_split_off(sys))
-        self.plant = plant if options.dcgain is None else with_stated_gain(plant, options.dcgain)
+        if plant is None:
+            plant = take_in(with_dead_time_split_off(sys) if options.delay_range(None) else sys)
+        self.is_per_channel = options.per_channel and not plant.interface.is_siso
+        if not self.is_per_channel:
+            if options.dcgain is not None:
+                plant = with_stated_gain(plant, options.dcgain)
+            elif options.delay is False and not plant.interface.is_siso:
+                plant = without_stated_delays(plant)
+        self.plant = plant
         self.loop = None if options.loop is None else Loop(self.plant, options.loop)
         self._metrics: dict[str, Metric] = {}
+
+    @cached_property
+    def channels(self) -> dict[tuple[int, ...], "Request"]:
+        """The request for each channel of a MIMO plant that is not zero."""
+        options, shape = self.options, self.plant.interface.shape
+        if is_pair(options.weight, self.plant):
+            raise ReductionError("Weights on channels do not move a fit per channel. Drop weight.")
+        entries = {"delay": options.delay} if options.has_delay_matrix else {}
+        entries |= {} if options.dcgain is None else {"dcgain": options.dcgain}
+        for name, given in entries.items():
+            if np.shape(given) not in ((), shape):
+                raise ReductionError(
+                    f"{name} has the shape {np.shape(given)}. Give it a row for each output and a "
+                    f"column for each input: {shape}."
+                )
+        requests = {}
+        for at in np.ndindex(shape):
+            own = {
+                name: np.broadcast_to(given, shape)[at].item() for name, given in entries.items()
+            }
+            single = replace(options, per_channel=False, progress=False, name=None, **own)
+            if isinstance(self.sys, ct.LTI):
+                request = Request(self.sys[at], single)
+            else:
+                request = Request(self.sys, single, self.plant.channel(*at))
+            if not _is_zero(request.plant):
+                requests[at] = request
+        if not requests:
+            raise ReductionError("Every channel of the plant is zero. Check how it was built.")
+        return requests
 
     @property
     def partner(self) -> Plant | None:
@@ -33,6 +75,9 @@ class Request:
     def metric(self, for_classic: bool = False) -> Metric:
         """Return the named objective; for a user's function, the one that guides the numerator."""
         options, name = self.options, self._objective_name(for_classic)
+        if self.is_per_channel:
+            metrics = {at: request.metric(for_classic) for at, request in self.channels.items()}
+            return ChannelMetric(self.plant, metrics)
         if name not in self._metrics:
             self._metrics[name] = make_metric(
                 name, self.plant, self.partner, options.omega, options.weight
@@ -58,7 +103,10 @@ class Request:
         return float(value.item())
 
     def _objective_name(self, for_classic: bool) -> str:
-        options = self.options
+        options, weight = self.options, self.options.weight
+        if not self.plant.interface.is_siso and isinstance(weight, str | tuple):
+            is_scaling = isinstance(weight, str) or not any(map(is_system, weight))
+            options = replace(options, weight=None) if is_scaling else options
         if isinstance(options.objective, str):
             return objective_name(options.objective)
         has_grid = options.omega is not None or options.weight is not None
@@ -71,3 +119,10 @@ class Request:
             return "l2"
         is_measured = self.partner is not None and data_frequencies(self.partner) is not None
         return "l2" if is_measured or isinstance(self.plant, ResponsePlant) else "ise"
+
+
+def _is_zero(plant: Plant) -> bool:
+    if isinstance(plant, RationalPlant):
+        return not plant.order and not plant.steady.any()
+    values = plant.respond(np.geomspace(1e-6, 1e6, 13)) if plant.values is None else plant.values
+    return not values.any()

@@ -5,18 +5,25 @@ import numpy as np
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._plants.model import Specification
-from .._plants.plant import Plant, RationalPlant, ResponsePlant, name_kept_poles
+from .._plants.plant import Plant, RationalPlant, ResponsePlant, gain_rank, name_kept_poles
+from .metric.objectives import objective_name
 from .options import Options
+
+_FOR_MIMO = ("ise", "h2", "hinf", "l2", "l1")
 
 
 def check_plant(plant: Plant, method: str, classic: Classic | None) -> None:
     """Refuse a kind of plant that the method cannot take."""
-    if not plant.interface.is_siso and not (classic and classic.state_space):
+    if isinstance(plant, RationalPlant) and plant.extra_delays is not None:
+        raise ReductionError(
+            "The channels' delays differ, which shared states cannot hold. Pass per_channel=True, "
+            "or let a search imitate the delays with poles: delay=False."
+        )
+    if not plant.interface.is_siso and classic and not classic.state_space:
         able = [repr(name) for name, entry in CLASSICS.items() if entry.state_space]
         raise ReductionError(
-            f"The method {method!r} needs a SISO plant, and this one is MIMO. Use "
-            f"{', '.join(able[:-1])} or {able[-1]}, or pick one channel, as in sys[0, 0] "
-            "(output, input)."
+            f"The method {method!r} needs a SISO plant, and this one is MIMO. Use a search such "
+            f"as 'mbde', or {', '.join(able[:-1])} or {able[-1]}, or pass per_channel=True."
         )
     if classic and isinstance(plant, ResponsePlant):
         raise ReductionError(
@@ -50,6 +57,8 @@ def make_spec(
         raise ReductionError(
             f"numdeg={options.numdeg} exceeds order={order}, which would make the model improper."
         )
+    if not classic and not plant.interface.is_siso:
+        return _matrix_spec(plant, order, options, delays)
     is_rational = isinstance(plant, RationalPlant)
     has_feedthrough = isinstance(plant, RationalPlant) and bool(plant.feedthrough.any())
     numdeg, notes = order - (not has_feedthrough), []
@@ -84,6 +93,40 @@ def make_spec(
     return Specification(plant, order, numdeg, match_dc, delays), notes
 
 
+def _matrix_spec(
+    plant: Plant, order: int, options: Options, delays: tuple[float, float] | None
+) -> tuple[Specification[Plant], list[str]]:
+    """Return what a search is asked for on a MIMO plant, where only the feedthrough is a choice."""
+    if (delays or (0.0, 0.0)) != (plant.delay, plant.delay):
+        raise ReductionError(
+            "A MIMO model with shared states keeps the plant's own delay. For a delay in each "
+            "channel, add per_channel=True."
+        )
+    if isinstance(options.objective, str) and objective_name(options.objective) not in _FOR_MIMO:
+        raise ReductionError(
+            f"A MIMO search takes the objectives {', '.join(_FOR_MIMO)}, not "
+            f"{options.objective!r}. Use one of those, or add per_channel=True."
+        )
+    numdeg, notes = order - (not plant.feedthrough.any()), []
+    if options.numdeg not in (None, numdeg, order):
+        raise ReductionError(
+            f"numdeg={options.numdeg} has no meaning for a MIMO model. Leave it out for the "
+            f"plant's own feedthrough, pass numdeg={order} for a free one, or add per_channel=True."
+        )
+    match_dc = bool(options.match_dc) and (
+        isinstance(plant, RationalPlant) or plant.gain is not None
+    )
+    is_pinned, needed = options.numdeg != order, plant.kept.order + gain_rank(plant)
+    if is_pinned and match_dc and order < needed:
+        is_pinned = False
+        notes.append(
+            f"Below order {needed} no model has both the plant's DC gain and its feedthrough, so "
+            f"this one has another feedthrough. Raise the order, or accept that by numdeg={order}."
+        )
+    numdeg = numdeg if is_pinned else order
+    return Specification(plant, order, numdeg, match_dc, delays, pins_feedthrough=is_pinned), notes
+
+
 def _delays(
     plant: Plant, options: Options, method: str, classic: Classic | None
 ) -> tuple[float, float] | None:
@@ -95,9 +138,7 @@ def _delays(
     if classic.makes_delay:
         if options.delay is None or delays == (0.0, float("inf")):
             return 0.0, float("inf")
-    elif np.allclose(delays or 0.0, plant.delay, rtol=1e-9, atol=0) and (
-        plant.interface.is_siso or not delays
-    ):
+    elif np.allclose(delays or 0.0, plant.delay, rtol=1e-9, atol=0):
         return delays
     does = "chooses the delay itself" if classic.makes_delay else "keeps the plant's own delay"
     raise ReductionError(

@@ -39,6 +39,10 @@ def observability_factor(T: Array, C: Array) -> Array:
 def _hammarling(T: Array, C: Array) -> Array:
     """Return the factor row by row (Hammarling, 1982), for decay rates of any spread."""
     S, Z = schur(T, output="complex", check_finite=False)
+    # Rounding can move a very slow pair across the axis; the real form has its decay exactly.
+    S[np.diag_indices(len(S))] = (
+        np.minimum(S.diagonal().real, T.diagonal().max()) + 1j * S.diagonal().imag
+    )
     outputs, factor = C @ Z, np.zeros_like(S)
     for k, pole in enumerate(S.diagonal()):
         first, outputs = outputs[:, 0], outputs[:, 1:]
@@ -73,6 +77,13 @@ def energy(model: Realization) -> float:
     """Return the squared H2 norm of a stable model without its feedthrough."""
     model = model.in_schur_form()
     return float(np.sum((observability_factor(model.A, model.C) @ model.B) ** 2))
+
+
+def channel_energies(model: Realization) -> Array:
+    """Return the `energy` of each channel, of shape (outputs, inputs)."""
+    model = model.in_schur_form()
+    factors = (observability_factor(model.A, row[None]) for row in model.C)
+    return np.array([((factor @ model.B) ** 2).sum(axis=0) for factor in factors])
 
 
 class Balancing:

@@ -51,6 +51,10 @@ class Matrices:
         mismatch = B + A @ states - points[:, None, None] * states
         return Evaluation(D + C @ states + costates @ mismatch, EPS * terms, EPS * terms)
 
+    def channel(self, output: int, input_: int) -> "Matrices":
+        outputs, inputs = map(np.eye, self.model.D.shape)
+        return replace(self, model=self.model.between(outputs[[output]], inputs[:, [input_]]))
+
     def realizations(self) -> Iterator[Realization]:
         model, identity = self.model, np.eye(self.model.order)
         balanced = model.scaled(balancing_scale(model.A - self.centre * identity))
@@ -94,11 +98,14 @@ class Fractions:
     def evaluate(self, points: Array) -> Evaluation:
         return _stacked({key: _fraction_at(*pair, points) for key, pair in self.channels.items()})
 
+    def channel(self, output: int, input_: int) -> "Fractions":
+        return replace(self, channels={(0, 0): self.channels[output, input_]})
+
     def realizations(self) -> Iterator[Realization]:
         discrete, pairs = bool(self.centre), self.channels.items()
         if not self.is_literal:
-            yield _joined({key: realize(*pair, discrete) for key, pair in pairs})
-        yield _joined({key: self._through_roots(*pair) for key, pair in pairs})
+            yield joined({key: realize(*pair, discrete) for key, pair in pairs})
+        yield joined({key: self._through_roots(*pair) for key, pair in pairs})
 
     def dcgain(self, channel: Channel) -> tuple[float, float] | None:
         """Return the gain from the coefficients and its rounding error, unless it is 0/0."""
@@ -139,8 +146,11 @@ class Roots:
     def evaluate(self, points: Array) -> Evaluation:
         return _stacked({key: _product_at(*roots, points) for key, roots in self.channels.items()})
 
+    def channel(self, output: int, input_: int) -> "Roots":
+        return replace(self, channels={(0, 0): self.channels[output, input_]})
+
     def realizations(self) -> Iterator[Realization]:
-        yield _joined({key: realize_roots(*r, self.centre) for key, r in self.channels.items()})
+        yield joined({key: realize_roots(*r, self.centre) for key, r in self.channels.items()})
 
     def dcgain(self, channel: Channel) -> tuple[float, float] | None:
         found = _product_at(*self.channels[channel], np.array([complex(self.centre)]))
@@ -184,13 +194,8 @@ def _stacked(channels: dict[Channel, Evaluation]) -> Evaluation:
     return Evaluation(*(np.stack(part, axis=1).reshape(-1, *shape) for part in parts))
 
 
-def _joined(channels: dict[Channel, Realization]) -> Realization:
+def joined(channels: dict[Channel, Realization]) -> Realization:
     """Return the system with these channels, each with states of its own."""
     outputs, inputs = (np.eye(last + 1) for last in max(channels))
-    placed = []
-    for (row, column), single in channels.items():
-        left, right = outputs[:, [row]], inputs[[column]]
-        placed.append(
-            replace(single, B=single.B @ right, C=left @ single.C, D=left @ single.D @ right)
-        )
+    placed = (single.between(outputs[:, [i]], inputs[[j]]) for (i, j), single in channels.items())
     return reduce(Realization.__add__, placed)

@@ -102,6 +102,15 @@ class Realization:
         column = scale[:, None]
         return Realization(self.A * (scale / column), self.B / column, self.C * scale, self.D)
 
+    @property
+    def transposed(self) -> "Realization":
+        """The dual model, with its states reversed so that a Schur form stays one."""
+        return Realization(self.A.T[::-1, ::-1], self.C.T[::-1], self.B.T[:, ::-1], self.D.T)
+
+    def between(self, left: Array, right: Array) -> "Realization":
+        """Return ``left × model × right`` for constant matrices."""
+        return Realization(self.A, self.B @ right, left @ self.C, left @ self.D @ right)
+
     def with_feedthrough(self, D: Array) -> "Realization":
         return Realization(self.A, self.B, self.C, D)
 

@@ -28,7 +28,7 @@ def default_grid(plant: Plant) -> Array:
         low, high, peaks = _function_band(plant)
     grid = np.union1d(log_grid(low, high, _PER_DECADE), peaks[(peaks > low) & (peaks < high)])
     if isinstance(plant, ResponsePlant):
-        return resolve(lambda omega: abs(_levelled(plant, omega)), grid, 0.03)[0]
+        return resolve(lambda omega: magnitudes(_levelled(plant, omega)), grid, 0.03)[0]
     grid, _ = resolve(lambda omega: magnitudes(plant.compact.response(1j * omega)), grid, 0.03)
     undamped = abs(1j * grid[:, None] - plant.kept.poles) < 1e-3 * grid[:, None]
     return grid[~undamped.any(axis=1)]
@@ -82,7 +82,8 @@ def peaks_in_band(size: Response, grid: Array, poles: Array, most: int = 8) -> t
 def _rational_band(plant: RationalPlant) -> tuple[float, float, Array]:
     stable = plant.compact
     kept_rates = plant.kept_rates
-    rates = np.append(kept_rates, [1 / plant.delay] if plant.delay else [])
+    delays = np.ravel(plant.delays)
+    rates = np.append(kept_rates, 1 / delays[delays > 0])
     low, high, peaks = _EDGE * rates.min(initial=np.inf), 3 * rates.max(initial=0.0), np.zeros(0)
     high = max(high, 30 * kept_rates.max(initial=0.0))
     if stable.order:
@@ -105,37 +106,37 @@ def _rational_band(plant: RationalPlant) -> tuple[float, float, Array]:
 def _levelled(plant: ResponsePlant, omega: Array) -> Array:
     """Return the response without its integrators."""
     with np.errstate(invalid="ignore", over="ignore"):
-        return plant.respond(omega)[:, 0, 0] * (1j * omega) ** plant.integrators
+        return plant.respond(omega) * (1j * omega[:, None, None]) ** plant.origin_power
 
 
 def _function_band(plant: ResponsePlant) -> tuple[float, float, Array]:
     scan = np.logspace(-12, 12, 24 * 8 + 1) * 1.0137  # off the round numbers, where poles may lie
     values = _levelled(plant, scan)
-    finite = np.flatnonzero(np.isfinite(values))
+    finite = np.flatnonzero(np.isfinite(values).all(axis=(1, 2)))
     if len(finite) and finite[-1] + 1 < len(scan):
         # A formula may overflow far above its band, once the response has died out.
         end = finite[-1] + 1
-        if abs(values[end - 1]) < 1e-6 * abs(values[finite]).max():
+        if abs(values[end - 1]).max() < 1e-6 * abs(values[finite]).max():
             scan, values = scan[:end], values[:end]
     require_finite(values, scan)
 
     def size(omega: Array) -> Array:
-        return abs(require_finite(_levelled(plant, omega), omega))
+        return magnitudes(require_finite(_levelled(plant, omega), omega))
 
-    start = values[0] if plant.gain is None else plant.gain
-    final = abs(values[-1])
-    alive = np.flatnonzero(abs(values - start) > 1e-4 * abs(values).max())
+    start, sizes = values[0] if plant.gain is None else plant.gain, magnitudes(values)
+    final = sizes[-1]
+    alive = np.flatnonzero(magnitudes(values - start) > 1e-4 * sizes.max())
     if not len(alive) or alive[0] == 0 or (plant.gain is None and not plant.integrators):
         raise ReductionError(
             "The plant function shows no settled dynamics between 1e-12 and 1e12 rad/s, so there "
             "is no default grid for it. Pass omega."
         )
-    top = np.flatnonzero(abs(abs(values) - final) > 1e-5 * abs(values).max()).max(initial=0)
+    top = np.flatnonzero(abs(sizes - final) > 1e-5 * sizes.max()).max(initial=0)
     top = min(max(top + 1, alive[0] + 40), len(scan) - 1)
     scan, _ = resolve(size, log_grid(scan[alive[0] - 1], scan[top], 60), 1e-3, most=6000)
     peaks, heights = find_peaks(size, scan, most=40)
-    level = _EDGE * max(heights.max(), abs(start))
-    low = _crossing(lambda omega: abs(_levelled(plant, omega) - start) > level, scan)
+    level = _EDGE * max(heights.max(), np.max(abs(start)))
+    low = _crossing(lambda omega: magnitudes(_levelled(plant, omega) - start) > level, scan)
     high = _crossing(lambda omega: abs(size(omega) - final) > level, scan[::-1])
     is_sharp = heights > 1.05 * np.maximum(size(peaks * 0.8), size(peaks * 1.25))
     peaks = peaks[is_sharp & (heights > level)]

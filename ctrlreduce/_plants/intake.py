@@ -39,7 +39,7 @@ def take_in(sys: Any, like: Plant | None = None) -> Plant:
         return rational_plant(description, interface, delay, norm)
     if callable(sys) and not isinstance(sys, ct.InputOutputSystem | ct.TimeResponseData | type):
         name = getattr(sys, "__name__", "")
-        return function_plant(sys, Interface(name if name.isidentifier() else "plant"))
+        return function_plant(sys, name if name.isidentifier() else "plant")
     raise ReductionError(
         "Expected a linear system (TransferFunction, StateSpace, FrequencyResponseData, SciPy lti "
         f"or dlti, or a function of s), not {type(sys).__name__}. {how_to_pass(sys)}"

@@ -31,6 +31,7 @@ class Specification(Generic[PlantType]):
     match_dc: bool
     delays: tuple[float, float] | None  # range of the model's delay; None gives a plain system
     weighting: Weighting | None = None
+    pins_feedthrough: bool = False  # a MIMO model has the plant's, which no `numdeg` can say
 
     @property
     def relative_degree(self) -> int:

@@ -3,7 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property
-from typing import TypeAlias
+from typing import Any, TypeAlias
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from .._linear.realization import Realization
 from .._linear.split import separate
 from .._linear.tustin import impulse_form, to_discrete, unwarp
 from .._typing import Array
+from .origin import behaviour_at_zero
 
 # Up to this order a plant is used as it is, which keeps the accuracy of widely spread poles.
 SMALL_ORDER = 40
@@ -37,6 +38,17 @@ class Interface:
     def is_siso(self) -> bool:
         return len(self.inputs) == len(self.outputs) == 1
 
+    @property
+    def shape(self) -> tuple[int, int]:
+        return len(self.outputs), len(self.inputs)
+
+    @property
+    def transposed(self) -> "Interface":
+        return replace(self, inputs=self.outputs, outputs=self.inputs)
+
+    def channel(self, output: int, input_: int) -> "Interface":
+        return replace(self, inputs=(self.inputs[input_],), outputs=(self.outputs[output],))
+
 
 @dataclass(frozen=True, eq=False)
 class RationalPlant:
@@ -54,6 +66,37 @@ class RationalPlant:
     is_minimal: bool
     given_order: int  # before anything was cancelled
     notes: tuple[str, ...]  # what the user should know about the system as it was given
+    channel: Callable[[int, int], "RationalPlant"]  # reads one from the user's own numbers
+    extra_delays: Array | None = None  # of each channel beyond `delay`, if they are not all alike
+
+    @property
+    def delays(self) -> Array | float:
+        """The delay of each channel, or the one of all."""
+        return self.delay if self.extra_delays is None else self.delay + self.extra_delays
+
+    @cached_property
+    def transposed(self) -> "RationalPlant":
+        return replace(
+            self,
+            interface=self.interface.transposed,
+            stable=self.compact.transposed,
+            kept=self.kept.transposed,
+            steady=self.steady.T,
+            steady_noise=self.steady_noise.T,
+            feedthrough=self.feedthrough.T,
+        )
+
+    def between(self, left: Array, right: Array) -> "RationalPlant":
+        """Return the plant with constant, square matrices on its two sides."""
+        return replace(
+            self,
+            stable=self.stable.between(left, right),
+            kept=self.kept.between(left, right),
+            steady=left @ self.steady @ right,
+            steady_noise=abs(left) @ self.steady_noise @ abs(right),
+            feedthrough=left @ self.feedthrough @ right,
+            channel=lambda i, j: self.channel(i, j).between(left[[i]][:, [i]], right[[j]][:, [j]]),
+        )
 
     @cached_property
     def balancing(self) -> Balancing:
@@ -127,7 +170,7 @@ class RationalPlant:
 
     def respond(self, omega: Array) -> Array:
         """Return the response at the image's frequencies, of shape (points, outputs, inputs)."""
-        phases = self.delay * unwarp(omega, self.interface.half_step)[:, None, None]
+        phases = self.delays * unwarp(omega, self.interface.half_step)[:, None, None]
         with np.errstate(invalid="ignore"):
             return self.rational_response(omega) * np.exp(-1j * phases)
 
@@ -150,25 +193,86 @@ class RationalPlant:
 
 @dataclass(frozen=True, eq=False)
 class ResponsePlant:
-    """A SISO plant given as a function of s or as data, and taken to be stable or integrating."""
+    """A plant given as a function of s or as data, and taken to be stable or integrating."""
 
     interface: Interface
     function: Callable[[Array], Array] | None  # of the image's s; None for data
     omega: Array | None = None  # the data's sorted frequencies, in the user's rad/s
     values: Array | None = None
-    gain: float | None = None  # lim s^integrators G(s) at 0, where it is known
-    integrators: int = 0
+    gain: Any = None  # lim s^q G(s) at 0 if it is known: a number, or a matrix if MIMO
+    integrators: int = 0  # of a MIMO plant, all are simple, so that q is 0 or 1
     delay: float = 0.0  # whatever delay it has is part of its response
 
     @property
+    def delays(self) -> float:
+        return self.delay
+
+    @property
+    def origin_power(self) -> int:
+        """q."""
+        return self.integrators if self.interface.is_siso else min(self.integrators, 1)
+
+    @property
     def has_zero_gain(self) -> bool:
-        return self.gain == 0
+        return self.gain is not None and not np.any(self.gain)
+
+    @property
+    def feedthrough(self) -> Array:
+        """A response does not show one, so the default model has none."""
+        return np.zeros(self.interface.shape)
+
+    @property
+    def steady(self) -> Array:
+        """The DC gain, or zero if it is unknown or infinite."""
+        gain = finite_dcgain(self)
+        return np.zeros(self.interface.shape) if gain is None else gain
+
+    @cached_property
+    def kept(self) -> Realization:
+        """The integrators of a MIMO plant; those of a SISO one are factored out instead."""
+        count = self.integrators
+        if self.interface.is_siso or not count:
+            return Realization.static(self.feedthrough)
+        left, sizes, right = np.linalg.svd(self.gain)
+        C = left[:, :count] * sizes[:count]
+        return Realization(np.zeros((count, count)), right[:count], C, self.feedthrough)
+
+    @property
+    def transposed(self) -> "ResponsePlant":
+        return replace(
+            self._mapped(lambda m: m.swapaxes(-1, -2)), interface=self.interface.transposed
+        )
+
+    def between(self, left: Array, right: Array) -> "ResponsePlant":
+        return self._mapped(lambda matrices: left @ matrices @ right)
+
+    def channel(self, output: int, input_: int) -> "ResponsePlant":
+        single = self._mapped(lambda matrices: matrices[..., output, input_])
+        single = replace(single, interface=self.interface.channel(output, input_), integrators=0)
+        if self.function is not None:
+            return single.with_behaviour_at_zero()
+        return replace(single, gain=None if self.gain is None else float(single.gain))
 
     def respond(self, omega: Array) -> Array:
-        """Return the response at the image's frequencies, of shape (points, 1, 1)."""
+        """Return the response at the image's frequencies, of shape (points, outputs, inputs)."""
         if self.function is None:
             raise TypeError("Data has no response between its frequencies.")
-        return self.function(1j * omega)[:, None, None]
+        return self.function(1j * omega).reshape(-1, *self.interface.shape)
+
+    def with_behaviour_at_zero(self) -> "ResponsePlant":
+        """Return a function's plant with the gain and the integrators that it shows near s = 0."""
+        assert self.function is not None
+        integrators, gain = behaviour_at_zero(self.function, self.interface.shape)
+        return replace(self, gain=gain, integrators=integrators)
+
+    def _mapped(self, change: Callable[[Array], Array]) -> "ResponsePlant":
+        function, values, gain = self.function, self.values, self.gain
+        return replace(
+            self,
+            function=None if function is None else lambda s: change(function(s)),
+            values=None if values is None else change(values),
+            gain=None if gain is None else change(gain),
+        )
 
 
 Plant: TypeAlias = RationalPlant | ResponsePlant
@@ -185,7 +289,7 @@ def finite_dcgain(plant: Plant) -> Array | None:
         return None
     if isinstance(plant, RationalPlant):
         return plant.dcgain
-    return None if plant.gain is None else np.array([[plant.gain]])
+    return None if plant.gain is None else np.reshape(plant.gain, plant.interface.shape)
 
 
 def name_kept_poles(plant: Plant) -> str:
@@ -199,3 +303,14 @@ def name_kept_poles(plant: Plant) -> str:
         "unstable pole": len(moving) - undamped,
     }
     return " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in counts.items() if n)
+
+
+def gain_rank(plant: Plant) -> int:
+    """Return how many stable states a model needs to have the plant's DC gain and feedthrough."""
+    rise = plant.steady + impulse_form(plant.kept, plant.interface.half_step).D - plant.feedthrough
+    noise = plant.steady_noise if isinstance(plant, RationalPlant) else 1e-12 * abs(rise)
+    rise = np.where(abs(rise) > noise, rise, 0.0)
+    for axis in (0, 1):  # the rank must not depend on the channels' units
+        sizes = abs(rise).max(axis=axis, keepdims=True)
+        rise = rise / np.where(sizes > 0, sizes, 1.0)
+    return int(np.linalg.matrix_rank(rise, tol=1e-10))

@@ -8,6 +8,7 @@ poles. The first that agrees is taken, or else the closest.
 import math
 from collections.abc import Iterator
 from dataclasses import replace
+from functools import cache
 from typing import NamedTuple
 
 import numpy as np
@@ -39,7 +40,7 @@ class _Reading(NamedTuple):
 
 
 def rational_plant(
-    description: Description, interface: Interface, delay: float, norm: float | None
+    description: Description, interface: Interface, delay: Array | float, norm: float | None
 ) -> RationalPlant:
     """Return the plant; `norm` is another plant's, if both must agree on what is an integrator."""
     is_minimal = interface.is_siso and not isinstance(description, Matrices)
@@ -63,12 +64,18 @@ def rational_plant(
     # Where terms cancel, the transformations have moved the gain further than a direct solve does.
     if stable.order and abs(stable.dcgain - steady).max() > 1e-11 * best.peak:
         stable = stable.with_rounded_gain(steady)
+
+    def channel_at(output: int, input_: int) -> RationalPlant:
+        own = np.broadcast_to(delay, interface.shape)[output, input_]
+        single = description.channel(output, input_), interface.channel(output, input_)
+        return rational_plant(*single, own, norm)
+
     return RationalPlant(
         interface=interface,
         stable=stable,
         kept=parts.kept,
         integrators=parts.integrators,
-        delay=delay,
+        delay=float(np.min(delay)),
         steady=steady,
         steady_noise=noise,
         feedthrough=given.D,
@@ -76,6 +83,8 @@ def rational_plant(
         is_minimal=is_minimal,
         given_order=description.order,
         notes=_coarseness(description),
+        channel=cache(channel_at),
+        extra_delays=delay - np.min(delay) if np.ptp(delay) else None,
     )
 
 

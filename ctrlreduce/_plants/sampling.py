@@ -7,6 +7,7 @@ import numpy as np
 from .._errors import ReductionError
 from .._linear.tustin import warp
 from .._typing import Array
+from .grids import magnitudes
 from .plant import Plant, RationalPlant
 from .responses import require_finite
 
@@ -16,9 +17,18 @@ class Samples:
     """A response, without the plant's known delay, at the sorted frequencies of the image."""
 
     omega: Array
-    values: Array
+    values: Array  # numbers, or for a MIMO plant matrices
     weights: Array
     coupling: Array | None = None  # given if the error is not linear; see `NonlinearResiduals`
+    left: Array | None = None  # matrices on the two sides of a MIMO error: both, or neither
+    right: Array | None = None
+
+    @property
+    def strengths(self) -> Array:
+        """The weights, times the gains of `left` and `right`."""
+        if self.left is None or self.right is None:
+            return self.weights
+        return self.weights * magnitudes(self.left) * magnitudes(self.right)
 
     def thinned(self, most: int) -> "Samples":
         """Return at most about `most` samples, spread over both the index and its logarithm."""
@@ -57,7 +67,7 @@ def response_at(plant: Plant, omega: Array) -> Array:
     if isinstance(plant, RationalPlant) or plant.omega is None or plant.values is None:
         return require_finite(plant.respond(warp(omega, plant.interface.half_step)), omega)
     if np.array_equal(omega, plant.omega):
-        return plant.values[:, None, None]
+        return plant.values.reshape(-1, *plant.steady.shape)
     ranks = np.argsort(plant.omega)
     nearest = ranks[np.searchsorted(plant.omega[ranks], omega * (1 - 1e-9)).clip(0, len(ranks) - 1)]
     missing = abs(plant.omega[nearest] - omega) > 1e-9 * omega
@@ -66,4 +76,4 @@ def response_at(plant: Plant, omega: Array) -> Array:
             f"The data has no point at {omega[missing][0]:.6g} rad/s. "
             "Leave omega out, or pass some of the data's own frequencies."
         )
-    return plant.values[nearest][:, None, None]
+    return plant.values[nearest].reshape(-1, *plant.steady.shape)

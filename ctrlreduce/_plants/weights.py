@@ -8,13 +8,16 @@ import numpy as np
 from scipy import signal
 
 from .._errors import ReductionError
-from .._typing import Array
-from .grids import magnitudes
+from .._linear.quadrature import trapezoid_weights
+from .._linear.tustin import unwarp
+from .._typing import Array, is_real
+from .grids import default_grid, magnitudes
 from .intake import take_in
-from .plant import Plant
+from .plant import Plant, RationalPlant, data_frequencies
 from .sampling import response_at
 
 _NO_GAIN = 1e-13  # a gain below this share of the highest is a zero, where no error is relative
+_EVENING_STEPS = 60  # more only shrink the couplings of a triangular plant further
 
 
 def is_relative(weight: Any) -> bool:
@@ -34,6 +37,11 @@ def weight_function(weight: Any, plant: Plant) -> Callable[[Array], Array] | Non
         return lambda omega: np.ones(len(omega))
     if is_relative(weight):
         return lambda omega: _reciprocal(magnitudes(response_at(plant, omega)))
+    if isinstance(weight, ct.LTI) and not weight.issiso():
+        raise ReductionError(
+            "A MIMO weight needs a side of a MIMO plant: pass weight=(W, None) for the outputs, or "
+            "(None, W) for the inputs."
+        )
     if isinstance(weight, ct.TransferFunction):  # evaluated directly, since it may be improper
         dt = float(weight.dt or 0)
         return lambda omega: abs(
@@ -67,6 +75,7 @@ def weights_at(weight: Any, omega: Array, plant: Plant) -> Array:
         raise ReductionError(
             f"weight has shape {values.shape}, but there are {len(omega)} frequencies. "
             "Give one weight for each frequency of omega, or a SISO system."
+            + ("" if plant.interface.is_siso else " For channels, pass a tuple (outputs, inputs).")
         )
     if not np.isfinite(values).all() or not values.any():
         raise ReductionError(
@@ -87,3 +96,65 @@ def weight_poles(weight: Any) -> Array:
     poles, h = weight.poles() if isinstance(weight, ct.LTI) else weight.poles, (weight.dt or 0) / 2
     poles = (poles[poles != -1] - 1) / (h * (poles[poles != -1] + 1)) if h else poles
     return np.asarray(poles[poles != 0], dtype=complex)
+
+
+def is_pair(weight: Any, plant: Plant) -> bool:
+    """Tell whether the weight is (output weight, input weight), which only a MIMO plant takes."""
+    return isinstance(weight, tuple) and len(weight) == 2 and not plant.interface.is_siso
+
+
+def side_weights(pair: tuple[Any, Any], plant: Plant) -> list[Array | Plant]:
+    """Return each of the two weights as a square matrix, or as a system that is one."""
+    sides: list[Array | Plant] = []
+    for given, size, name in zip(pair, plant.interface.shape, ("output", "input"), strict=True):
+        side = take_in(given) if is_system(given) else _constant(given, size)
+        shape = side.shape if isinstance(side, np.ndarray) else side.interface.shape
+        if shape != (size, size) and not (is_system(given) and shape == (1, 1)):
+            raise ReductionError(
+                f"The {name} weight must be None, {size} numbers, or a {size}×{size} matrix or "
+                f"system, since the plant has {size} {name}s. Pass weight=(outputs, inputs)."
+            )
+        if isinstance(side, np.ndarray) and not _is_invertible(side):
+            raise ReductionError(
+                f"The {name} weight must be finite and invertible. To drop a channel, leave it out "
+                "of the plant, or give it a small weight."
+            )
+        sides.append(side)
+    return sides
+
+
+def evening_weights(plant: Plant, of_steps: bool) -> tuple[Array, Array]:
+    """Return diagonal weights under which all outputs, and all inputs, respond about equally."""
+    omega, h = data_frequencies(plant), plant.interface.half_step
+    if isinstance(plant, RationalPlant):
+        image = default_grid(plant)
+        values = plant.compact.response(1j * image)
+        if of_steps:
+            values = (values - plant.steady) * np.sqrt(trapezoid_weights(image) / image**2)[
+                :, None, None
+            ]
+    else:
+        values = response_at(plant, unwarp(default_grid(plant), h) if omega is None else omega)
+    return evened((abs(values) ** 2).sum(axis=0))
+
+
+def evened(energies: Array) -> tuple[Array, Array]:
+    """Return the diagonal matrices that give all rows, and all columns, equal energy (Sinkhorn)."""
+    columns = np.ones(energies.shape[1])
+    for _ in range(_EVENING_STEPS):
+        rows = 1 / np.where((sums := (energies * columns).mean(axis=1)) > 0, sums, 1.0)
+        columns = 1 / np.where((sums := (energies.T * rows).mean(axis=1)) > 0, sums, 1.0)
+    return np.diag(np.sqrt(rows)), np.diag(np.sqrt(columns))
+
+
+def _constant(given: Any, size: int) -> Array:
+    values = np.array(1.0 if given is None else given, dtype=object)
+    if not all(map(is_real, values.flat)):
+        return np.zeros(0)
+    values = values.astype(float)
+    return np.diag(values) if values.ndim == 1 else values if values.ndim else values * np.eye(size)
+
+
+def _is_invertible(matrix: Array) -> bool:
+    sizes = abs(matrix).max(axis=1, keepdims=True)
+    return bool(np.isfinite(matrix).all() and sizes.all()) and np.linalg.cond(matrix / sizes) < 1e14

@@ -41,10 +41,11 @@ class Canvas:
 
     def __init__(self, ax: Any, shape: tuple[int, int], entries: int) -> None:
         self._owns_figure, self._is_crowded = ax is None, entries > 5
-        self._legend_outside = ax is None and (self._is_crowded or shape == (2, 2))
+        self._legend_outside = ax is None and (self._is_crowded or min(shape) > 1)
         if ax is None:
             rows, columns = shape
-            size = (2.2 + 4.0 * columns + 1.8 * self._legend_outside, 1.6 + 2.5 * rows)
+            width, height = (4.0, 2.5) if columns < 3 else (2.6, 1.8)
+            size = (2.2 + width * columns + 1.8 * self._legend_outside, 1.6 + height * rows)
             ax = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
         self.axes = np.atleast_2d(np.asarray(ax, dtype=object))
         panels = shape[0] * shape[1]

@@ -27,7 +27,9 @@ _KINDS: dict[str, list[list[Panel]]] = {
     "step-error": [[panels.step_error]],
     "frequency-error": [[panels.frequency_error]],
     "poles": [[panels.poles]],
+    "singular-values": [[panels.singular_values]],
 }
+_GRIDS: dict[str, Panel] = {"step-grid": panels.step, "magnitude-grid": panels.magnitude}
 _LOOP_KINDS: dict[str, list[list[Panel]]] = {
     "overview": [[loops.step, panels.magnitude], [loops.sensitivity, loops.nyquist]],
     "loop-step": [[loops.step]],
@@ -55,14 +57,17 @@ def plot_models(
     kinds = _KINDS if partner is None else _KINDS | _LOOP_KINDS
     if kind in _LOOP_KINDS and kind not in kinds:
         raise ReductionError(f"The kind of plot {kind!r} needs a loop. Reduce with loop=.")
-    if kind not in (*kinds, "convergence"):
-        raise ReductionError(unknown_name("kind of plot", kind, [*kinds, "convergence"]))
+    if kind not in (*kinds, *_GRIDS, "convergence"):
+        raise ReductionError(unknown_name("kind of plot", kind, [*kinds, *_GRIDS, "convergence"]))
     plant = take_in(sys)
     name = plant.interface.name
     if kind == "convergence":
         return _plot_convergence(histories, list(models), name, objective, ax)
     title = name + _channel_text(plant, channel)
     responses = Responses([plant, *(take_in(m, like=plant) for m in models.values())], channel)
+    if kind in _GRIDS:
+        return _plot_grid(_GRIDS[kind], responses, [name, *models], ax)
+    title = name if kind == "singular-values" else title
     layout, closed = kinds[kind], None
     if partner is not None and kind in _LOOP_KINDS:
         other = in_time_base_of(plant, take_in(partner), partner)
@@ -70,7 +75,7 @@ def plot_models(
         closed = loops.Loops(responses.systems, other, (min(channel[0], last), channel[1]))
     elif not isinstance(plant, RationalPlant):
         layout = _OVERVIEW_WITHOUT_TIME if kind == "overview" else layout
-        if kind not in ("overview", "bode", "frequency-error"):
+        if kind not in ("overview", "bode", "frequency-error", "singular-values"):
             _ = responses.rational  # raises before a figure is opened
     canvas = Canvas(ax, (len(layout), len(layout[0])), 1 + len(models))
     chosen = [panel for row in layout for panel in row]
@@ -80,6 +85,21 @@ def plot_models(
         for line, label in zip(lines[-1], _labels(panel, name, models), strict=False):
             line.set_label(as_text(label))
     return canvas.finish(lines, title, _labels(chosen[0], name, models))
+
+
+def _plot_grid(panel: Panel, responses: Responses, labels: list[str], ax: Any) -> ct.ControlPlot:
+    """Draw one panel for each channel, with a row for each output."""
+    interface = responses.systems[0].interface
+    if panel is panels.step:
+        _ = responses.rational  # raises before a figure is opened
+    canvas, lines = Canvas(ax, interface.shape, len(labels)), []
+    for axes, (output, input_) in zip(canvas.axes.flat, np.ndindex(interface.shape), strict=False):
+        lines.append(panel(axes, responses.of_channel((output, input_))))
+        quantity, is_last = axes.get_ylabel(), output == len(interface.outputs) - 1
+        axes.set_title("" if output else as_text(f"From {interface.inputs[input_]}"), size="medium")
+        axes.set_ylabel("" if input_ else as_text(f"To {interface.outputs[output]}"))
+        axes.set_xlabel(axes.get_xlabel() if is_last else "")
+    return canvas.finish(lines, f"{labels[0]}: {quantity.lower()}", labels)
 
 
 def _labels(panel: Panel, plant_name: str, models: Mapping[str, Any]) -> list[str]:

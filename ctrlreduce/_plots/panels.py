@@ -41,6 +41,20 @@ def magnitude(ax: Axes, responses: Responses) -> list[Any]:
     return _in_frequency(ax, responses, responses.in_frequency, "Magnitude")
 
 
+def singular_values(ax: Axes, responses: Responses) -> list[Any]:
+    """Draw the largest singular value of each system, and the others behind it."""
+    values = [np.linalg.svd(matrices, compute_uv=False) for matrices in responses.matrices]
+    lines = _in_frequency(ax, responses, [own[:, 0] for own in values], "Singular values")
+    for own, style in zip(values, styles(len(values)), strict=True):
+        # A model of low order has fewer that are not zero.
+        visible = np.where(own[:, 1:] > 1e-12 * own[:, :1], own[:, 1:], np.nan)
+        lines += ax.plot(responses.omega, visible, **style)
+    ax.set_ylim(
+        max(values[0][values[0] > 0].min() / 10, 1e-8 * values[0].max()), 3 * values[0].max()
+    )
+    return lines
+
+
 def phase(ax: Axes, responses: Responses) -> list[Any]:
     lines = _in_frequency(ax, responses, responses.in_frequency, "Phase [deg]", is_phase=True)
     start = -45.0  # the plant starts within half a turn of this, and the models of the plant

@@ -48,11 +48,11 @@ class Responses:
         plant, *models = self.rational
         rise, settled = self._time_scales(plant)
         slowest = max((self._time_scales(model)[1] for model in models), default=0.0)
-        delays = [system.delay for system in self.rational]
+        delays = [self._delay(system) for system in self.rational]
         end = 1.2 * (max(delays) + np.clip(slowest, settled, 2 * settled)) or slowest or 1.0
         growth = plant.kept.poles.real.max(initial=0.0)
         if growth * end > 4:
-            end = plant.delay + 4 / growth
+            end = self._delay(plant) + 4 / growth
         is_stiff = 0 < 300 * rise < settled and not any(delays) and not plant.kept.order
         times = _octaves(rise / 30, end, 48) if is_stiff else np.linspace(0, end, _POINTS)
         if h := self.half_step:
@@ -69,13 +69,13 @@ class Responses:
             if dt:
                 held = model.integrated
                 held.A[-1, -1] = float(step)
-                samples = np.round((times - system.delay) / dt)
+                samples = np.round((times - self._delay(system)) / dt)
                 values = _march(held, samples.clip(0), discrete=True) * (samples >= 0)
                 curves.append(values / (1 if step else dt))
                 continue
-            values, started = np.zeros(len(times)), times >= system.delay
+            values, started = np.zeros(len(times)), times >= self._delay(system)
             values[started] = _march(
-                model.integrated if step else model, times[started] - system.delay
+                model.integrated if step else model, times[started] - self._delay(system)
             )
             curves.append(values)
         return curves
@@ -93,14 +93,27 @@ class Responses:
         peaks = peaks[(peaks > grid[0]) & (peaks < grid[-1])]
         dense = log_grid(grid[0], grid[-1], 600 / np.log10(grid[-1] / grid[0]))
         omega = np.unique(np.concatenate([grid, dense, peaks]))
-        delay = max(system.delay for system in self.systems)
+        delay = max(np.max(system.delays) for system in self.systems)
         omega = unwarp(omega, self.half_step)
         return omega[omega * delay <= 150]  # beyond that the phase aliases
 
     @cached_property
     def in_frequency(self) -> list[Array]:
-        output, input_ = self.channel
-        return [response_at(system, self.omega)[:, output, input_] for system in self.systems]
+        return [matrices[:, *self.channel] for matrices in self.matrices]
+
+    @cached_property
+    def matrices(self) -> list[Array]:
+        """The frequency responses of all channels."""
+        return [response_at(system, self.omega) for system in self.systems]
+
+    def of_channel(self, channel: tuple[int, int]) -> "Responses":
+        """Return the responses of another channel, which share the work over frequency."""
+        other = replace(self, channel=channel)
+        vars(other).update(omega=self.omega, matrices=self.matrices)
+        return other
+
+    def _delay(self, system: RationalPlant) -> float:
+        return float(np.broadcast_to(system.delays, system.interface.shape)[self.channel])
 
     def _channel(self, model: Realization) -> Realization:
         rows, columns = ([index] for index in self.channel)

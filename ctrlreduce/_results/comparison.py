@@ -129,6 +129,7 @@ class Comparison(HoldsSystems, Table):
             "step", "impulse", "bode", "step-error", "frequency-error", "poles" or "convergence".
             The overview has the step response, the magnitude, and the error in both. With a loop
             there are also "loop-step", "sensitivity" and "nyquist", and those make the overview.
+            "step-grid" and "magnitude-grid" show all channels, as does "singular-values".
         ax : Axes or array of Axes, optional
             Where to draw; by default a new figure. With fewer axes than the kind has panels, the
             first panels are drawn.

@@ -41,7 +41,9 @@ def _pack(value: Any, samples_functions: bool) -> Any:
         plant = take_in(value)
         grid = default_grid(plant)
         omega = np.union1d(grid, log_grid(grid[0], grid[-1], 100))
-        return ct.frd(plant.respond(omega)[:, 0, 0], omega, dt=0, name=plant.interface.name)
+        return ct.frd(
+            plant.respond(omega).transpose(1, 2, 0), omega, dt=0, name=plant.interface.name
+        )
     return value
 
 

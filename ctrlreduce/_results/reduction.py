@@ -44,6 +44,8 @@ class Reduction(HoldsSystems):
         The grid of a frequency objective, in rad/s.
     notes : tuple of str
         The text of each `ReductionWarning` of the call.
+    channel_errors : ndarray of shape (outputs, inputs) or None
+        The relative error of each channel of a MIMO model; NaN where the plant's is zero.
     loop : object or None
         What the plant is in a loop with. The objective is then that of the closed loop.
     margins, original_margins : metrics.Margins or None
@@ -64,6 +66,7 @@ class Reduction(HoldsSystems):
     history: Array
     omega: Array | None
     notes: tuple[str, ...]
+    channel_errors: Array | None = None
     loop: Any = None
     margins: Margins | None = None
     original_margins: Margins | None = None
@@ -99,6 +102,9 @@ class Reduction(HoldsSystems):
                 f"from the {self.source}, {self.unpolished_value:.6g} before the polish, "
                 f"{self.evaluations} evaluations"
             )
+        if self.channel_errors is not None:
+            lines.append("relative error of each channel, with a row for each output:")
+            lines += ["".join(f"{error:10.3g}" for error in row) for row in self.channel_errors]
         if self.margins is not None and self.original_margins is not None:
             lines.append(f"new loop:      {in_words(self.margins)}")
             lines.append(f"original loop: {in_words(self.original_margins)}")

@@ -17,10 +17,11 @@ from .costs.function import CostFunction
 from .exploration import Settings, explore
 from .factored import Factoring, needs_factoring
 from .finishing import finish
+from .models.parameterization import Modes
+from .multivariable import MatrixProblem, Transposing, is_wide
 from .objective import Objective
 from .problem import FittingProblem
 from .starts import (
-    Optima,
     classic_starts,
     exchanged_starts,
     extended_starts,
@@ -29,7 +30,7 @@ from .starts import (
 )
 
 # Optima by `FittingProblem.structure`, which later searches on the same plant may reuse.
-KnownOptima = dict[tuple[int, int, int], Optima]
+KnownOptima = dict[tuple[int, int, int], Modes]
 
 
 @dataclass(frozen=True, eq=False)
@@ -53,13 +54,18 @@ def search(
     spec: Specification[Plant], objective: Objective, settings: Settings, known: KnownOptima
 ) -> tuple[Model, Report]:
     """Return the best model found for the specification."""
-    if needs_factoring(spec, objective):
+    is_siso = spec.plant.interface.is_siso
+    if is_wide(spec, objective):
+        flipped = Transposing(spec, objective)
+        tall, report = search(flipped.spec, flipped.objective, settings, known)
+        return flipped.restore(tall), report
+    if is_siso and needs_factoring(spec, objective):
         factoring = Factoring(spec, objective)
         factor, report = search(factoring.spec, factoring.objective, settings, {})
         return factoring.restore(factor), report
     budget = Budget(settings.max_evaluations, settings.callback)
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
-        problem = FittingProblem(spec, objective, budget)
+        problem = (FittingProblem if is_siso else MatrixProblem)(spec, objective, budget)
         cost = problem.cost_at(problem.order, is_target=True)
         points, is_warm, unpolished = Continuation(problem, settings, known).rank(cost, True)
         if not len(points):
@@ -96,8 +102,8 @@ def _admitted(
 class Continuation:
     """Solves the asked order, and on the way the lower ones whose optima are warm starts for it.
 
-    With the closed-form objectives a lower order is solved just as a call for it would be. Adding
-    a pole cannot hurt, so the error never rises with the order.
+    With one channel and a closed form, a lower order is solved just as a call for it would be.
+    Adding a pole cannot hurt, so the error never rises with the order.
     """
 
     def __init__(self, problem: FittingProblem, settings: Settings, known: KnownOptima) -> None:
@@ -138,6 +144,7 @@ class Continuation:
     def _is_thorough(self) -> bool:
         problem = self._problem
         is_cheap = problem.is_exact and problem.objective.loss.is_least_squares
+        is_cheap &= problem.plant.interface.is_siso
         return is_cheap and self._settings.max_evaluations is None
 
     def _warm_starts(self, cost: CostFunction) -> Array:
@@ -147,7 +154,7 @@ class Continuation:
             starts.append(classic_starts(problem.plant, coordinates))
         if not cost.is_least_squares:
             optima = self._optima(coordinates.order)
-            starts.append(coordinates.encode(optima.poles, optima.delays))
+            starts.append(coordinates.encode(optima.poles, optima.delays, optima.directions))
             if cost.residuals.is_linear:
                 return np.vstack(starts)
         if coordinates.order <= tuning.HIGHEST_CONTINUED_ORDER:
@@ -160,10 +167,13 @@ class Continuation:
             starts.append(vector_fitted_starts(cost, guide, problem.likely_delays))
         return np.vstack(starts)
 
-    def _optima(self, order: int) -> Optima:
+    def _optima(self, order: int) -> Modes:
         problem = self._problem
         if not order and problem.order:
-            return Optima(np.zeros((1, 0), dtype=complex), np.array([problem.plant.delay]))
+            inputs = len(problem.plant.interface.inputs)
+            return Modes(
+                np.zeros((1, 0)) + 0j, np.array([problem.plant.delay]), np.zeros((1, 0, inputs))
+            )
         if problem.structure(order) not in self._known:
             cost = problem.cost_at(order)
             if cost.coordinates.dimensions == order == 1 < problem.order:
@@ -175,8 +185,7 @@ class Continuation:
         return self._known[problem.structure(order)]
 
     def _remember(self, cost: CostFunction, points: Array) -> None:
-        denominators, delays = cost.coordinates.decode(points[: tuning.OPTIMA_KEPT])
-        optima = Optima(denominators.poles(), np.broadcast_to(delays, len(denominators.a)))
+        optima = cost.coordinates.modes(points[: tuning.OPTIMA_KEPT])
         self._known[self._problem.structure(cost.coordinates.order)] = optima
 
     def _polish(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:

@@ -28,10 +28,10 @@ class Settings:
 
 def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
     """Run the named optimiser in the cube [-1, 1], whose origin is the middle of the region."""
-    budget, size = cost.budget, cost.coordinates.dimensions
+    budget, coordinates, size = cost.budget, cost.coordinates, len(cost.coordinates.box[0])
     if not size:
         return np.zeros((1, 0)), cost(np.zeros((1, 0)))
-    lower, upper = cost.coordinates.box
+    lower, upper = coordinates.box
     centre, radius = (lower + upper) / 2, (upper - lower) / 2
     typical = 0.0
 
@@ -39,7 +39,7 @@ def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
         nonlocal typical
         if not budget.remaining:
             raise SearchEnded
-        costs = cost(centre + radius * points)
+        costs = cost(coordinates.completed(centre + radius * points))
         if not typical:  # FBDE's fitness depends on the unit of the cost, so take that out
             finite = abs(costs[abs(costs) < np.inf])
             typical = float(np.sort(finite)[len(finite) // 2] if len(finite) else 1.0) or 1.0
@@ -56,12 +56,12 @@ def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
         budget=evaluations,
         tolerance=tuning.CONVERGED_SPREAD[settings.polish],
     )
-    return centre + radius * points, costs * (typical or 1.0)
+    return coordinates.completed(centre + radius * points), costs * (typical or 1.0)
 
 
 def _effort(cost: CostFunction, settings: Settings) -> tuple[int, int]:
     """Return the number of runs and their joint budget; the less help, the longer they run."""
-    size = cost.coordinates.dimensions
+    size = len(cost.coordinates.box[0])
     members = population_size(settings.optimizer, size)
     all_members, generations = tuning.WARM_EFFORT if settings.warm_start else tuning.COLD_EFFORT
     if not settings.polish:

@@ -2,33 +2,37 @@
 
 from collections.abc import Callable
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 
 from .. import _tuning as tuning
 from .._linear.tustin import unwarp
-from .._plants.grids import around_poles, peaks_in_band
+from .._plants.grids import around_poles, magnitudes, peaks_in_band
 from .._plants.plant import Plant, ResponsePlant
 from .._plants.sampling import Samples
 from .._typing import Array
 from .costs.function import CostFunction
 from .models.denominators import Denominators
+from .models.region import last_felt
 from .problem import FittingProblem
-from .residuals.closed_form import ExactResiduals
-from .residuals.frequency import FrequencyResiduals
-from .residuals.linear_fit import LinearFit
+from .residuals.linear_fit import LinearFit, SampledResiduals
 
 Winner = tuple[CostFunction, Array]  # the point has the shape (1, coordinates)
 
 
 def finish(problem: FittingProblem, cost: CostFunction, point: Array) -> Winner:
     """Return the winner after each step that applies to its kind of cost function."""
+    if (space := cost.residuals.space.stricter()) is not None:
+        softer: Any = cost.residuals
+        harder = replace(cost, residuals=replace(softer, space=space), is_reported=False)
+        cost, point = _polished(harder, point)
+    if not cost.residuals.is_linear:
+        cost, point = _slowed(cost, point)
     residuals = cost.residuals
-    if isinstance(residuals, ExactResiduals):
-        fuller = problem.exact_residuals(residuals.space, problem.order, tuning.FINAL_STATES)
-        if fuller.spectrum is not residuals.spectrum:
-            return _polished(replace(cost, residuals=fuller, is_reported=False), point)
-    elif isinstance(residuals, FrequencyResiduals):
+    if problem.is_exact and (fuller := problem.on_more_states(residuals)) is not residuals:
+        return _polished(replace(cost, residuals=fuller, is_reported=False), point)
+    if isinstance(residuals, SampledResiduals):
         if (resample := problem.objective.resample) is not None:
             refine = _chase_peaks if cost.loss.power == np.inf else _refine_quadrature
             return refine(resample, cost, residuals, point)
@@ -41,17 +45,42 @@ def _polished(cost: CostFunction, point: Array) -> Winner:
     return cost, cost.loss.polish(cost, point)[0]
 
 
+def _slowed(cost: CostFunction, point: Array) -> Winner:
+    """Rein the fastest poles in while that costs next to nothing.
+
+    A loop's error is all but flat along a fast pole, with which the gain beyond the band grows.
+    """
+    residuals: Any = cost.residuals
+    allowed, best = tuning.SLOWING_PRICE ** (cost.loss.degree / 2) * cost(point)[0], (cost, point)
+    while cost.coordinates.order:
+        coordinates, modes = cost.coordinates, cost.coordinates.modes(point)
+        fastest = abs(modes.poles).max() / tuning.SLOWING_STEP
+        if fastest < last_felt(residuals.samples):
+            break
+        tighter = replace(coordinates, region=replace(coordinates.region, fastest=fastest))
+        cost = replace(cost, coordinates=tighter, is_reported=False)
+        poles = modes.poles * np.minimum(fastest / abs(modes.poles), 1)
+        start = cost.with_offsets(tighter.encode(poles, modes.delays, modes.directions))
+        point, (value,) = cost.loss.polish(cost, start)
+        if not value <= allowed or abs(tighter.modes(point).poles).max() > 2.01 * fastest:
+            break
+        best = cost, point
+    return best
+
+
 def _errors(plant: Plant, cost: CostFunction, point: Array, omega: Array) -> Array:
     (model,) = cost.models(cost.solve(point))
-    response = (model.stable + model.kept).response(1j * omega)[:, 0, 0]
-    delayed = response * np.exp(-1j * unwarp(omega, plant.interface.half_step) * (model.delay or 0))
-    return np.nan_to_num(abs(plant.respond(omega)[:, 0, 0] - delayed), posinf=0.0)
+    phases = unwarp(omega, plant.interface.half_step)[:, None, None] * (model.delay or 0)
+    errors = plant.respond(omega) - (model.stable + model.kept).response(1j * omega) * np.exp(
+        -1j * phases
+    )
+    return magnitudes(np.nan_to_num(errors, posinf=0.0, neginf=0.0))
 
 
 def _chase_peaks(
     resample: Callable[[Array], Samples],
     cost: CostFunction,
-    residuals: FrequencyResiduals,
+    residuals: SampledResiduals,
     point: Array,
 ) -> Winner:
     """Add the frequencies where the error peaks between the samples, and polish again."""
@@ -68,7 +97,7 @@ def _chase_peaks(
         )
         if heights.max() < lowest:
             best, lowest = (cost, point), heights.max()
-        if heights.max() <= (1 + tuning.PEAK_EXCESS) * abs(fit.residuals).max():
+        if heights.max() <= (1 + tuning.PEAK_EXCESS) * abs(fit.gains).max():
             break
         omega = np.union1d(omega, places)
         denser = replace(residuals, samples=resample(omega))
@@ -80,7 +109,7 @@ def _chase_peaks(
 def _refine_quadrature(
     resample: Callable[[Array], Samples],
     cost: CostFunction,
-    residuals: FrequencyResiduals,
+    residuals: SampledResiduals,
     point: Array,
 ) -> Winner:
     """Polish again on twice the nodes and on the model's resonances, which may then be sharper."""

@@ -2,12 +2,12 @@
 
 from dataclasses import replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 
 from .. import _tuning as tuning
 from .._errors import ReductionError
-from .._linear.realization import Realization
 from .._linear.tustin import unwarp
 from .._plants.grids import default_grid
 from .._plants.model import Specification
@@ -19,7 +19,7 @@ from .costs.function import CostFunction
 from .costs.norms import Squares
 from .models.delays import delay_interval
 from .models.numerators import ImpulseSpace, NumeratorSpace, StepSpace
-from .models.parameterization import Parameterization
+from .models.parameterization import Parameterization, Region
 from .models.region import landmarks, region_for
 from .objective import Objective
 from .residuals.closed_form import ExactResiduals, Spectrum
@@ -36,7 +36,7 @@ def total_lag(spec: Specification[Plant]) -> float | None:
     plant = spec.plant
     if not isinstance(plant, RationalPlant) or spec.numdeg or not spec.match_dc:
         return None
-    if not plant.kept.order == plant.integrators == 1:
+    if not plant.kept.order == plant.integrators == 1 or not plant.interface.is_siso:
         return None
     lag = plant.delay - (plant.steady / (plant.kept.C @ plant.kept.B)).item()
     lag -= spec.order * plant.interface.half_step
@@ -63,14 +63,11 @@ class FittingProblem:
         self.objective, self.budget, self.plant = objective, budget, spec.plant
         if isinstance(spec.plant, RationalPlant) and not objective.loss.needs_stable_plant:
             drifting = spec.plant.with_drift_kept
-            if drifting.kept.order <= min(spec.order - 1, spec.numdeg):
+            if self._has_room_for(drifting, spec):
                 self.plant = drifting
         plant = self.plant
         self.spec = replace(spec, plant=plant)
-        if isinstance(plant, RationalPlant):
-            self._kept, self._steady = plant.kept, plant.steady.item()
-        else:
-            self._kept, self._steady = Realization.static(np.zeros((1, 1))), plant.gain or 0.0
+        self._kept = plant.kept
         self.order = spec.order - self._kept.order
         self.is_exact = objective.has_closed_form and spec.keeps_delay
         self._spectra: dict[int, Spectrum] = {}
@@ -89,32 +86,59 @@ class FittingProblem:
         marks = landmarks(plant, order, objective.samples, lag)
         timed = objective.samples is None and not self.is_exact
         region = region_for(plant, marks, objective.samples, self._delay_hints[0], timed)
-        floor = None if objective.samples is None else objective.samples.damping_floor()
-        dt = 2 * plant.interface.half_step
-        coordinates = Parameterization(order, region, self._delay_range, floor, total_lag(spec), dt)
-        space = self._space(spec, objective.domain, np.sqrt(region.low * region.high))
-        residuals: Residuals
-        if objective.samples is not None:
-            residuals = (objective.nonlinear or FrequencyResiduals)(space, objective.samples)
-        elif self.is_exact:
-            residuals = self.exact_residuals(space, order, tuning.SEARCH_STATES + 4 * order)
-        else:
-            grid = TimeGrid(marks, region, space.half_step, shifted=not spec.keeps_delay)
-            signal = space.signal(self._rational.compact)
-            kind = SampledTimeResiduals if dt else TimeResiduals
-            residuals = kind(space, signal, grid, objective.time_weighted)
+        coordinates = self._coordinates(order, region, total_lag(spec))
+        residuals = self._residuals(spec, marks, region)
         loss = objective.loss if is_target else Squares()
         is_least_squares = loss.is_least_squares and (residuals.is_linear or not is_target)
         return CostFunction(coordinates, residuals, loss, self.budget, is_target, is_least_squares)
 
-    def exact_residuals(self, space: NumeratorSpace, order: int, limit: int) -> ExactResiduals:
-        """Return the closed form on as few of the plant's states as this order can tell apart."""
-        plant, is_step = self._rational, isinstance(space, StepSpace)
+    def on_more_states(self, residuals: Any) -> Residuals:
+        """Return the closed form on as many of the plant's states as the winner needs."""
+        spectrum = self._spectrum(residuals.space, self.order, tuning.FINAL_STATES)
+        return (
+            residuals if spectrum is residuals.spectrum else replace(residuals, spectrum=spectrum)
+        )
+
+    def _has_room_for(self, drifting: RationalPlant, spec: Specification[Plant]) -> bool:
+        return drifting.kept.order <= min(spec.order - 1, spec.numdeg)
+
+    def _coordinates(self, order: int, region: Region, lag: float | None) -> Parameterization:
+        samples, dt = self.objective.samples, 2 * self.plant.interface.half_step
+        floor = None if samples is None else samples.damping_floor()
+        return Parameterization(order, region, self._delay_range, floor, lag, dt)
+
+    def _residuals(self, spec: Specification[Plant], marks: Array, region: Region) -> Residuals:
+        objective, h = self.objective, self.plant.interface.half_step
+        space = self._space(spec, objective.domain, np.sqrt(region.low * region.high))
+        if objective.samples is not None:
+            return (objective.nonlinear or FrequencyResiduals)(space, objective.samples)
+        if not self.is_exact:
+            grid = TimeGrid(marks, region, h, shifted=not spec.keeps_delay)
+            kind = SampledTimeResiduals if h else TimeResiduals
+            return kind(space, space.signal(self._rational.compact), grid, objective.time_weighted)
+        constant = 0.0
+        if h and isinstance(space, ImpulseSpace):
+            constant = (self._feedthrough - space.feedthrough) / self._unit
+        return ExactResiduals(space, self._search_spectrum(space, spec), self._unit, constant)
+
+    @property
+    def _unit(self) -> float:
+        """What turns the root of an integral over the image into that of the plant's own sum."""
+        dt = 2 * self.plant.interface.half_step
+        return float(np.sqrt(dt or 1.0) ** (-1 if self.objective.domain == "step" else 1))
+
+    def _search_spectrum(self, space: Any, spec: Specification[Plant]) -> Spectrum:
+        order = spec.order - self._kept.order
+        return self._spectrum(space, order, tuning.SEARCH_STATES + 4 * order)
+
+    def _spectrum(self, space: Any, order: int, limit: int) -> Spectrum:
+        """Return the response on as few of the plant's states as this order can tell apart."""
+        plant, is_step = self._rational, self.objective.domain == "step"
         states = plant.compact.order
         if states > SMALL_ORDER:
             balancing = plant.transient_balancing if is_step else plant.impulse_balancing
             balanced = balancing.balanced
-            shares = balancing.hankel_values[: balanced.order] * balanced.B[:, 0] ** 2
+            shares = balancing.hankel_values[: balanced.order] * (balanced.B**2).sum(axis=1)
             tails = np.append(np.cumsum(shares[::-1])[::-1], 0.0)
             negligible = tails <= tuning.NEGLIGIBLE_ENERGY * tails[min(order + 1, balanced.order)]
             states = min(8 + min(int(negligible.argmax()), limit) // 8 * 8, balanced.order, states)
@@ -122,11 +146,7 @@ class FittingProblem:
             is_cut = states < plant.compact.order
             signal = balancing.stable_truncation(states) if is_cut else space.signal(plant.compact)
             self._spectra[states] = Spectrum(signal)
-        h, constant = space.half_step, 0.0
-        unit = np.sqrt(2 * h) ** (-1 if is_step else 1) if h else 1.0
-        if h and isinstance(space, ImpulseSpace):
-            constant = (plant.feedthrough.item() - space.feedthrough) / unit
-        return ExactResiduals(space, self._spectra[states], float(unit), constant)
+        return self._spectra[states]
 
     def guide(self, order: int) -> FrequencyResiduals | None:
         """Return the frequency-domain problem for vector fitting, where that is a useful start."""
@@ -189,7 +209,7 @@ class FittingProblem:
 
     def _space(self, spec: Specification[Plant], domain: str, rate: float = 1.0) -> NumeratorSpace:
         h, delay = self.plant.interface.half_step, self.plant.delay
-        shared = self._kept, self._steady, spec.relative_degree, spec.match_dc, h, delay
+        shared = self._kept, self.plant.steady.item(), spec.relative_degree, spec.match_dc, h, delay
         if domain != "impulse":
             is_pinned = self.objective.pins_feedthrough and not spec.relative_degree
             return StepSpace(*shared, np.sqrt(rate), self._feedthrough if is_pinned else None)

@@ -1,27 +1,20 @@
 """Warm starts: good guesses for the poles and the delay, found without the optimiser."""
 
 from contextlib import suppress
-from dataclasses import dataclass, replace
+from dataclasses import replace
 
 import numpy as np
 
 from .. import _tuning as tuning
 from .._classic.dominant import slowest_poles
+from .._linear.realization import Realization
 from .._plants.model import Model
 from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
 from .costs.function import CostFunction
-from .models.parameterization import Parameterization
+from .models.parameterization import Modes, Parameterization
 from .residuals.frequency import FrequencyResiduals
-from .residuals.linear_fit import as_real, solve_each
-
-
-@dataclass(frozen=True, eq=False)
-class Optima:
-    """The best distinct models found at one order, best first."""
-
-    poles: Array  # (models, order)
-    delays: Array  # (models,)
+from .residuals.linear_fit import SampledResiduals, as_real, solve_each
 
 
 def classic_starts(plant: RationalPlant, coordinates: Parameterization) -> Array:
@@ -29,32 +22,45 @@ def classic_starts(plant: RationalPlant, coordinates: Parameterization) -> Array
     order, guesses = coordinates.order, []
     for balancing in (plant.transient_balancing, plant.balancing):
         if 0 < order <= balancing.balanced.order:
-            guesses.append(balancing.balanced.truncated(order).poles)
+            guesses.append(_modes(balancing.balanced.truncated(order)))
     if 0 < order < plant.balancing.balanced.order:
         with suppress(np.linalg.LinAlgError):
-            guesses.append(plant.balancing.balanced.residualized(order).poles)
-    slowest = slowest_poles(plant.compact.poles, order)
-    guesses += [] if slowest is None else [slowest]
-    return coordinates.encode(np.array(guesses).reshape(len(guesses), order), plant.delay)
+            guesses.append(_modes(plant.balancing.balanced.residualized(order)))
+    if (slowest := slowest_poles(plant.compact.poles, order)) is not None:
+        guesses.append((slowest, np.full((order, plant.steady.shape[1]), np.nan)))
+    if not guesses:
+        return np.zeros((0, coordinates.dimensions))
+    poles, directions = map(np.array, zip(*guesses, strict=True))
+    return coordinates.encode(poles, plant.delay, directions)
+
+
+def _modes(model: Realization) -> tuple[Array, Array]:
+    """Return the poles and their input directions."""
+    if model.B.shape[1] == 1:
+        return model.poles, np.ones(model.B.shape)
+    poles, left = np.linalg.eig(model.A.T)
+    return poles + 0j, left.T @ model.B
 
 
 def rival_starts(plant: Plant, cost: CostFunction, rivals: list[Model]) -> Array:
     """Return the points, with offsets, whose models are as near to the rivals as `cost` allows."""
     residuals, coordinates = cost.residuals, cost.coordinates
-    assert isinstance(residuals, FrequencyResiduals)
+    assert isinstance(residuals, SampledResiduals)
     starts = [cost.with_offsets(np.zeros((0, coordinates.dimensions)))]
     for rival in rivals:
         if (spare := coordinates.order - rival.stable.order) < 0:
             continue
-        poles = np.append(rival.stable.poles, np.full(spare, -coordinates.region.high))
-        point = coordinates.encode(poles[None], plant.delay)
-        values = (rival.stable + rival.kept).response(1j * residuals.samples.omega)[:, 0, 0]
-        copy = FrequencyResiduals(residuals.space, replace(residuals.samples, values=values))
-        starts.append(cost.locate(point, copy.solve(*coordinates.decode(point)).theta))
+        poles, directions = _modes(rival.stable)
+        poles = np.append(poles, np.full(spare, -coordinates.region.high))
+        point = coordinates.encode(poles[None], plant.delay, _with_unknown(directions[None], spare))
+        values = (rival.stable + rival.kept).response(1j * residuals.samples.omega)
+        samples = replace(residuals.samples, values=values.reshape(residuals.samples.values.shape))
+        copy = replace(residuals, samples=samples).solve(*coordinates.decode(point))
+        starts.append(cost.locate(point, copy.theta))
     return np.vstack(starts)
 
 
-def extended_starts(cost: CostFunction, lower: Optima, resonances: Array) -> Array:
+def extended_starts(cost: CostFunction, lower: Modes, resonances: Array) -> Array:
     """Return the best ways of adding a real pole, or a pair, to the optima of a lower order."""
     coordinates, region = cost.coordinates, cost.coordinates.region
     if coordinates.order - lower.poles.shape[1] == 1:
@@ -70,10 +76,11 @@ def extended_starts(cost: CostFunction, lower: Optima, resonances: Array) -> Arr
     models, choices = len(lower.poles), len(added)
     poles = np.hstack([np.repeat(lower.poles, choices, axis=0), np.tile(added, (models, 1))])
     delays = np.repeat(lower.delays, choices)
+    directions = _with_unknown(np.repeat(lower.directions, choices, axis=0), added.shape[1])
     if coordinates.fits_delay:  # a new lag can also take the place of some of the delay
         lag = np.tile((-1 / added).real.sum(axis=1), models)
         poles, delays = np.vstack([poles, poles]), np.append(delays, delays - lag)
-    points = coordinates.encode(poles, delays)
+    points = coordinates.encode(poles, delays, directions)
     return points[_valleys(cost(points))]
 
 
@@ -83,17 +90,19 @@ def exchanged_starts(cost: CostFunction, best: Array, lowest: float, resonances:
     Which resonances to follow is a combinatorial choice, and no descent leads from one to another.
     """
     coordinates = cost.coordinates
-    denominators, delays = coordinates.decode(best[None])
-    poles, sections = denominators.poles()[0], coordinates.order // 2
+    modes = coordinates.modes(best[None])
+    poles, sections = modes.poles[0], coordinates.order // 2
     unused = resonances[abs(resonances[:, None] - poles).min(axis=1) > -2 * resonances.real]
     added = np.append(unused, unused + 3 * unused.real)  # a wider pair may cover its neighbours
     moved = np.flatnonzero(poles[:sections].imag)
     if not len(moved) or not len(added):
         return np.zeros((0, coordinates.dimensions))
     trials = np.tile(poles, (len(moved), len(added), 1))
-    for trial, section in zip(trials, moved, strict=True):
+    directions = np.tile(modes.directions + 0j, (len(moved), len(added), 1, 1))
+    for trial, direction, section in zip(trials, directions, moved, strict=True):
         trial[:, section], trial[:, sections + section] = added, added.conj()
-    points = coordinates.encode(trials.reshape(-1, coordinates.order), delays[0])
+        direction[:, [section, sections + section]] = np.nan
+    points = coordinates.encode(np.concatenate(trials), modes.delays[0], np.concatenate(directions))
     costs = cost(points)
     promising = np.argsort(costs, kind="stable")[: tuning.EXCHANGE_STARTS]
     return points[promising[costs[promising] < tuning.EXCHANGE_COST * lowest]]
@@ -125,6 +134,12 @@ def vector_fitted_starts(cost: CostFunction, guide: FrequencyResiduals, delays: 
         poles = np.linalg.eigvals(np.where(abs(closed) < 1e300, closed, 0.0))
         points = coordinates.encode(poles, delays)
     return points[_valleys(cost(points))]
+
+
+def _with_unknown(directions: Array, count: int) -> Array:
+    """Return the directions followed by that many which are still to be chosen."""
+    unknown = np.full((len(directions), count, directions.shape[2]), np.nan)
+    return np.concatenate([directions, unknown], axis=1)
 
 
 def _valleys(costs: Array) -> Array:

@@ -12,6 +12,15 @@ from .._plants.plant import RationalPlant
 from .._typing import Array
 
 
+def channel_pairs(
+    plant: RationalPlant, model: RationalPlant
+) -> list[tuple[RationalPlant, RationalPlant]]:
+    """Return the channels of both if their delays differ, so that each has a lead of its own."""
+    if plant.extra_delays is None and model.extra_delays is None:
+        return []
+    return [(plant.channel(*at), model.channel(*at)) for at in np.ndindex(plant.interface.shape)]
+
+
 @dataclass(frozen=True, eq=False)
 class Difference:
     """Two plants in the order in which they start to respond.

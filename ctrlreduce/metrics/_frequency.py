@@ -9,7 +9,7 @@ from .._plants.grids import around_poles, default_grid, find_peaks, log_grid, ma
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.sampling import response_at
 from .._typing import Array
-from ._difference import Difference
+from ._difference import Difference, channel_pairs
 
 
 def grid_error(plant: Plant, model: Plant, omega: Array, weights: Array, p: float) -> float:
@@ -25,14 +25,15 @@ def hinf_error(plant: Plant, model: Plant) -> float:
             return grid_error(plant, model, side.omega, np.ones(len(side.omega)), math.inf)
     limit = 0.0
     if isinstance(plant, RationalPlant) and isinstance(model, RationalPlant):
-        difference = Difference.between(plant, model)
-        if not difference.kept_parts_cancel:
+        pairs = channel_pairs(plant, model) or [(plant, model)]
+        if not all(Difference.between(*pair).kept_parts_cancel for pair in pairs):
             return math.inf
-        at_infinity = plant.stable.D - model.stable.D
-        if h := difference.half_step:  # the limit is the Nyquist frequency
-            at_infinity = plant.stable.D - (-1) ** round(difference.lead / (2 * h)) * model.stable.D
-        elif difference.lead:  # the two feedthroughs rotate against each other for ever
-            at_infinity = abs(plant.stable.D) + abs(model.stable.D)
+        leads, ours, theirs = plant.delays - model.delays, plant.stable.D, model.stable.D
+        if h := plant.interface.half_step:  # the limit is the Nyquist frequency
+            at_infinity = ours - (-1) ** np.round(leads / (2 * h)) * theirs
+            at_infinity *= (-1) ** np.round(plant.delays / (2 * h))
+        else:  # with a lead, the two feedthroughs rotate against each other for ever
+            at_infinity = np.where(leads, abs(ours) + abs(theirs), ours - theirs)
         limit = float(np.linalg.norm(at_infinity, 2))
     elif plant.integrators != model.integrators:
         return math.inf
@@ -43,7 +44,7 @@ def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
     """Return the image's frequencies and the heights of the highest peaks of the error."""
     sides = (plant, model)
     rational = [side for side in sides if isinstance(side, RationalPlant)]
-    lead = abs(plant.delay - model.delay)
+    lead = float(max(np.max(np.abs(plant.delays - model.delays)), np.ptp(plant.delays)))
     only_stable = len(rational) == 2 and not lead
     error = rational[0].compact - rational[1].compact if only_stable else None
 

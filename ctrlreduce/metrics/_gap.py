@@ -88,7 +88,7 @@ def gap(plant: Plant, model: Plant) -> float:
     image = error.frequencies_with(model)
     if error.data_omega is not None or data_frequencies(model) is not None:
         return min(float(size(image).max()), 1.0)
-    if lead := float(np.max(abs(plant.delay - model.delay))):  # the distance ripples
+    if lead := float(np.max(np.abs(plant.delays - model.delays))):  # the distance ripples
         ripple = warp(np.arange(1, 3000) * 0.4 / lead, error.half_step)
         image = np.union1d(image, ripple[ripple < image[-1]])
     return min(float(peaks_in_band(size, image, np.zeros(0))[1].max()), 1.0)

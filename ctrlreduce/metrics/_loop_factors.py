@@ -8,13 +8,13 @@ from collections.abc import Callable
 from dataclasses import dataclass, field
 
 import numpy as np
-from scipy.interpolate import PchipInterpolator
+from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from .._errors import ReductionError
 from .._linear.realization import Realization
 from .._linear.tustin import unwarp, warp
 from .._plants.grids import log_grid
-from .._plants.plant import Plant, RationalPlant
+from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._typing import Array
 
 # Rounding in a response, as a share of the terms that cancel in it; 50 roundings are generous.
@@ -63,7 +63,9 @@ def factor_of(plant: Plant) -> Factor:
     if isinstance(plant, RationalPlant):
         return _rational_factor(plant)
     if plant.omega is None or plant.values is None:
-        return _function_factor(plant.respond, plant.integrators, plant.gain)
+        return _function_factor(plant)
+    if not plant.interface.is_siso:
+        return _matrix_data_factor(plant.omega, plant.values, plant.interface.half_step)
     stated = plant.integrators if plant.integrators or plant.gain else None
     return _data_factor(plant.omega, plant.values, plant.interface.half_step, stated)
 
@@ -75,7 +77,7 @@ def _rational_factor(plant: RationalPlant) -> Factor:
     poles = np.append(plant.compact.poles, kept_poles)
     rates = np.append(abs(plant.compact.poles), plant.kept_rates)
     parts = (plant.compact, plant.kept) if plant.kept.order else (plant.compact,)
-    return Factor(plant.rational_response, rates, _around(poles), plant.delay, parts, kept_poles)
+    return Factor(plant.rational_response, rates, _around(poles), plant.delays, parts, kept_poles)
 
 
 def _duplicated_by_delays(plant: RationalPlant, poles: Array) -> Array:
@@ -84,12 +86,12 @@ def _duplicated_by_delays(plant: RationalPlant, poles: Array) -> Array:
     The delays scale each entry of a pole's residue, whose rank is the pole's multiplicity.
     """
     copies: list[complex] = []
-    for index, pole in enumerate(poles if np.ptp(plant.delay) else []):
+    for index, pole in enumerate(poles if np.ptp(plant.delays) else []):
         if pole and np.all(abs(poles[:index] - pole) > RANK_TOLERANCE * abs(pole)):
             (residue,) = plant.kept.response(np.array([pole * (1 + RANK_TOLERANCE**1.5)]))
             before, after = (
                 np.linalg.matrix_rank(matrix, rtol=RANK_TOLERANCE)
-                for matrix in (residue, residue * np.exp(-pole * plant.delay))
+                for matrix in (residue, residue * np.exp(-pole * plant.delays))
             )
             copies += [pole] * (after - before)
     return np.array(copies, dtype=complex)
@@ -107,18 +109,18 @@ def _around(poles: Array) -> Array:
     return np.append((centres + offsets)[close], (centres - 0.937 * offsets)[close])
 
 
-def _function_factor(
-    respond: Callable[[Array], Array], integrators: int, gain: float | None
-) -> Factor:
+def _function_factor(plant: ResponsePlant) -> Factor:
+    respond, integrators, gain = plant.respond, plant.integrators, plant.gain
     scan = log_grid(*FUNCTION_BAND, FUNCTION_POINTS_PER_DECADE)
     values = respond(scan)
     sizes = abs(values).max(axis=(1, 2))
     finite = np.isfinite(sizes)
     end = np.flatnonzero(finite).max(initial=0) + 1  # a formula may overflow far above its band
     moved = np.ones(len(scan), dtype=bool)
-    if gain:
+    if gain is not None and np.any(gain):
         with np.errstate(invalid="ignore", over="ignore"):
-            moved = abs(values[:, 0, 0] * (1j * scan) ** integrators / gain - 1) > 0.1
+            levelled = values * (1j * scan[:, None, None]) ** plant.origin_power
+            moved = abs(levelled - gain).max(axis=(1, 2)) > 0.1 * np.max(abs(gain))
     # Far below its band, cancellation may spoil a formula, so the band starts after a calm stretch.
     calm = int(np.argmin(moved))
     first = min(calm + int(np.argmax(moved[calm:])), end - 1)
@@ -178,3 +180,24 @@ def _data_factor(omega: Array, values: Array, h: float, integrators: int | None)
         top=nodes[-1],
         gaps=np.append(nodes[:-1][coarse], nodes[1:][coarse]),
     )
+
+
+def _matrix_data_factor(omega: Array, values: Array, h: float) -> Factor:
+    """Interpolate the entries themselves, since one of them may pass through zero."""
+    omega, places = np.unique(omega, return_index=True)
+    omega, values = omega[omega > 0], values[places][omega > 0]
+    if len(omega) < 3:
+        raise ReductionError("A loop needs data at three or more positive frequencies.")
+    last = max(1, int(np.searchsorted(omega, 2 * omega[0])) - 1)
+    sizes = np.linalg.svd(values[[0, last]], compute_uv=False) + 1e-300
+    integrators = int(np.count_nonzero(sizes[0] / sizes[1] > np.sqrt(omega[last] / omega[0])))
+    entries = CubicSpline(np.log(omega), values)
+
+    def respond(image: Array) -> Array:
+        below = np.minimum(unwarp(image, h) / omega[0], 1.0)[:, None, None]
+        found = entries(np.log(np.clip(unwarp(image, h), omega[0], omega[-1])))
+        return found.real + 1j * found.imag * below ** (-1 if integrators else 1)
+
+    nodes = warp(omega, h)
+    kept_poles = np.zeros(integrators)
+    return Factor(respond, nodes[:1], nodes, kept_poles=kept_poles, bottom=nodes[0], top=nodes[-1])

@@ -63,5 +63,7 @@ def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
             "A lower bound needs a TransferFunction or StateSpace, not data or a function. "
             "Fit a model of high order with reduce, and bound the reductions of that."
         )
+    if plant.extra_delays is not None:
+        raise ReductionError("The channels' delays differ. Bound each one, as in G[0, 0].")
     bounds = lower_bounds(plant, name, sharpen=order <= plant.kept.order + SHARP_POLES)
     return float(bounds[min(order, len(bounds) - 1)])

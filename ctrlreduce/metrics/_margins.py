@@ -11,7 +11,7 @@ from scipy import signal
 
 from .._errors import ReductionError
 from .._linear.tustin import unwarp
-from .._plants.intake import take_in
+from .._plants.intake import take_in, with_dead_time_split_off
 from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
 from ._brackets import dips, minima, roots, sign_changes
@@ -91,6 +91,7 @@ def margins(L: Any) -> Margins:
     >>> print(f"{found.gain:.4f} {found.phase:.2f} {found.delay:.1f} {found.stable}")
     3.1416 61.35 642.5 True
     """
+    L = with_dead_time_split_off(L)
     plant = take_in(L)
     found = loop_margins([plant])
     return replace(found, stable=False) if _hides_a_kept_pole(L, plant) else found

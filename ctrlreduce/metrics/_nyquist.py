@@ -64,7 +64,7 @@ def verdict_from_algebra(factors: Sequence[Plant]) -> bool | None:
     if _cancels_an_integrator(factors):
         return False
     rational = [factor for factor in factors if isinstance(factor, RationalPlant)]
-    if len(rational) < len(factors) or any(np.any(factor.delay) for factor in rational):
+    if len(rational) < len(factors) or any(np.any(factor.delays) for factor in rational):
         return None
     loop = reduce(Realization.__mul__, (factor.compact + factor.kept for factor in rational))
     if abs(1 + np.linalg.eigvals(loop.D)).min() < ILL_POSED:

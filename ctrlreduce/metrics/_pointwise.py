@@ -5,11 +5,13 @@ takes its numerators and balanced reduction its Gramians. `omega` is in the user
 `image` in the frequencies of the continuous image.
 """
 
+from dataclasses import replace
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._linear.realization import Realization
 from .._linear.tustin import unwarp
 from .._plants.grids import around_poles, default_grid, log_grid, magnitudes, resolve
 from .._plants.plant import Plant, RationalPlant, data_frequencies
@@ -45,6 +47,11 @@ class PointwiseError:
         known = [data_frequencies(side) for side in self.sides]
         return next((omega for omega in known if omega is not None), None)
 
+    @property
+    def is_weighted(self) -> bool:
+        """Whether the error is anything but the plain difference."""
+        return self.weight is not None or not self.is_linear
+
     def weights(self, omega: Array) -> Array:
         return self.weigh(omega) if self.weigh else weights_at(self.weight, omega, self.plant)
 
@@ -55,6 +62,29 @@ class PointwiseError:
     def level(self, omega: Array) -> Array:
         """Return the response that the error is relative to, without the weight."""
         return response_at(self.plant, omega)
+
+    def weighted_level(self, omega: Array) -> Array:
+        """Return the weighted level; under a weight like 1/s, that of what moves away from DC."""
+        level = self.level(omega)
+        if self.weighs_dc_infinitely:
+            level = level - self._settled_level(omega)
+        return self.weights(omega)[:, None, None] * level
+
+    @cached_property
+    def weighs_dc_infinitely(self) -> bool:
+        if self.weight is None or self.weigh is None or self.data_omega is not None:
+            return False
+        omega = unwarp(self.whole_axis[0] * np.array([1.0, 10.0]), self.half_step)
+        weights = self.weigh(omega)
+        lower, higher = weights * magnitudes(self.level(omega))
+        return bool(weights[0] > 2 * weights[1] and lower > 2 * higher)
+
+    def _settled_level(self, omega: Array) -> Array:
+        plant = self.plant
+        if not self.is_linear or not isinstance(plant, RationalPlant):
+            return self._level_at(1e-6 * self.whole_axis[:1]).real
+        settled = replace(plant, stable=Realization.static(plant.steady), is_minimal=True)
+        return response_at(settled, omega)
 
     def sensitivities(self, omega: Array) -> tuple[Array, Array] | None:
         """Return `left` and `right` without the weight, unless both are the identity."""
@@ -97,7 +127,7 @@ class PointwiseError:
     def _scan(self) -> Array:
         rates = [abs(self._poles)]
         for side in self.sides:
-            delays = np.ravel(side.delay)
+            delays = np.ravel(side.delays)
             rates.append(1 / delays[delays > 0])
             rates.append(side.kept_rates if isinstance(side, RationalPlant) else default_grid(side))
         known = np.concatenate(rates) if any(map(len, rates)) else np.ones(1)
@@ -133,7 +163,7 @@ class PointwiseError:
         plant = self.plant
         if isinstance(plant, RationalPlant):
             return plant.compact.response(1j * image)
-        return plant.respond(image) * ((1j * image) ** plant.integrators)[:, None, None]
+        return plant.respond(image) * ((1j * image) ** plant.origin_power)[:, None, None]
 
     def _resolved(self, grid: Array) -> Array:
         light = self._poles[self._poles.imag > -3 * self._poles.real]
@@ -145,6 +175,38 @@ class PointwiseError:
         kept = [side.kept.poles for side in self.sides if isinstance(side, RationalPlant)]
         undamped = abs(1j * grid[:, None] - np.concatenate([[], *kept])) < 1e-4 * grid[:, None]
         return grid[~undamped.any(axis=1) & (np.diff(grid, prepend=0) > 1e-9 * grid)]
+
+
+class TwoSidedError(PointwiseError):
+    """``left (G - R) right``, where each side is a matrix or a system."""
+
+    def __init__(self, plant: Plant, left: Array | Plant, right: Array | Plant) -> None:
+        super().__init__(plant)
+        self._pair = left, right
+
+    @property
+    def sides(self) -> tuple[Plant, ...]:
+        return self.plant, *(side for side in self._pair if not isinstance(side, np.ndarray))
+
+    @property
+    def is_weighted(self) -> bool:
+        return True
+
+    def level(self, omega: Array) -> Array:
+        left, right = self.sensitivities(omega)
+        return left @ super().level(omega) @ right
+
+    def sensitivities(self, omega: Array) -> tuple[Array, Array]:
+        found = []
+        for side, size in zip(self._pair, self.plant.interface.shape, strict=True):
+            values = side[None] if isinstance(side, np.ndarray) else response_at(side, omega)
+            values = values * np.eye(size) if values.shape[1] == 1 else values
+            found.append(np.broadcast_to(values, (len(omega), size, size)))
+        return found[0], found[1]
+
+    def _unweighted(self, model: Plant, omega: Array) -> Array:
+        left, right = self.sensitivities(omega)
+        return left @ super()._unweighted(model, omega) @ right
 
 
 class LoopError(PointwiseError):

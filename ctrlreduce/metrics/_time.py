@@ -1,6 +1,7 @@
 """Measures of the step and impulse errors."""
 
 import math
+from functools import partial
 
 import numpy as np
 
@@ -9,7 +10,7 @@ from .._linear.realization import Realization
 from .._linear.signals import impulse_signal, sampled_sequence
 from .._linear.tustin import impulse_form, to_discrete
 from .._plants.plant import RationalPlant
-from ._difference import Difference
+from ._difference import Difference, channel_pairs
 
 
 def step_error(
@@ -21,6 +22,9 @@ def step_error(
     transient: bool = False,
 ) -> float:
     """Return the ISE, ITSE, IAE or ITAE; `transient` ignores a difference in final values."""
+    if pairs := channel_pairs(plant, model):
+        error = partial(step_error, squared=squared, time_weighted=time_weighted)
+        return sum(error(*pair, transient=transient) for pair in pairs)
     difference = Difference.between(plant, model)
     if not difference.kept_parts_cancel:
         return math.inf
@@ -56,6 +60,8 @@ def step_error(
 
 def h2_error(plant: RationalPlant, model: RationalPlant) -> float:
     """Return the H2 norm of the difference."""
+    if pairs := channel_pairs(plant, model):
+        return math.hypot(*(h2_error(*pair) for pair in pairs))
     difference = Difference.between(plant, model)
     if not difference.kept_parts_cancel:
         return math.inf

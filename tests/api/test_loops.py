@@ -207,3 +207,35 @@ def test_the_search_keeps_the_loop_stable_wherever_a_classic_does(seed, record_p
                 assert row.model is None
     record_property("works", " ".join(works))
     assert "mbde" in works or not works
+
+
+LAGS = with_delay(2 * (1 - 0.5 * s) / ((10 * s + 1) * (4 * s + 1) * (2 * s + 1) * (s + 1)), 3)
+
+
+def test_a_controller_with_a_huge_noise_gain_is_tamed_or_draws_a_warning():
+    K = (
+        (0.5 + 0.045 / s)
+        * (4 * s + 1)
+        * (2 * s + 1)
+        / ((0.8 * s + 1) * (0.5 * s + 1) * (0.1 * s + 1))
+    )
+    x = 1j * np.geomspace(1e-3, 1e5, 20_000)
+    for options in ({"order": 3}, {"order": 2, "numdeg": 2}, {"order": 2, "method": "balanced"}):
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", ReductionWarning)
+            result = fit(K, loop=LAGS, **options)
+        before, after = (abs(C(x) / (1 + LAGS(x) * C(x))).max() for C in (K, result.model))
+        assert (after > 10 * before) == any("noise gain" in note for note in result.notes)
+    assert not result.notes
+
+
+def test_an_ideal_pid_as_the_partner():
+    PID = 0.5 + 0.045 / s + 1.2 * s
+    result = fit(LAGS, 2, delay=True, loop=PID)
+    assert result.margins.phase == pytest.approx(
+        metrics.margins(PID * result.model).phase, rel=1e-4
+    )
+
+
+def test_an_integrator_in_the_loop_makes_the_ise_finite_without_the_dc_match():
+    assert fit(PROCESS, 2, loop=PI, match_dc=False).value <= fit(PROCESS, 2, loop=PI).value

@@ -78,7 +78,7 @@ def test_every_classic_and_a_search_keep_the_promise(seed):
     order = int(rng.integers(max(1, len(case.kept)), min(case.order, len(case.kept) + 5)))
     for method in [SEARCHES[seed % len(SEARCHES)], *CLASSICS]:
         reason = TRUE_REASONS.get(method)
-        if not case.system.issiso() and method not in ("balanced", "hankel", "irka"):
+        if not case.system.issiso() and method in CLASSICS[:8]:
             reason = "MIMO"
         elif method in ("dominant-pole", "routh-pade") and "stiff" in case.label:
             # Matching slow moments through fast poles can take terms that swamp the gain.

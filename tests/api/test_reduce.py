@@ -144,3 +144,17 @@ def test_results_and_problems_pickle_with_any_system(monkeypatch):
     result = fit(benchmarks.recycle, 1, delay=True)
     monkeypatch.setitem(ct.config.defaults, "control.default_dt", True)
     assert pickle.loads(pickle.dumps(result)).plot().figure.axes[0].has_data()
+
+
+@pytest.mark.parametrize("objective", ["h2", "hinf"])
+def test_a_weight_that_is_infinite_at_dc_is_relative_to_what_moves(objective):
+    result = fit(SHAMASH, 2, objective=objective, weight=1 / s)
+    moving = ct.tf(np.polysub(SHAMASH.num[0][0], SHAMASH.den[0][0])[:-1], SHAMASH.den[0][0])
+    size = ct.norm(moving, 2 if objective == "h2" else "inf")
+    assert result.relative_error == pytest.approx(result.value / size, rel=0.01)
+
+
+def test_an_h2_error_that_the_weight_makes_infinite_is_refused():
+    with pytest.raises(ReductionError, match="roll-off"):
+        reduce(SHAMASH, 2, objective="h2", weight=s + 1)
+    assert fit(SHAMASH, 2, objective="h2", weight=(s + 1) / (0.01 * s + 1)).value < np.inf

@@ -55,6 +55,7 @@ def test_under_a_loop_the_weight_is_the_closed_loops(size):
     assert_allclose(model(X), enns(K, *sides, 4)(X), rtol=1e-4)
 
 
+@pytest.mark.filterwarnings("ignore:The channel from")
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3)])
 def test_coprime_truncation_is_meyers(shape):
     G, (p, m) = plant(4, *shape), shape
@@ -70,9 +71,16 @@ def test_coprime_truncation_is_meyers(shape):
     assert metrics.nugap(G, model) <= 2 * ct.hsvd(factors)[4:].sum()
 
 
+@pytest.mark.parametrize("slow", [0.5, 0.1])
+def test_coprime_on_an_integrating_plant(slow):
+    G = 1 / (s * (s + slow) * (s + 1) * (0.2 * s + 1))
+    with pytest.warns(ReductionWarning, match="These are kept"):
+        assert metrics.nugap(G, reduce(G, 3, "coprime")) < 0.02
+
+
 def test_coprime_keeps_an_unstable_pole_where_it_is():
     G = benchmarks.plant("aguirre") * (s + 2) / (s - 0.5)
-    with pytest.warns(ReductionWarning, match="own in their place"):
+    with pytest.warns(ReductionWarning, match="These are kept"):
         model = reduce(G, 4, "coprime")
     assert (model.poles().real.max(), model.dcgain()) == pytest.approx((0.5, G.dcgain()))
     assert metrics.nugap(G, model) < 0.2

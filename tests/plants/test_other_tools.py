@@ -65,7 +65,6 @@ def judge(G, label, seed):
     kept = int(np.isinf(metrics.hankel_values(G)).sum())
     order = int(rng.integers(kept + 1, max(kept + 2, min(states, kept + 9))))
     method = rng.choice(["mbde", "mbde", "balanced", "hankel", "irka"])
-    method = "balanced" if "MIMO" in label and method == "mbde" else method
     options = {"numdeg": order} if method == "mbde" and rng.random() < 0.5 else {}
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReductionWarning)

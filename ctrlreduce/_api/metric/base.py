@@ -11,7 +11,7 @@ import numpy as np
 from ..._errors import ReductionError
 from ..._linear.realization import Realization
 from ..._linear.tustin import unwarp, warp
-from ..._plants.model import Specification, Weighting
+from ..._plants.model import Model, Specification, Weighting
 from ..._plants.plant import Plant, RationalPlant, ResponsePlant
 from ..._plants.sampling import Samples, response_at
 from ..._plants.weights import is_relative
@@ -45,6 +45,19 @@ class Metric(ABC):
     def objective_for(self, spec: Specification[Plant]) -> Objective:
         """Return what a search minimises, if that is finite for the models that `spec` allows."""
 
+    @abstractmethod
+    def by_channel(self, model: Plant) -> tuple[Array, Array]:
+        """Return the norm of each channel's error, and the norm that it is relative to."""
+
+    @property
+    def plant(self) -> Plant:
+        """The plant that the methods are to work on."""
+        return self._plant
+
+    def restored(self, model: Model) -> Model:
+        """Turn a model of `plant` into one of the user's own."""
+        return model
+
     @property
     def is_plain(self) -> bool:
         """Whether the value is that of the function of this name in `metrics`."""
@@ -62,7 +75,7 @@ class Metric(ABC):
     def weighting(self) -> Weighting | None:
         """Return the error's linearisation for balanced reduction, unless it is plain."""
         error, h = self.error, self._half_step
-        if error.weight is None and error.is_linear:
+        if not error.is_weighted:
             return None
 
         def sides(image: Array) -> tuple[Array, Array | None, Array | None]:
@@ -78,7 +91,10 @@ class Metric(ABC):
         """The value for the model with the plant's kept part and none of its stable dynamics."""
         plant = self._plant
         if isinstance(plant, ResponsePlant):
-            return self.value(replace(plant, function=np.zeros_like, omega=None, values=None))
+            zero = plant.feedthrough
+            return self.value(
+                replace(plant, function=lambda s: 0 * s[:, None, None] + zero, omega=None)
+            )
         levels = {"step": plant.steady, "impulse": plant.stable.D, "frequency": 0 * plant.steady}
         level = levels[self._objective.domain]
         stable = Realization.static(level)
@@ -109,6 +125,8 @@ class Metric(ABC):
     def _samples(self, omega: Array, weights: Array) -> Samples:
         """Return the linearised error, at sorted frequencies."""
         plant, error, coupling = self._plant, self.error, None
+        if not plant.interface.is_siso:
+            return self._matrix_samples(omega, weights)
         whole = response_at(plant, omega)[:, 0, 0]
         if (sides := error.sensitivities(omega)) is not None:
             left, right = (side[:, 0, 0] for side in sides)
@@ -116,6 +134,17 @@ class Metric(ABC):
             coupling = whole.conj() if isinstance(error, ChordalError) else left / weights
         values = whole * np.exp(1j * plant.delay * omega)
         return Samples(warp(omega, self._half_step), values, weights, coupling)
+
+    def _matrix_samples(self, omega: Array, weights: Array) -> Samples:
+        values = (
+            response_at(self._plant, omega) * np.exp(1j * self._plant.delay * omega)[:, None, None]
+        )
+        (left, right), coupling = self.error.sensitivities(omega) or (None, None), None
+        if right is not None and not self.error.is_linear:
+            weights = np.maximum(weights, _WATCHING * weights.max())
+            turn = np.exp(-1j * self._plant.delay * omega)
+            coupling = np.linalg.inv(right) * (turn / weights)[:, None, None]
+        return Samples(warp(omega, self._half_step), values, weights, coupling, left, right)
 
     def _sampled(self, samples: Samples, **changes: Any) -> Objective:
         kinds = {LoopError: LoopResiduals, ChordalError: ChordalResiduals}

@@ -9,7 +9,7 @@ import numpy as np
 from ..._linear.tustin import unwarp, warp
 from ..._plants.grids import log_grid, magnitudes, peaks_in_band, resolve
 from ..._plants.model import Specification
-from ..._plants.plant import Plant
+from ..._plants.plant import Plant, RationalPlant
 from ..._plants.responses import check_grid
 from ..._plants.sampling import Samples
 from ..._plants.weights import is_relative, weights_at
@@ -35,7 +35,7 @@ class GridMetric(Metric):
     @property
     def is_plain(self) -> bool:
         error = self.error
-        return self.name == "nugap" or (self._is_free and error.weight is None and error.is_linear)
+        return self.name == "nugap" or (self._is_free and not error.is_weighted)
 
     def value(self, model: Plant, transient: bool = False) -> float:
         omega = self.grid_for(model)
@@ -56,6 +56,16 @@ class GridMetric(Metric):
         scan = scan if self.error.is_linear else resolve(size, scan, 0.05, 3 * len(scan))[0]
         return np.union1d(self._omega, unwarp(peaks_in_band(size, scan, poles_of(model))[0], h))
 
+    def by_channel(self, model: Plant) -> tuple[Array, Array]:
+        omega, plant, power = self._omega, self._plant, self._objective.loss.power
+        level = self.error.weighted_level(omega)
+        if not self.error.is_weighted and isinstance(plant, RationalPlant):
+            level = plant.compact.response(1j * warp(omega, self._half_step))
+        errors, sizes = (
+            np.linalg.norm(m, power, axis=0) for m in (self.error.of(model, omega), level)
+        )
+        return errors, sizes
+
     def objective_for(self, spec: Specification[Plant]) -> Objective:
         omega, h = self._omega, self._half_step
         weights = weights_at(self.error.weight, omega, self._plant)
@@ -72,7 +82,7 @@ class GridMetric(Metric):
         error, h = self.error, self._half_step
         if self._given is not None:
             return self._given
-        if self._is_free and not error.is_linear:
+        if self._is_free and error.is_weighted and not is_relative(error.weight):
             return unwarp(self._axis, h)
         grid = error.default_band()
         if self._objective.loss.power == math.inf:  # a peak can lie between, or far outside
@@ -89,11 +99,10 @@ class GridMetric(Metric):
     def _reference(self) -> float:
         if self.name == "nugap":
             return 1.0
-        if self.error.weight is None and self.error.is_linear:
+        if not self.error.is_weighted:
             return super()._reference
         # A weight says for itself which part of the plant matters, so here all of it counts.
-        weights = weights_at(self.error.weight, self._omega, self._plant)[:, None, None]
-        return self._norm(weights * self.error.level(self._omega))
+        return self._norm(self.error.weighted_level(self._omega))
 
     def _norm(self, errors: Array) -> float:
         power = self._objective.loss.power

@@ -6,6 +6,7 @@ from typing import Any
 
 import numpy as np
 
+from ..._errors import ReductionError
 from ..._linear.quadrature import adaptive_rule, trapezoid_weights
 from ..._linear.tustin import unwarp, warp
 from ..._plants.grids import around_poles, log_grid, magnitudes
@@ -15,6 +16,7 @@ from ..._plants.sampling import Samples
 from ..._plants.weights import is_relative
 from ..._search.objective import Objective
 from ..._typing import Array
+from ...metrics._pointwise import PointwiseError
 from .base import Metric, poles_of, require_enough
 from .objectives import require_finite
 
@@ -22,15 +24,42 @@ from .objectives import require_finite
 class IntegralMetric(Metric):
     """The ISE or the H2 error by Parseval's theorem, which needs only frequency responses."""
 
+    def __init__(self, name: str, error: PointwiseError) -> None:
+        super().__init__(name, error)
+        if error.weigh and error.is_linear and not (self._half_step or is_relative(error.weight)):
+            near, far = error.weigh(error.whole_axis[-1] * np.array([1.0, 10.0]))
+            if far > 2 * near:
+                raise ReductionError(
+                    f"The weight grows without bound, which makes {name!r} infinite. Give it a "
+                    "roll-off, or use objective='l2'."
+                )
+
+    def grid_for(self, model: Plant) -> Array | None:
+        is_band = self._table is None and is_relative(self.error.weight)
+        return unwarp(self._axis, self._half_step) if is_band else self._table
+
+    def _within_weight(self, image: Array) -> Array:
+        return image
+
     def value(self, model: Plant, transient: bool = False) -> float:
         if not self.admits(model):
             return math.inf
         return self._integral(lambda omega: self.error.of(model, omega), poles_of(model), transient)
 
+    def by_channel(self, model: Plant) -> tuple[Array, Array]:
+        omega = unwarp(self._axis, self._half_step) if self._table is None else self._table
+        omega = np.unique(omega[omega > 0])
+        responses = self.error.of(model, omega), self._moving_level(omega)
+        errors, sizes = (np.tensordot(self._steps(omega), abs(m) ** 2, 1) for m in responses)
+        return np.sqrt(errors), np.sqrt(sizes)
+
     def objective_for(self, spec: Specification[Plant]) -> Objective:
         plant, h, table = self._plant, self._half_step, self._table
         is_pinned = self.name == "h2" and not h and table is None and self._weighs_infinity
-        if isinstance(plant, RationalPlant) and (is_pinned or self.name == "ise"):
+        is_settled = any(side.integrators for side in self.error.sides) and not self.error.is_linear
+        if isinstance(plant, RationalPlant) and (
+            is_pinned or (self.name == "ise" and not is_settled)
+        ):
             require_finite(self.name, plant, spec)
         if table is None:
             return self._sampled(
@@ -42,19 +71,28 @@ class IntegralMetric(Metric):
 
     @cached_property
     def _reference(self) -> float:
+        return self._integral(self._moving_level, np.zeros(0), is_truncated=True)
+
+    def _moving_level(self, omega: Array) -> Array:
+        return (
+            self.error.weighted_level(omega)
+            - self.error.weights(omega)[:, None, None] * self._limit
+        )
+
+    @cached_property
+    def _limit(self) -> Array:
+        """The constant in the level that would make its integral infinite."""
         error, h, table = self.error, self._half_step, self._table
         image = self._axis if table is None else warp(table[table > 0], h)
         ends = unwarp(np.array([1e-6 * image.min(), 1e6 * image.max()]), h)
         is_step, limit = self.name == "ise", np.zeros(1)
-        if table is None and (is_step or (not h and self._weighs_infinity)):
+        if table is None and (
+            is_step or (not h and self._weighs_infinity and not error.weighs_dc_infinitely)
+        ):
             limit = error.level(ends)[0 if is_step else 1].real
         elif is_step and table is not None:
             limit = error.level(np.unique(table[table > 0])[:1]).real
-
-        def response(omega: Array) -> Array:
-            return error.weights(omega)[:, None, None] * (error.level(omega) - limit)
-
-        return self._integral(response, np.zeros(0), is_truncated=True)
+        return limit
 
     @cached_property
     def _weighs_infinity(self) -> bool:
@@ -102,7 +140,7 @@ class IntegralMetric(Metric):
 
     def _over_the_axis(self, integrand: Any, poles: Array, is_truncated: bool) -> float:
         axis, edges = self._axis, self._axis[::2]
-        is_whole = len(axis) == len(self.error.whole_axis) and not is_relative(self.error.weight)
+        is_whole = not is_relative(self.error.weight)
         low, high = axis[0], axis[-1]
         if is_whole:
             low, high = abs(poles).min(initial=1e2 * low) / 1e2, 1e3 * abs(poles).max(initial=high)

@@ -6,7 +6,7 @@ from typing import Any
 
 from ..._errors import ReductionError, unknown_name
 from ..._plants.model import Specification
-from ..._plants.plant import Plant, RationalPlant, name_kept_poles
+from ..._plants.plant import Plant, RationalPlant, gain_rank, name_kept_poles
 from ..._search.costs.energy import SquaresAndEnergy
 from ..._search.costs.function import Loss
 from ..._search.costs.norms import Magnitudes, Peak, Squares
@@ -67,6 +67,13 @@ def require_finite(name: str, plant: RationalPlant, spec: Specification[Plant]) 
             "The plant has feedthrough, so the H2 error is infinite unless the model has the same "
             "feedthrough and delay. Leave numdeg and delay out, or use objective='ise'."
         )
+    if name == "h2" and not plant.interface.is_siso and not plant.interface.half_step:
+        needed = plant.kept.order + gain_rank(plant)
+        if spec.match_dc and spec.order < needed:
+            raise ReductionError(
+                f"Below order {needed} the DC gain takes another feedthrough than the plant's, "
+                "which makes the H2 error infinite. Raise the order, or pass match_dc=False."
+            )
     if name == "ise+ire":
         if impulse_energy(plant) == math.inf:
             raise ReductionError(

@@ -4,7 +4,7 @@ The step and the rule for stopping are under "The polish" in docs/equations.md.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 
 import numpy as np
 
@@ -108,7 +108,7 @@ def _linearise(
 ) -> _Local:
     count, size = points.shape
     probes, steps = differences(cost, points, upper)
-    fit = cost.solve(probes)
+    fit = replace(cost.solve(probes), stride=size + 1)
     costs = cost.score(fit)[:: size + 1]
     residuals = terms(fit).reshape(count, size + 1, -1)
     centre = residuals[:, 0]

@@ -80,7 +80,7 @@ class CostFunction:
 
     def with_offsets(self, points: Array) -> Array:
         """Return the points with zero offsets appended, unless they have offsets."""
-        coefficients = self.coordinates.order + self.residuals.space.spare_coefficients
+        coefficients = self.residuals.space.coefficients(self.coordinates.order)
         size = self.coordinates.dimensions + coefficients
         return np.pad(points, ((0, 0), (0, size - points.shape[1])))
 

@@ -63,7 +63,7 @@ class Peak(Loss):
     power = np.inf
 
     def costs(self, cost: CostFunction, fit: LinearFit) -> Array:
-        return abs(fit.residuals).max(axis=1)
+        return abs(fit.gains).max(axis=1)
 
     def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
         points, costs = cost.with_offsets(points), np.full(len(points), np.inf)
@@ -71,7 +71,7 @@ class Peak(Loss):
         for power, most in tuning.PEAK_STAGES:
             best = np.argsort(costs, kind="stable")[:most]
             reached, values = descend(
-                cost, points[best], plain, iterations, tolerance / power, power
+                cost, points[best], lambda fit: fit.gains, iterations, tolerance / power, power
             )
             done = values < np.inf
             points[best[done]], costs[best[done]] = reached[done], values[done]

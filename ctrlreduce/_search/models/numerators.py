@@ -40,6 +40,13 @@ class NumeratorSpace(ABC):
     def spare_coefficients(self) -> int:
         """How many coefficients, 0 or 1, follow those of the basis."""
 
+    def coefficients(self, order: int) -> int:
+        return order + self.spare_coefficients
+
+    def stricter(self) -> None:
+        """These constraints are met exactly, so there is no stricter space."""
+        return None
+
     @abstractmethod
     def signal(self, stable: Realization) -> Realization:
         """Return the system whose impulse response θᵀφ(t) should follow."""

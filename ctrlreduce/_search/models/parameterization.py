@@ -23,6 +23,15 @@ class Region:
 
 
 @dataclass(frozen=True, eq=False)
+class Modes:
+    """Models without their numerators, in a form that does not depend on the coordinates."""
+
+    poles: Array  # (models, order)
+    delays: Array  # (models,)
+    directions: Array  # (models, order, inputs); NaN where one is still to be chosen
+
+
+@dataclass(frozen=True, eq=False)
 class Parameterization:
     """Maps points to denominators and delays.
 
@@ -85,33 +94,47 @@ class Parameterization:
             a, b, p = a * speed, b * speed**2, p * speed
         return Denominators(a, b, p), delays
 
-    def encode(self, poles: Array, delays: Array | float) -> Array:
-        """Return the points for rows of poles, mirroring unstable ones.
+    def modes(self, points: Array) -> Modes:
+        """Return what `encode` would turn into these points."""
+        denominators, delays = self.decode(points)
+        poles = denominators.poles()
+        return Modes(poles, np.broadcast_to(delays, len(points)), np.ones((*poles.shape, 1)))
+
+    def encode(self, poles: Array, delays: Array | float, directions: Array | None = None) -> Array:
+        """Return the points for rows of poles, mirroring unstable ones."""
+        points = np.zeros((len(poles), self.dimensions))
+        if self.fits_delay:
+            points[:, self.order] = delays / self._delay_unit
+        ranked = poles[np.arange(len(poles))[:, None], self._ranks(poles)]
+        decays = np.maximum(abs(ranked.real), self.region.slowest)
+        logs = np.log(np.maximum(abs(ranked), self.region.slowest))
+        paired = self.order - self.order % 2
+        points[:, 0:paired:2] = frequency = (logs[:, 0:paired:2] + logs[:, 1:paired:2]) / 2
+        mean_decays = (decays[:, 0:paired:2] + decays[:, 1:paired:2]) / 2
+        points[:, 1:paired:2] = np.log(mean_decays) - frequency
+        points[:, paired : self.order] = logs[:, paired:]
+        return points.clip(*self.bounds)
+
+    def completed(self, points: Array) -> Array:
+        """Return points of the box with the coordinates that the optimiser does not choose."""
+        return points
+
+    def _ranks(self, poles: Array) -> Array:
+        """Return the order in which poles fill the sections.
 
         The two closest real poles share a section, so that they can turn into a complex pair.
         """
-        points = np.empty((len(poles), self.dimensions))
-        if self.fits_delay:
-            points[:, self.order] = delays / self._delay_unit
-        sizes = np.maximum(abs(poles), self.region.slowest)
-        is_real = poles.imag == 0
+        sizes, is_real = np.maximum(abs(poles), self.region.slowest), poles.imag == 0
         rows, places = np.arange(len(poles))[:, None], np.arange(self.order)
         ranks = np.lexsort((sizes, is_real))
-        if self.order > 2:
-            first_real = self.order - is_real.sum(axis=1, keepdims=True)
-            ratios = sizes[rows, ranks[:, 1:]] / sizes[rows, ranks[:, :-1]]
-            closest = np.where(places[:-1] >= first_real, ratios, np.inf).argmin(axis=1)
-            rotated = np.where(places < self.order - 1, places + 1, first_real)
-            turn = (closest % 2 == 1)[:, None] & (places >= first_real)
-            ranks = ranks[rows, np.where(turn, rotated, places)]
-        decays = np.maximum(abs(poles.real), self.region.slowest)[rows, ranks]
-        logs, paired = np.log(sizes[rows, ranks]), self.order - self.order % 2
-        points[:, 0:paired:2] = frequency = (logs[:, 0:paired:2] + logs[:, 1:paired:2]) / 2
-        points[:, 1:paired:2] = (
-            np.log((decays[:, 0:paired:2] + decays[:, 1:paired:2]) / 2) - frequency
-        )
-        points[:, paired : self.order] = logs[:, paired:]
-        return points.clip(*self.bounds)
+        if self.order <= 2:
+            return ranks
+        first_real = self.order - is_real.sum(axis=1, keepdims=True)
+        ratios = sizes[rows, ranks[:, 1:]] / sizes[rows, ranks[:, :-1]]
+        closest = np.where(places[:-1] >= first_real, ratios, np.inf).argmin(axis=1)
+        rotated = np.where(places < self.order - 1, places + 1, first_real)
+        turn = (closest % 2 == 1)[:, None] & (places >= first_real)
+        return ranks[rows, np.where(turn, rotated, places)]
 
     def with_other_delays(self, point: Array) -> Array:
         """Return the point with its delay moved either way by 1, 2, 4 and more samples."""
@@ -125,8 +148,8 @@ class Parameterization:
 
     def regroup(self, points: Array) -> Array:
         """Return the same models in the coordinates that `encode` prefers."""
-        denominators, delays = self.decode(points)
-        return self.encode(denominators.poles(), delays)
+        modes = self.modes(points)
+        return self.encode(modes.poles, modes.delays, modes.directions)
 
     def has_close_real_poles(self, points: Array) -> Array:
         """Tell for each point whether two of its real poles all but coincide."""

@@ -3,6 +3,7 @@
 import numpy as np
 
 from ... import _tuning as tuning
+from ..._plants.grids import magnitudes
 from ..._plants.plant import Plant, RationalPlant
 from ..._plants.sampling import Samples
 from ..._typing import Array
@@ -46,7 +47,7 @@ def region_for(
     slowest = -marks.real.max() / min(margin, tuning.TIMED_MARGIN) if timed else slow / margin
     fastest = fast * margin
     if samples is not None and samples.coupling is not None:
-        fastest = min(fastest, tuning.LOOP_MARGIN * _last_felt(samples))
+        fastest = min(fastest, tuning.LOOP_MARGIN * last_felt(samples))
     return Region(
         low=min(max(abs(marks).min() / tuning.BOX_MARGIN, slowest), fastest / 10),
         high=min(abs(marks).max() * tuning.BOX_MARGIN, fastest),
@@ -57,10 +58,14 @@ def region_for(
     )
 
 
-def _last_felt(samples: Samples) -> float:
+def last_felt(samples: Samples) -> float:
     """Return the highest frequency at which the loop still has gain, for the ν-gap the plant."""
     assert samples.coupling is not None
-    gains = abs(samples.coupling * samples.weights * samples.values)
+    gains = (
+        abs(samples.coupling * samples.weights * samples.values)
+        if samples.left is None
+        else magnitudes(samples.left @ samples.values)
+    )
     return float(samples.omega[gains >= tuning.FELT_GAIN * gains.max()][-1])
 
 

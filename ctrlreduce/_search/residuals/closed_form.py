@@ -72,7 +72,20 @@ class Spectrum:
         self.size = float(np.linalg.norm(factor @ signal.B))
         self.operator: _Diagonal | _Triangular
         self.operator, basis, self.state = _modal(signal, factor, self.size) or _schur(signal)
-        self.output, self.whitening = signal.C[0] @ basis, factor @ basis
+        self.outputs, self.whitening = signal.C @ basis, factor @ basis
+
+    def response(self, s: Array) -> Array:
+        """Return the transfer matrices, of shape (points, outputs, inputs)."""
+        points, state = np.append(s, s.conj()), self.state
+        columns = [
+            self.outputs @ self.operator.first_order(points, b[:, None] + 0j) for b in state.T
+        ]
+        own, mirrored = np.split(np.array(columns).T, 2)
+        return (own + mirrored.conj()) / 2  # the modal form holds one of each conjugate pair
+
+    def whiten(self, states: Array) -> Array:
+        """Return real columns whose squares sum to the energy of the responses from `states`."""
+        return (self.whitening @ states).real
 
 
 def _modal(
@@ -84,10 +97,8 @@ def _modal(
         state = np.linalg.solve(vectors, signal.B)
     except np.linalg.LinAlgError:
         return None
-    if (
-        not np.linalg.norm(abs(factor) @ abs(vectors), axis=0) @ abs(state[:, 0])
-        <= tuning.MODAL_CANCELLATION * size
-    ):
+    terms = np.linalg.norm(abs(factor) @ abs(vectors), axis=0) @ abs(state).max(axis=1)
+    if not terms <= tuning.MODAL_CANCELLATION * size:
         return None
     upper = poles.imag >= 0  # the real part of one of a conjugate pair, doubled, stands for both
     return _Diagonal(poles[upper, None]), (vectors * (1 + (poles.imag > 0)))[:, upper], state[upper]
@@ -125,18 +136,18 @@ class ExactResiduals(Residuals):
         for k, (a, b) in enumerate(zip(denominators.a.T, denominators.b.T, strict=True)):
             solved = operator.second_order(a, b, states)
             moved = operator.times(solved)
-            theta[2 * k] = -v[2 * k] * (spectrum.output @ moved).real
-            theta[2 * k + 1] = v[2 * k] * np.sqrt(b) * (spectrum.output @ solved).real
+            theta[2 * k] = -v[2 * k] * (spectrum.outputs[0] @ moved).real
+            theta[2 * k + 1] = v[2 * k] * np.sqrt(b) * (spectrum.outputs[0] @ solved).real
             states = states + 2 * a * moved
         for p in denominators.p.T:
             solved = operator.first_order(p, states)
-            theta[denominators.order - 1] = v[-1] * (spectrum.output @ solved).real
+            theta[denominators.order - 1] = v[-1] * (spectrum.outputs[0] @ solved).real
             states = states - 2 * p * solved
         theta = theta.T
         change = ((values - np.vecdot(rows, theta[:, None, :]))[..., None] * rows).sum(axis=1)
         residuals = np.empty((count, size + self.length + 1))
         residuals[:, :size] = -change
-        residuals[:, size:-1] = (spectrum.whitening @ states).real.T
+        residuals[:, size:-1] = spectrum.whiten(states).T
         residuals[:, -1] = self.constant
         residuals *= self.unit
         design = None if self.unit == 1 else self.unit * np.eye(size)[None]

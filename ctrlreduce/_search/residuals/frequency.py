@@ -11,11 +11,11 @@ from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.denominators import Denominators
 from ..models.numerators import NumeratorSpace
-from .linear_fit import LinearFit, Residuals, constrained_fit
+from .linear_fit import LinearFit, SampledResiduals, constrained_fit
 
 
 @dataclass(frozen=True, eq=False)
-class FrequencyResiduals(Residuals):
+class FrequencyResiduals(SampledResiduals):
     """Complex residuals whose magnitudes are ``weight |G - R|``."""
 
     space: NumeratorSpace
@@ -41,7 +41,6 @@ class FrequencyResiduals(Residuals):
         return turned
 
     def errors(self, fit: LinearFit) -> Array:
-        """Return the residuals of candidates that were fitted on other samples."""
         fitted = (fit.theta[:, None, :] @ self._design(fit.denominators))[:, 0]
         return self.remainder(fit.delays) - fitted
 

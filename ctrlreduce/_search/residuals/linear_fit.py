@@ -2,13 +2,13 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.denominators import Denominators
-from ..models.numerators import NumeratorSpace
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,6 +22,12 @@ class LinearFit:
     rows: Array  # the constraints' orthonormal rows
     design: Array | None  # -∂residuals/∂θ for the leading residuals; None means the identity
     spacing: Array | float = 1.0  # turns the residuals' magnitudes into terms of the L1 error
+    stride: int = 1  # each run of this many candidates is a point and its nearest neighbours
+
+    @property
+    def gains(self) -> Array:
+        """The terms whose largest magnitude is the peak error."""
+        return self.residuals
 
     def allowed(self, change: Array) -> Array:
         """Return the part of a change of θ that keeps the constraints."""
@@ -49,7 +55,7 @@ class Residuals(ABC):
 
     is_linear: ClassVar[bool] = True
 
-    space: NumeratorSpace
+    space: Any  # a `NumeratorSpace` or a `MatrixSpace`
 
     @property
     @abstractmethod
@@ -67,6 +73,18 @@ class Residuals(ABC):
     def completed(self, fit: LinearFit) -> LinearFit:
         """Return the fit with the true errors in place of the linear ones."""
         return fit
+
+
+@dataclass(frozen=True, eq=False)
+class SampledResiduals(Residuals):
+    """Residuals at the frequencies of their samples."""
+
+    space: Any
+    samples: Samples
+
+    @abstractmethod
+    def errors(self, fit: LinearFit) -> Array:
+        """Return the error at each frequency of a candidate that was fitted on other samples."""
 
 
 def as_real(values: Array) -> Array:

@@ -30,9 +30,9 @@ class NonlinearResiduals(FrequencyResiduals, ABC):
         So it loses to every other, yet a descent from it still leads toward the plant.
         """
         coupling = self._coupling(fit.delays)
-        winds = _winds(1 - coupling * fit.residuals)[:, None]
+        is_wound = winds(1 - coupling * fit.residuals)[:, None]
         true = self._true(fit.residuals, coupling)
-        return replace(fit, residuals=np.where(winds, tuning.PENALTY * fit.residuals, true))
+        return replace(fit, residuals=np.where(is_wound, tuning.PENALTY * fit.residuals, true))
 
     @abstractmethod
     def _true(self, linear: Array, coupling: Array) -> Array: ...
@@ -60,10 +60,10 @@ class ChordalResiduals(NonlinearResiduals):
         return linear * np.sqrt(level / (1 + abs(coupling.conj() - level * linear) ** 2))
 
 
-def _winds(differences: Array) -> Array:
+def winds(differences: Array) -> Array:
     """Tell whether the phase ends half a turn from its start, or jumps too far to be followed."""
-    winds, is_far = np.zeros(len(differences), dtype=bool), (differences.real <= 0).any(axis=1)
+    verdicts, is_far = np.zeros(len(differences), dtype=bool), (differences.real <= 0).any(axis=1)
     steps = np.angle(differences[is_far, 1:] * differences[is_far, :-1].conj())
     is_abrupt = abs(steps).max(axis=1, initial=0.0) > tuning.PHASE_STEP
-    winds[is_far] = is_abrupt | (abs(steps.sum(axis=1)) > np.pi / 2)
-    return winds
+    verdicts[is_far] = is_abrupt | (abs(steps.sum(axis=1)) > np.pi / 2)
+    return verdicts
