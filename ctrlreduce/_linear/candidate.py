@@ -1,0 +1,127 @@
+"""One round's projection, sorted into what is stable, what is kept and what is left out.
+
+`krylov` describes the method, and the envelope to which errors are relative.
+"""
+
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+
+from .._typing import Array
+from .balancing import Balancing
+from .extent import Extent
+from .realization import Realization
+from .split import RESOLUTION, _origin_cluster, scale_states, separate, split
+from .subspaces import Subspaces
+
+_CEILING = 100  # times the fastest rate; a pole beyond it stands for an algebraic equation
+SAME_POLE = 1e-4  # relative distance from a pole of the pencil; rounding scatters a triple one so
+_UNDAMPED = 2e-11  # a damping ratio just above the one at which `split` keeps a pole
+_PER_DECADE = 8  # frequencies to choose from, besides the resonances
+_KEPT_SHARE = 1e-3  # of the kept part's gain in the envelope; less asks too much near its poles
+_NEGLIGIBLE = 1e-12  # a share of the peak gain that is not worth a state
+
+
+def gains(responses: Array) -> Array:
+    """Return the largest singular value of each (outputs, inputs) matrix."""
+    return np.linalg.svd(responses, compute_uv=False)[:, 0]
+
+
+@dataclass(frozen=True, eq=False)
+class Candidate:
+    """``stable + kept``, with the sparse model's gain at both ends of the axis."""
+
+    stable: Realization
+    kept: Realization
+    stray: Realization  # unstable, and not known to be in the sparse pencil
+    grid: Array  # frequencies that cover the band and each resonance
+    peaks: tuple[float, float, float]  # g, a and b of the envelope
+    boundary: float  # a pole that decays more slowly than this is not safely stable
+    origin: float  # a pole nearer to the origin than this is an integrator
+
+    @cached_property
+    def model(self) -> Realization:
+        return self.stable + self.kept
+
+    @cached_property
+    def response(self) -> Array:
+        return self.model.response(1j * self.grid)
+
+    @cached_property
+    def hankel_values(self) -> Array:
+        """Those of the stable part, over its peak gain."""
+        return Balancing(self.stable).hankel_values / self.peaks[0]
+
+    def scale(self, omega: Array) -> Array:
+        """Return the envelope."""
+        (g, a, b), root = self.peaks, np.sqrt(omega)
+        envelope = np.minimum(g, np.minimum(a / root, b * root)).clip(_NEGLIGIBLE * g)
+        # Beside an undamped pole, the response magnifies the rounding of that pole.
+        nearness = omega / abs(1j * omega[:, None] - np.append(self.kept.poles, 0)).min(axis=1)
+        return envelope + _KEPT_SHARE * nearness * gains(self.kept.response(1j * omega))
+
+    def is_unsafe(self, pole: complex) -> bool:
+        """Tell whether a pole is unstable or undamped, and no integrator."""
+        return abs(pole) > self.origin and bool(_unsafe(np.array(pole), self.boundary))
+
+    def strays_by_strength(self) -> Array:
+        """Return the stray poles with Im ≥ 0, those with the highest peak first."""
+        poles = self.stray.poles[(self.stray.poles.imag >= 0) & (self.stray.poles != 0)]
+        if not len(poles):
+            return poles
+        mirrored = -poles.conj() - SAME_POLE * abs(poles)
+        strength = gains(self.stray.response(mirrored)) / self.scale(abs(poles))
+        return poles[np.argsort(-strength, kind="stable")]
+
+
+def make_candidate(
+    spaces: Subspaces, extent: Extent, confirmed: list[complex], norm: float
+) -> Candidate:
+    """Project, and keep the unstable poles that are among the `confirmed` ones of the pencil."""
+    assert extent.at_infinity is not None
+    whole = spaces.dense(_CEILING * extent.fastest).with_feedthrough(extent.at_infinity)
+    poles, boundary, origin = whole.poles, RESOLUTION * norm, 0.0
+    at_origin = np.zeros(whole.order, dtype=bool)
+    if extent.at_zero is None:
+        at_origin = _origin_cluster(poles, norm)
+        origin = max(boundary, 10 * abs(poles[at_origin]).max(initial=0.0))
+    unsafe, stable = separate(whole, at_origin | _unsafe(poles, boundary))
+    upper = unsafe.poles.real + 1j * abs(unsafe.poles.imag)
+    is_true = (abs(upper[:, None] - confirmed) <= SAME_POLE * abs(upper[:, None])).any(axis=1)
+    kept, stray = separate(unsafe, is_true | (abs(upper) <= origin))
+    if at_origin.any():  # before any scaling, which would blur a rounded double integrator
+        parts = split(stable + kept, norm, minimal=False)
+        stable, kept = parts.stable, parts.kept
+    stable = scale_states(stable)  # with transport, its entries dwarf its poles
+    grid = _grid(np.concatenate([stable.poles, stray.poles]), extent)
+    values, root = stable.response(1j * grid), np.sqrt(grid)
+    g = float(gains(values).max()) or 1.0
+    a = float((gains(values - stable.D) * root).max()) or g * root[-1]
+    b = float((gains(values - stable.dcgain) / root).max()) or g / root[0]
+    if extent.at_zero is not None:
+        missing = extent.at_zero.value - stable.dcgain - kept.dcgain
+        stable = _with_lag(stable, missing, a / b, _NEGLIGIBLE * g)
+    return Candidate(stable, kept, stray, grid, (g, a, b), boundary, origin)
+
+
+def _unsafe(poles: Array, boundary: float) -> Array:
+    return poles.real >= -np.maximum(boundary, _UNDAMPED * abs(poles))
+
+
+def _grid(poles: Array, extent: Extent) -> Array:
+    slowest = extent.slowest if extent.at_zero else abs(poles).min(initial=extent.slowest * 10)
+    low, high = max(slowest / 10, RESOLUTION * extent.slowest), 3 * extent.fastest
+    band = np.geomspace(low, high, 2 + int(_PER_DECADE * np.log10(high / low)))
+    light = poles[poles.imag > 3 * abs(poles.real)]
+    # On the flank of a peak, a wrong frequency shows as much as a wrong damping.
+    flanks = light.imag + 0.5 * np.maximum(abs(light.real), 1e-9 * light.imag)
+    return np.union1d(band, flanks)
+
+
+def _with_lag(stable: Realization, gain: Array, rate: float, least: float) -> Realization:
+    """Add ``gain rate/(s + rate)``. At the envelope's crest this adds the least relative error."""
+    left, sizes, right = np.linalg.svd(gain, full_matrices=False)
+    roots = np.sqrt(rate * sizes[sizes > least])
+    B, C = roots[:, None] * right[: len(roots)], left[:, : len(roots)] * roots
+    return stable + Realization(-rate * np.eye(len(roots)), B, C, np.zeros_like(gain))

@@ -1,0 +1,279 @@
+"""Adaptive rational Krylov projection of a proper sparse model G onto a small dense one.
+
+Each round projects (see `subspaces`) and then tests the result against direct solves at new
+frequencies: in turn where the last round changed it most, and where the samples are thinnest for
+the poles nearby. A solve that it misses joins the bases. It is accepted when it misses none, so
+its error is measured at frequencies that it has not used.
+
+A projection can have unstable poles that G lacks. Each is looked for in the sparse pencil. One that
+is found there is interpolated and kept. The others are left out before the test, and a small lag
+restores the DC gain.
+
+Errors are relative to the envelope min(g, a/√ω, b√ω), where g, a and b are the peaks of |G|,
+√ω |G - G(∞)| and |G - G(0)|/√ω. So one figure stands for the H∞, the H2 and the step error.
+"""
+
+from collections.abc import Iterator
+from contextlib import suppress
+from dataclasses import dataclass, field
+
+import numpy as np
+
+from .._errors import ReductionError
+from .._typing import Array
+from .candidate import SAME_POLE, Candidate, gains, make_candidate
+from .extent import Extent
+from .pencil import Pencil, Solution
+from .realization import Realization
+from .subspaces import Subspaces
+
+_FINEST, _COARSEST = 1e-10, 1e-4  # the range of the goal; rounding prevents a finer one
+_MARGIN = 1e-2  # the goal, over the least error that a model of the order can have
+_MOST_STATES, _MOST_ENTRIES = 800, 250_000_000  # of a basis: bounds on dense work and on memory
+_MOST_ROUNDS = 60  # a last resort: the bases fill up or stall long before
+_MOST_DIRECTIONS = 12  # from one solve; more fill the bases with one frequency
+_MOST_KEPT = 100  # unstable and undamped poles, each of which costs two factorisations
+_FIRST_STRIDE = 100.0  # between the first frequencies
+_FAINT = 1e-8  # of the gain so far; a first solve below it only serves as a test
+_CHECKS = 6, 60  # new frequencies to pass; resonances and cheap solves raise their number
+_ROUND_COST = 0.05, 1e6  # dense work per cubed state and per round, in entries of an LU
+# Rounding has the last word once this many rounds have not halved the error, and the error is
+# below that level or the bases have grown by less than that factor.
+_STALL = 3, 1e-7, 1.05
+_REFINEMENTS = 3  # factorisations in which a guess must settle on a pole
+_BESIDE = 1e-6  # how far from a pole it is interpolated, relative to its modulus
+
+
+@dataclass(frozen=True, eq=False)
+class Projection:
+    """A dense stand-in for a sparse model, and how far it can be trusted."""
+
+    model: Realization
+    error: float  # the largest at any direct solve, relative to the envelope
+    goal: float  # the error that it was made for; zero if trying again would not lower it
+    hankel_values: Array  # of the stable part, over its peak gain
+    peaks: tuple[float, float, float]  # g, a and b
+    grid: Array  # frequencies that cover the band and each resonance
+    envelope: Array  # on that grid
+
+
+def goal_for(hankel_values: Array, order: int, tol: float) -> float:
+    """Return the error allowed to a projection that is to be reduced to `order`, or to `tol`."""
+    least = min(hankel_values[order:].max(initial=0.0), tol)
+    return float(np.clip(_MARGIN * least, _FINEST, _COARSEST))
+
+
+def project(pencil: Pencil, extent: Extent, order: int, tol: float, norm: float) -> Projection:
+    """Return the projection; `norm` decides what is an integrator, as in `split`."""
+    return _Projector(pencil, extent, norm).run(order, tol)
+
+
+@dataclass
+class _Samples:
+    """The direct solves on the imaginary axis."""
+
+    omega: list[float] = field(default_factory=list)
+    values: list[Array] = field(default_factory=list)
+    noise: list[float] = field(default_factory=list)
+
+    def errors(self, candidate: Candidate) -> tuple[Array, Array]:
+        """Return the error at each, and what rounding in the solve leaves of it."""
+        omega = np.array(self.omega)
+        gaps = gains(np.array(self.values) - candidate.model.response(1j * omega))
+        scale = candidate.scale(omega)
+        return gaps / scale, (gaps - self.noise) / scale
+
+
+class _Projector:
+    def __init__(self, pencil: Pencil, extent: Extent, norm: float) -> None:
+        self._extent, self._norm = extent, norm
+        rate = _central_rate(pencil, extent)
+        self._pencil = pencil.equilibrated(rate)
+        capacity = min(_MOST_STATES, _MOST_ENTRIES // pencil.order, pencil.order)
+        self._spaces = Subspaces(self._pencil, rate, capacity)
+        self._samples = _Samples()
+        self._used: set[float] = set()
+        self._kept: list[complex] = []  # poles of the sparse pencil, with Im ≥ 0
+        self._cleared: list[complex] = []  # places where it has none that is unstable
+        self._entries = 1
+
+    def run(self, order: int, tol: float) -> Projection:
+        self._start()
+        previous = best = None
+        history: list[tuple[float, int]] = []
+        for rounds_left in reversed(range(_MOST_ROUNDS)):
+            size = self._spaces.size
+            candidate = make_candidate(self._spaces, self._extent, self._kept, self._norm)
+            goal = goal_for(candidate.hankel_values, order, tol)
+            misses = self._test(candidate, previous, goal)
+            best = min([candidate, best or candidate], key=self._error)
+            history.append((self._error(best), size))
+            is_stuck = self._spaces.size == size or _has_stalled(history) or rounds_left < 3
+            is_last = not misses or is_stuck
+            if self._examine(candidate, is_last) and rounds_left:
+                best, history = None, []  # these lack a pole
+            elif is_last:
+                break
+            previous = candidate
+        best = best if misses and best else candidate
+        errors, excess = self._samples.errors(best)
+        reached = goal if excess.max() <= goal else 0.0
+        return Projection(
+            model=best.model,
+            error=float(errors.max()),
+            goal=reached,
+            hankel_values=best.hankel_values,
+            peaks=best.peaks,
+            grid=best.grid,
+            envelope=best.scale(best.grid),
+        )
+
+    def _error(self, candidate: Candidate) -> float:
+        return float(self._samples.errors(candidate)[0].max())
+
+    def _start(self) -> None:
+        if self._extent.at_zero is None:
+            self._interpolate(self._pencil.solve(0.137 * self._extent.slowest))
+        peak = 0.0
+        for omega in _first_frequencies(self._extent).tolist():
+            if solution := self._sample(omega):
+                # Where nothing gets through, states and costates would make WᵀKV singular.
+                gap = solution.value - self._extent.at_infinity
+                peak = max(peak, float(np.linalg.norm(gap, 2)))
+                self._interpolate(solution, gap, _FAINT * peak)
+                if np.linalg.norm(gap, 2) >= _FAINT * peak:
+                    self._used.add(omega)
+
+    def _sample(self, omega: float) -> Solution | None:
+        """Solve at a frequency and record the response; None if a pole lies exactly there."""
+        with suppress(np.linalg.LinAlgError):
+            factors = self._pencil.factor(1j * omega)
+            solution, self._entries = self._pencil.solve(1j * omega, factors), factors.entries
+            if omega not in self._samples.omega:
+                self._samples.omega.append(omega)
+                self._samples.values.append(solution.value)
+                self._samples.noise.append(float(np.linalg.norm(solution.noise)))
+            return solution
+        return None
+
+    def _interpolate(self, solution: Solution, gap: Array | None = None, least: float = 0) -> None:
+        """Match a solve in the directions in which `gap`, by default all of it, reaches `least`."""
+        gap = solution.value - self._pencil.D if gap is None else gap
+        left, sizes, right = np.linalg.svd(gap, full_matrices=False)
+        count = min(np.count_nonzero(sizes >= least), _MOST_DIRECTIONS)
+        self._spaces.interpolate(solution, left[:, :count], right[:count].conj().T)
+
+    def _test(self, candidate: Candidate, previous: Candidate | None, goal: float) -> int:
+        """Test at new frequencies, interpolate where that fails, and return how often it did."""
+        size, misses = self._spaces.size, 0
+        affordable = int((_ROUND_COST[0] * size**3 + _ROUND_COST[1]) / self._entries)
+        resonances = np.count_nonzero(candidate.model.poles.imag > -candidate.model.poles.real)
+        checks = min(_CHECKS[0] + int(resonances + _ROUND_COST[1] / self._entries), _CHECKS[1])
+        for omega in self._frequencies(candidate, previous, goal, checks):
+            if (solution := self._sample(omega)) is None:
+                continue
+            point = np.array([omega])
+            gap = solution.value - candidate.model.response(1j * point)[0]
+            allowed = goal * candidate.scale(point)[0] + np.linalg.norm(solution.noise)
+            if np.linalg.norm(gap, 2) > allowed:
+                self._interpolate(solution, gap, allowed / 10)
+                self._used.add(omega)
+                misses += 1
+                if misses > affordable + 1 or self._spaces.size > 1.5 * size + 10:
+                    break
+        return misses
+
+    def _frequencies(
+        self, candidate: Candidate, previous: Candidate | None, goal: float, count: int
+    ) -> Iterator[float]:
+        """Yield the unused samples that the candidate misses, and then `count` new frequencies."""
+        solved, excess = np.array(self._samples.omega), self._samples.errors(candidate)[1]
+        ranked = solved[np.argsort(-excess)[: np.count_nonzero(excess > goal)]]
+        yield from [omega for omega in ranked.tolist() if omega not in self._used]
+        grid, scale = candidate.grid, candidate.scale(candidate.grid)
+        doubt = gains(candidate.stray.response(1j * grid))
+        if previous is not None:
+            doubt += gains(candidate.response - previous.model.response(1j * grid))
+        claims = [np.sqrt(gains(candidate.response) / scale + goal), doubt / scale + goal]
+        # A response changes over about the distance to the nearest pole.
+        reach = abs(1j * grid[:, None] - np.append(candidate.model.poles, 0)).min(axis=1)
+        distance = abs(np.log(grid[:, None] / solved)).min(axis=1)
+        for turn in range(count):
+            novelty = distance / (distance + 2 * reach / grid)
+            omega = float(grid[np.argmax(claims[turn % 2] * novelty**2)])
+            distance = np.minimum(distance, abs(np.log(grid / omega)))
+            yield omega
+
+    def _examine(self, candidate: Candidate, is_last: bool) -> bool:
+        """Look in the pencil for the stray poles, and tell whether a new unstable one was found.
+
+        Most strays vanish by themselves, so until the last round only the strongest are tried.
+        """
+        strays, known = candidate.strays_by_strength(), len(self._kept)
+        for stray in strays.tolist() if is_last else strays[: 2 + known].tolist():
+            if _is_among(stray, self._cleared):
+                continue
+            self._cleared.append(stray)
+            with suppress(np.linalg.LinAlgError):
+                for guess in self._pencil.poles_near(stray + _BESIDE * abs(stray)).tolist():
+                    self._verify(complex(guess.real, abs(guess.imag)), candidate)
+        return len(self._kept) > known
+
+    def _verify(self, pole: complex, candidate: Candidate) -> None:
+        """Keep an unstable pole if a factorisation right beside it finds it again.
+
+        From afar, a pencil that is far from normal shows poles that it does not have.
+        """
+        for _ in range(_REFINEMENTS):
+            if not candidate.is_unsafe(pole) or _is_among(pole, self._kept):
+                return
+            found = self._pencil.poles_near(pole + _BESIDE * abs(pole))
+            if not len(found):
+                return
+            guess, pole = pole, complex(found[np.argmin(abs(found - pole))])
+            if abs(pole - guess) < SAME_POLE * abs(pole) and candidate.is_unsafe(pole):
+                self._keep(pole)
+                return
+
+    def _keep(self, pole: complex) -> None:
+        pole = pole if pole.imag > _BESIDE * abs(pole) else complex(pole.real)
+        self._kept.append(pole)
+        if sum(1 + bool(kept.imag) for kept in self._kept) > _MOST_KEPT:
+            raise ReductionError(
+                f"The plant has more than {_MOST_KEPT} unstable or undamped poles, and a model "
+                "would have to keep them all. Add damping, or move every pole to the left by "
+                "passing A - alpha * E; in discrete time, scale A down."
+            )
+        self._interpolate(self._pencil.solve(pole + _BESIDE * abs(pole)))
+
+
+def _first_frequencies(extent: Extent) -> Array:
+    count = 2 + int(np.log(extent.fastest / extent.slowest) / np.log(_FIRST_STRIDE))
+    return np.geomspace(0.73 * extent.slowest, 1.37 * extent.fastest, count)
+
+
+def _central_rate(pencil: Pencil, extent: Extent) -> float:
+    """Return the rate at which the projection's rounding is to be least.
+
+    That is the middle of the poles, or the envelope's crest where very slow poles hardly show.
+    """
+    middle = 1.0137 * float(np.sqrt(extent.slowest * extent.fastest))
+    if pencil.is_diffusive or extent.at_zero is None:
+        return middle
+    omega = _first_frequencies(extent)
+    values = np.array([pencil.solve(1j * w).value for w in omega.tolist()])
+    a = (gains(values - extent.at_infinity) * np.sqrt(omega)).max()
+    b = (gains(values - extent.at_zero.value) / np.sqrt(omega)).max()
+    return float(np.clip(a / b, middle, max(middle, extent.fastest))) if b else middle
+
+
+def _is_among(pole: complex, poles: list[complex]) -> bool:
+    return any(abs(other - pole) < _BESIDE * abs(pole) for other in poles)
+
+
+def _has_stalled(history: list[tuple[float, int]]) -> bool:
+    rounds, level, growth = _STALL
+    if len(history) <= rounds:
+        return False
+    (old_error, old_size), (error, size) = history[-1 - rounds], history[-1]
+    return 2 * error > old_error and (error < level or size < growth * old_size)
