@@ -1,0 +1,167 @@
+"""From a descriptor plant's matrices to an ordinary plant, by a projection that calls share."""
+
+from collections.abc import Iterator
+from contextlib import contextmanager
+from dataclasses import dataclass, field, fields, replace
+from typing import Any, NamedTuple
+
+import numpy as np
+from tqdm import tqdm
+
+from .._errors import ReductionError
+from .._linear.descriptions import Matrices
+from .._linear.extent import Extent, find_extent
+from .._linear.krylov import Projection, goal_for, project
+from .._linear.pencil import Factors, Pencil
+from .._linear.realization import Realization
+from .._linear.split import RESOLUTION
+from .._typing import Array
+from .plant import Interface, Plant, RationalPlant, ResponsePlant
+from .rational import rational_plant
+from .responses import check_grid
+
+# One projection serves every order up to this; a higher one makes low orders wait for accuracy.
+_SHARED_ORDER = 30
+_SLOWEST_SHARE = 1e-3  # of the slowest rate: where the stability boundary lies at the most
+_DENSE_STATES = 200  # up to here, with a regular E, projecting would save nothing
+
+
+class Demand(NamedTuple):
+    """What a call asks of a descriptor plant; other plants have no use for it."""
+
+    order: int = 0  # the highest order of the models
+    tol: float | None = None  # the relative error that they are to reach
+    omega: Any = None  # the band on which an improper plant is read
+    progress: bool = False
+
+
+@dataclass(frozen=True, eq=False)
+class ProjectedPlant(RationalPlant):
+    """A plant that stands in for a sparse one."""
+
+    projection: Projection
+    source: "ProjectedOnce"
+
+
+@dataclass(eq=False)
+class ProjectedOnce:
+    """A sparse model, and what has been computed from it so far.
+
+    Each result is stored only once it is complete, so an interrupted call leaves nothing behind.
+    """
+
+    pencil: Pencil
+    interface: Interface
+    _extent: Extent | None = None
+    _plant: RationalPlant | None = None
+    _responses: dict[float, Array] = field(default_factory=dict)
+
+    def plant(self, demand: Demand) -> Plant:
+        """Return the dense stand-in, or an improper plant's response on the demanded band."""
+        order, tol = max(demand.order, _SHARED_ORDER), demand.tol or 1.0
+        if self._plant is not None and _suffices(self._plant, order, tol):
+            return self._plant
+        with self._watched(demand.progress) as pencil:
+            extent = self._extent = self._extent or find_extent(pencil)
+            if extent.at_infinity is None:
+                return self._on_band(pencil, demand.omega)
+            if pencil.order <= _DENSE_STATES and extent.has_regular_mass:
+                plant = self._whole()
+            else:
+                plant = self._projected(pencil, extent, order, tol)
+        self._plant = plant
+        return plant
+
+    def response(self, omega: Array, pencil: Pencil | None = None) -> Array:
+        """Return direct solves at the user's frequencies, of shape (points, outputs, inputs)."""
+        dt = 2 * self.interface.half_step
+        for w in omega.tolist():
+            if w not in self._responses:
+                try:
+                    solution = (pencil or self.pencil).solve(np.exp(1j * w * dt) if dt else 1j * w)
+                except np.linalg.LinAlgError:
+                    raise ReductionError(
+                        f"The plant has a pole at {w:.6g} rad/s. Take that frequency out of omega."
+                    ) from None
+                self._responses[w] = solution.value
+        return np.array([self._responses[w] for w in omega.tolist()], dtype=complex)
+
+    @contextmanager
+    def _watched(self, progress: bool) -> Iterator[Pencil]:
+        try:
+            if not progress:
+                yield self.pencil
+                return
+            with tqdm(desc=f"Projecting {self.interface.name}", unit=" LU") as bar:
+                yield replace(self.pencil, on_factorization=bar.update)
+        except np.linalg.LinAlgError as error:
+            raise ReductionError(
+                "The plant's matrices are so badly conditioned that its projection broke down. "
+                "Rescale the states and the equations to similar sizes."
+            ) from error
+
+    def _whole(self) -> RationalPlant:
+        pencil = self.pencil
+        mass = Factors(pencil.E)
+        model = Realization(
+            mass.solve(pencil.A.toarray()), mass.solve(pencil.B), pencil.C, pencil.D
+        )
+        centre = float(self.interface.half_step > 0)
+        return rational_plant(Matrices(model, centre), self.interface, 0.0, None)
+
+    def _projected(self, pencil: Pencil, extent: Extent, order: int, tol: float) -> RationalPlant:
+        h, feedthrough = self.interface.half_step, extent.at_infinity
+        assert feedthrough is not None
+        if h:
+            pencil = _continuous_image(pencil, h)
+            extent = find_extent(pencil, RESOLUTION / h)
+        norm = max(extent.fastest, 0.5 / h if h else 0.0)
+        if extent.at_zero is not None:  # however slow a pole is, it is then no integrator
+            norm = min(norm, _SLOWEST_SHARE * extent.slowest / RESOLUTION)
+        projection = project(pencil, extent, order, tol, norm)
+        # The projection is already the continuous image.
+        image = replace(self.interface, dt=0)
+        plant = rational_plant(Matrices(projection.model, 0.0), image, 0.0, norm)
+        plant = replace(plant, interface=self.interface, feedthrough=feedthrough)
+        if extent.at_zero is not None and not plant.integrators:
+            steady = extent.at_zero.value - plant.kept.dcgain
+            plant = replace(
+                plant, steady=steady, steady_noise=plant.steady_noise + extent.at_zero.noise
+            )
+        parts = {part.name: getattr(plant, part.name) for part in fields(plant)}
+        return ProjectedPlant(**parts, projection=projection, source=self)
+
+    def _on_band(self, pencil: Pencil, omega: Any) -> ResponsePlant:
+        interface = self.interface
+        if omega is None:
+            fault = "it is not causal" if interface.half_step else "its gain grows without bound"
+            raise ReductionError(
+                f"The plant is improper: {fault}, so no state-space model follows it at all "
+                "frequencies. Fit it on a band with a search, as in "
+                "reduce(G, 10, omega=np.geomspace(low, high, 200))."
+            )
+        grid = check_grid(omega, interface.half_step)
+        values, centre = self.response(grid, pencil), float(interface.half_step > 0)
+        factors = pencil.regular_factors(centre * pencil.E - pencil.A)
+        gain: Any = pencil.solve(centre, factors).value if factors else None
+        if interface.is_siso:
+            values, gain = values[:, 0, 0], None if gain is None else gain.item()
+        return ResponsePlant(interface, None, grid, values, gain)
+
+
+def _suffices(plant: RationalPlant, order: int, tol: float) -> bool:
+    if not isinstance(plant, ProjectedPlant):
+        return True
+    projection = plant.projection
+    goal = goal_for(projection.hankel_values, order, tol)
+    return min(projection.error, projection.goal) <= goal
+
+
+def _continuous_image(pencil: Pencil, h: float) -> Pencil:
+    try:
+        return pencil.continuous_image(h)
+    except np.linalg.LinAlgError:
+        raise ReductionError(
+            "The system has a pole at z = -1, which is not supported. "
+            "Move it slightly inside or outside the unit circle."
+        ) from None
