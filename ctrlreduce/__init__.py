@@ -12,6 +12,7 @@ from ._api.reduce import fit, reduce
 from ._delays.delayed import DelayedTransferFunction, with_delay
 from ._delays.process import ProcessParameters
 from ._errors import ReductionError, ReductionWarning
+from ._plants.descriptor import descriptor
 from ._results.certificate import Certificate
 from ._results.comparison import Comparison, ComparisonRow
 from ._results.reduction import Reduction
@@ -36,6 +37,7 @@ __all__ = [
     "benchmarks",
     "certify",
     "compare",
+    "descriptor",
     "fit",
     "methods",
     "metrics",

@@ -40,6 +40,7 @@ def test_samples(page, tmp_path, monkeypatch):
         ("dead_time_pi", "on the process: gain margin 3.4", True),
         ("controller", "new loop:      stable", True),
         ("comparison", "stability-equation", True),
+        ("sparse_plant", "on a projection within", True),
         ("paper_tables", "8.0668e-04", False),
     ],
 )

@@ -20,7 +20,7 @@ MAY_IMPORT = {
     for folder, imported in re.findall(r"^\| `([\w/]+)/` \|.*\|(.*)\|$", MANUAL, re.MULTILINE)
 }
 PUBLIC = {
-    ctrlreduce: "Certificate certify "
+    ctrlreduce: "Certificate certify descriptor "
     "Comparison ComparisonRow DelayedTransferFunction ProcessParameters Reduction "
     "ReductionError ReductionWarning Sweep SweepRow benchmarks compare fit methods metrics "
     "optimize reduce sweep with_delay",

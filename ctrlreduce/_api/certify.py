@@ -17,6 +17,7 @@ from .._plants.handback import hand_back
 from .._plants.intake import take_in
 from .._plants.model import Model
 from .._plants.plant import RationalPlant
+from .._plants.projected import ProjectedPlant
 from .._results.certificate import Certificate
 from .._typing import is_real
 from .metric.objectives import OBJECTIVES, objective_name
@@ -230,6 +231,11 @@ def _check_plant(sys: Any, order: int) -> RationalPlant:
         raise ReductionError(
             "certify needs a TransferFunction or StateSpace, not data or a function. "
             "Fit a model of high order with reduce, and certify the reductions of that."
+        )
+    if isinstance(plant, ProjectedPlant):
+        raise ReductionError(
+            "A sparse plant is known through a projection whose error is estimated, not proved. "
+            "Certify a dense model of it, such as reduce(sys, 30, 'balanced')."
         )
     if not plant.interface.is_siso:
         raise ReductionError(

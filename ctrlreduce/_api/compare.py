@@ -12,6 +12,7 @@ from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._plants.intake import RATIONAL_TYPES
 from .._plants.plant import Plant, RationalPlant, finite_dcgain
+from .._plants.sparse_intake import plant_to_report
 from .._results.comparison import Comparison, ComparisonRow
 from ..metrics._difference import Difference, channel_pairs
 from ..metrics._frequency import hinf_error
@@ -74,7 +75,7 @@ def compare(
         raise ReductionError("name would give every model the same name. Leave it out.")
     if chosen.objective is None and not chosen.match_dc and not chosen.fits_delay:
         chosen = replace(chosen, objective="hinf")
-    request = Request(sys, chosen)
+    request = Request(sys, chosen, order)
     plant, loop = request.plant, request.loop
     entries = _entries(_default_methods(plant, chosen) if methods is None else methods, models)
     scorer = _Scorer(request, transient)
@@ -86,7 +87,7 @@ def compare(
     rows.sort(key=lambda row: (math.isnan(row.value), float(f"{row.value:.7e}"), bool(row.failure)))
     return Comparison(
         rows=tuple(rows),
-        plant=sys,
+        plant=plant_to_report(sys, plant),
         plant_name=plant.interface.name,
         plant_ire=impulse_energy(plant) if isinstance(plant, RationalPlant) else math.nan,
         order=order,
@@ -170,7 +171,8 @@ class _Scorer:
         except ReductionError as error:
             return ComparisonRow(method=name, failure=str(error))
         assert isinstance(reading, RationalPlant)
-        return self._measured(name, model, reading)
+        note = " ".join(self._request.projection_doubts(reading, self.metric))
+        return replace(self._measured(name, model, reading), note=note)
 
     def _measured(self, name: str, system: Any, model: RationalPlant) -> ComparisonRow:
         plant, function, loop = self._plant, self._options.objective, self._request.loop

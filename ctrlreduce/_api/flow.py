@@ -161,6 +161,7 @@ class Reducer:
         system, reading, stored = self._delivery.checked(self._restored(model), spec)
         known_faults = self.plant.notes if isinstance(self.plant, RationalPlant) else ()
         all_notes = (*known_faults, *model.notes, *stored, *doubts(spec, reading, options.delay))
+        all_notes += tuple(self.request.projection_doubts(reading, self.metric))
         if (loop := self.request.loop) is not None:
             all_notes += tuple(loop.doubts(reading))
         return Outcome(system, reading, model.order, all_notes, source, report)

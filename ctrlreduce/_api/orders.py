@@ -58,7 +58,9 @@ def sweep(
                 f"A sweep takes at most {MAX_SWEEP:,} orders. Give fewer, such as range(1, 21)."
             )
         orders = sorted(set(orders))
-    reducer = reducer_for(request := Request(sys, chosen), method, measured=True)
+    reducer = reducer_for(
+        request := Request(sys, chosen, max(orders or [0])), method, measured=True
+    )
     _ = reducer.metric  # a bad grid or weight is an error of the call, not of each order
     orders = _lower_orders(reducer) if orders is None else orders
     if not orders:

@@ -10,6 +10,8 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ReductionError, ReductionWarning
+from .._plants.projection_error import projection_error
+from .._plants.sparse_intake import plant_to_report
 from .._results.reduction import Reduction
 from .._typing import Array, Seed, is_real
 from ..optimize import Optimizer
@@ -62,7 +64,8 @@ def reduce(
     Parameters
     ----------
     sys : TransferFunction, StateSpace, SciPy lti or dlti, FrequencyResponseData or callable
-        The plant. Data and functions of complex s need a frequency objective.
+        The plant; also a `descriptor` plant or a pyMOR model. Data and functions of complex s
+        need a frequency objective.
     order : int, default 2
         Number of poles of the model, or states if it is MIMO, its delay not counted. The plant's
         integrators and unstable poles are kept, and count.
@@ -213,7 +216,8 @@ def _run(
     elif callable(keywords.get("objective")):
         raise ReductionError("tol needs a named objective, which has a relative error. Give order.")
     resolve_method(method)  # before the plant, whose factorisation may take seconds
-    reducer = reducer_for(Request(sys, Options(**keywords)), method, measured=tol is not None)
+    request = Request(sys, Options(**keywords), order if tol is None else 0, tol)
+    reducer = reducer_for(request, method, measured=tol is not None)
     outcome = at_order(reducer, order) if tol is None else lowest_order_within(reducer, tol)
     return reducer, outcome, tol is None
 
@@ -239,7 +243,7 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
     value, report, loop = reducer.value(outcome), outcome.report, reducer.request.loop
     return Reduction(
         model=outcome.system,
-        plant=reducer.request.sys,
+        plant=plant_to_report(reducer.request.sys, reducer.plant),
         method=reducer.method,
         order=outcome.order,
         objective=reducer.objective,
@@ -251,6 +255,7 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
         history=report.history_ending_at(value) if report else np.array([[0, value]]),
         omega=reducer.metric.grid_for(outcome.reading),
         notes=outcome.notes,
+        projection_error=projection_error(reducer.plant),
         channel_errors=_channel_errors(reducer, outcome),
         loop=loop.given if loop else None,
         margins=loop.margins(outcome.reading) if loop else None,

@@ -10,6 +10,8 @@ import numpy as np
 from .._errors import ReductionError
 from .._plants.intake import take_in, with_dead_time_split_off
 from .._plants.plant import Plant, RationalPlant, ResponsePlant, data_frequencies
+from .._plants.projected import Demand, ProjectedPlant
+from .._plants.projection_error import projection_doubts
 from .._plants.responses import with_stated_gain, without_stated_delays
 from .._plants.weights import is_pair, is_system
 from .loop import Loop
@@ -23,11 +25,19 @@ from .options import Options
 class Request:
     """The user's system, taken in once."""
 
-    def __init__(self, sys: Any, options: Options, plant: Plant | None = None) -> None:
-        """`plant` is the reading of a channel, where that cannot be had by indexing `sys`."""
+    def __init__(
+        self,
+        sys: Any,
+        options: Options,
+        order: int = 0,
+        tol: float | None = None,
+        plant: Plant | None = None,
+    ) -> None:
+        """`order` and `tol` say how finely to project a sparse plant; `plant` is a channel's."""
         self.sys, self.options = sys, options
         if plant is None:
-            plant = take_in(with_dead_time_split_off(sys) if options.delay_range(None) else sys)
+            given = with_dead_time_split_off(sys) if options.delay_range(None) else sys
+            plant = take_in(given, demand=Demand(order, tol, options.omega, options.progress))
         self.is_per_channel = options.per_channel and not plant.interface.is_siso
         if not self.is_per_channel:
             if options.dcgain is not None:
@@ -61,7 +71,7 @@ class Request:
             if isinstance(self.sys, ct.LTI):
                 request = Request(self.sys[at], single)
             else:
-                request = Request(self.sys, single, self.plant.channel(*at))
+                request = Request(self.sys, single, plant=self.plant.channel(*at))
             if not _is_zero(request.plant):
                 requests[at] = request
         if not requests:
@@ -83,6 +93,14 @@ class Request:
                 name, self.plant, self.partner, options.omega, options.weight
             )
         return self._metrics[name]
+
+    def projection_doubts(self, model: Plant, metric: Metric) -> list[str]:
+        """Return a note if the value on a sparse plant's projection may not be the true one."""
+        if not isinstance(self.plant, ProjectedPlant):
+            return []
+        omega = metric.grid_for(model)
+        weights = None if omega is None else metric.error.weights(omega)
+        return projection_doubts(self.plant, model, omega, weights)
 
     def objective_label(self, metric: Metric) -> str:
         """Return the name under which results report the objective."""

@@ -12,7 +12,7 @@ from .._typing import Array
 from .balancing import Balancing
 from .extent import Extent
 from .realization import Realization
-from .split import RESOLUTION, _origin_cluster, scale_states, separate, split
+from .split import RESOLUTION, origin_cluster, scale_states, separate, split
 from .subspaces import Subspaces
 
 _CEILING = 100  # times the fastest rate; a pole beyond it stands for an algebraic equation
@@ -84,7 +84,7 @@ def make_candidate(
     poles, boundary, origin = whole.poles, RESOLUTION * norm, 0.0
     at_origin = np.zeros(whole.order, dtype=bool)
     if extent.at_zero is None:
-        at_origin = _origin_cluster(poles, norm)
+        at_origin = origin_cluster(poles, norm)
         origin = max(boundary, 10 * abs(poles[at_origin]).max(initial=0.0))
     unsafe, stable = separate(whole, at_origin | _unsafe(poles, boundary))
     upper = unsafe.poles.real + 1j * abs(unsafe.poles.imag)

@@ -36,7 +36,7 @@ def boundary_norm(model: Realization) -> float:
     and beside it the slow poles of the weights would pass for integrators.
     """
     norm, poles = float(abs(model.A).sum(axis=0).max(initial=0.0)), model.in_schur_form().poles
-    rates = np.sort(abs(poles[~_origin_cluster(poles, norm)]))
+    rates = np.sort(abs(poles[~origin_cluster(poles, norm)]))
     gaps = np.flatnonzero(rates[1:] > _FAR_BEYOND * rates[:-1])
     return min(norm, 100 * rates[gaps[-1]]) if len(gaps) else norm
 
@@ -49,7 +49,7 @@ def split(model: Realization, norm: float, *, minimal: bool) -> Split:
     """
     model = model.in_schur_form()
     poles = model.poles
-    origin = _origin_cluster(poles, norm)
+    origin = origin_cluster(poles, norm)
     unsafe = origin | (poles.real >= -np.maximum(RESOLUTION * norm, 1e-11 * abs(poles)))
     if not unsafe.any():
         return Split(model, Realization.static(np.zeros_like(model.D)), 0)
@@ -59,7 +59,7 @@ def split(model: Realization, norm: float, *, minimal: bool) -> Split:
     integrators = int(origin.sum())
     if not minimal:
         kept = _drop_hidden(kept, stable, model, poles[~origin], norm)
-        integrators = int(_origin_cluster(kept.poles, norm).sum())
+        integrators = int(origin_cluster(kept.poles, norm).sum())
     return Split(stable, _snap_to_origin(kept, integrators), integrators)
 
 
@@ -86,7 +86,7 @@ def separate(model: Realization, chosen: Array) -> tuple[Realization, Realizatio
     )
 
 
-def _origin_cluster(poles: Array, norm: float) -> Array:
+def origin_cluster(poles: Array, norm: float) -> Array:
     """Mark the largest set of slow poles whose polynomial is a power of s, to rounding."""
     sizes = abs(poles)
     cluster = sizes == 0

@@ -4,6 +4,7 @@ from typing import Any
 
 import control as ct
 import numpy as np
+from scipy import sparse
 
 _TAPS = "For the taps of an FIR filter, pass ct.tf(taps, [1] + [0] * (len(taps) - 1), dt)."
 _SECTIONS = "For second-order sections, pass scipy.signal.dlti(*scipy.signal.sos2zpk(sos), dt=dt)."
@@ -30,6 +31,8 @@ def how_to_pass(given: Any) -> str:
         return "Time data is not supported; estimate a frequency response from it first."
     if isinstance(getattr(given, "model", None), ct.LTI):
         return "Pass its .model."
+    if any(map(sparse.issparse, given if isinstance(given, tuple | list) else [given])):
+        return "For sparse matrices, pass ctrlreduce.descriptor(A, B, C, D, E)."
     if isinstance(given, tuple | list | np.ndarray) and (advice := _for_numbers(given)):
         return advice
     return "Build one with ct.tf(num, den) or ct.ss(A, B, C, D)."

@@ -16,18 +16,22 @@ from .._linear.roots import in_exact_pairs
 from .._typing import Array
 from .advice import how_to_pass
 from .plant import Interface, Plant, RationalPlant
+from .projected import Demand
 from .rational import rational_plant
 from .responses import data_plant, function_plant
+from .sparse_intake import is_sparse_plant, sparse_plant
 
 RATIONAL_TYPES = ct.TransferFunction | ct.StateSpace | signal.lti | signal.dlti
 
 
-def take_in(sys: Any, like: Plant | None = None) -> Plant:
+def take_in(sys: Any, like: Plant | None = None, demand: Demand | None = None) -> Plant:
     """Return the plant that `sys` stands for; `sys` itself is only read.
 
     A model that is to be compared with a plant is taken in `like` it, so that both draw the line
     between slow poles and integrators at the same place.
     """
+    if is_sparse_plant(sys):
+        return sparse_plant(sys, demand or Demand())
     if isinstance(sys, ct.FrequencyResponseData):
         return data_plant(sys, _interface(sys))
     if isinstance(sys, RATIONAL_TYPES):
@@ -117,7 +121,7 @@ def _check_size(states: int) -> None:
     if states > MAX_STATES:
         raise ReductionError(
             f"The system has {states:,} states; the limit is {MAX_STATES:,}. "
-            "Bring it below that with a sparse method first, for instance one of pyMOR's."
+            "Pass ctrlreduce.descriptor(A, B, C, D), best with a sparse A."
         )
 
 

@@ -35,7 +35,7 @@ class Demand(NamedTuple):
     progress: bool = False
 
 
-@dataclass(frozen=True, eq=False)
+@dataclass(frozen=True, eq=False, kw_only=True)
 class ProjectedPlant(RationalPlant):
     """A plant that stands in for a sparse one."""
 
@@ -128,6 +128,15 @@ class ProjectedOnce:
             plant = replace(
                 plant, steady=steady, steady_noise=plant.steady_noise + extent.at_zero.noise
             )
+        whole = plant
+
+        def channel(output: int, input_: int) -> RationalPlant:
+            single, at = whole.channel(output, input_), np.ix_([output], [input_])
+            interface = self.interface.channel(output, input_)
+            single = replace(single, interface=interface, feedthrough=whole.feedthrough[at])
+            return single if whole.kept.order else replace(single, steady=whole.steady[at])
+
+        plant = replace(plant, channel=channel)
         parts = {part.name: getattr(plant, part.name) for part in fields(plant)}
         return ProjectedPlant(**parts, projection=projection, source=self)
 

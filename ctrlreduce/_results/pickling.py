@@ -8,6 +8,7 @@ import numpy as np
 
 from .._plants.grids import default_grid, log_grid
 from .._plants.intake import take_in
+from .._plants.sparse_intake import as_descriptor, is_sparse_plant
 
 
 class HoldsSystems:
@@ -35,6 +36,8 @@ def _pack(value: Any, samples_functions: bool) -> Any:
             "states": value.state_labels,
         }
         return {"state_space": (value.A, value.B, value.C, value.D, value.dt), "names": names}
+    if is_sparse_plant(value):
+        return as_descriptor(value)
     if isinstance(value, Mapping):  # a problem's options
         return {key: _pack(entry, False) for key, entry in value.items()}
     if samples_functions and callable(value) and not isinstance(value, ct.LTI):

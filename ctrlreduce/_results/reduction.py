@@ -44,6 +44,8 @@ class Reduction(HoldsSystems):
         The grid of a frequency objective, in rad/s.
     notes : tuple of str
         The text of each `ReductionWarning` of the call.
+    projection_error : float or None
+        The relative error of the dense model that stood in for a `descriptor` plant.
     channel_errors : ndarray of shape (outputs, inputs) or None
         The relative error of each channel of a MIMO model; NaN where the plant's is zero.
     loop : object or None
@@ -66,6 +68,7 @@ class Reduction(HoldsSystems):
     history: Array
     omega: Array | None
     notes: tuple[str, ...]
+    projection_error: float | None = None
     channel_errors: Array | None = None
     loop: Any = None
     margins: Margins | None = None
@@ -97,6 +100,8 @@ class Reduction(HoldsSystems):
         ]
         if not np.isnan(self.relative_error):
             lines[1] += f", relative error {self.relative_error:.3g}"
+        if self.projection_error is not None:
+            lines[1] += f", on a projection within {self.projection_error:.1g} of the plant"
         if self.evaluations:
             lines.append(
                 f"from the {self.source}, {self.unpolished_value:.6g} before the polish, "

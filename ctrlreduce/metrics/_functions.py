@@ -1,13 +1,17 @@
 """The public measures, which take the user's systems in and hand the work on."""
 
+import warnings
 from typing import Any
 
+import control as ct
 import numpy as np
 from numpy.typing import ArrayLike
 
-from .._errors import ReductionError
+from .._errors import ReductionError, ReductionWarning
 from .._plants.intake import take_in
 from .._plants.plant import Plant, RationalPlant
+from .._plants.projected import Demand
+from .._plants.projection_error import projection_doubts
 from .._plants.responses import check_grid
 from .._plants.weights import weights_at
 from .._typing import Array, is_real
@@ -127,9 +131,12 @@ def frequency_error(G: Any, R: Any, omega: ArrayLike, p: float = 2, *, weight: A
     """
     if not is_real(p) or not p > 0:
         raise ReductionError(f"p must be a positive number, not {p!r}.")
-    plant, model = take_in_pair(G, R)
+    plant, model = take_in_pair(G, R, omega)
     grid = check_grid(omega, plant.interface.half_step)
-    return _frequency.grid_error(plant, model, grid, weights_at(weight, grid, plant), p)
+    weights = weights_at(weight, grid, plant)
+    for note in projection_doubts(plant, model, grid, weights):
+        warnings.warn(note, ReductionWarning, stacklevel=2)
+    return _frequency.grid_error(plant, model, grid, weights, p)
 
 
 def hankel_values(G: Any) -> Array:
@@ -148,9 +155,14 @@ def hankel_values(G: Any) -> Array:
     return _rational(take_in(G)).hankel_values
 
 
-def take_in_pair(G: Any, R: Any) -> tuple[Plant, Plant]:
-    plant = take_in(G)
-    return plant, take_in_model(R, plant)
+def take_in_pair(G: Any, R: Any, omega: Any = None) -> tuple[Plant, Plant]:
+    order = R.nstates if isinstance(R, ct.StateSpace) else 0
+    plant = take_in(G, demand=Demand(order, omega=omega))
+    model = take_in_model(R, plant)
+    if omega is None:
+        for note in projection_doubts(plant, model) or projection_doubts(model, plant):
+            warnings.warn(note, ReductionWarning, stacklevel=3)
+    return plant, model
 
 
 def take_in_model(R: Any, plant: Plant) -> Plant:
