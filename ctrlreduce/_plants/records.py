@@ -1,0 +1,128 @@
+"""Plants given as records in time."""
+
+from dataclasses import dataclass, replace
+from functools import cached_property
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._errors import ReductionError
+from .._linear.held import SAME_INSTANT, HeldInput
+from .._typing import Array
+from .plant import Interface, ResponsePlant
+from .recording import Recording, recording
+
+RECORD_TYPES = Recording | ct.TimeResponseData
+
+
+@dataclass(frozen=True, eq=False)
+class Trace:
+    """The samples of one output, and the inputs, less their earlier levels, that drove it."""
+
+    times: Array
+    values: Array
+    inputs: dict[int, HeldInput]  # by their index in the interface
+    output: int
+    before: Array  # those earlier levels, for all inputs
+
+    @property
+    def held(self) -> HeldInput:
+        """The input, where there is only one."""
+        (held,) = self.inputs.values()
+        return held
+
+    @cached_property
+    def step(self) -> float:
+        """The usual time between samples."""
+        steps = np.diff(self.times)
+        steps = steps[steps > 8 * SAME_INSTANT * self.times[-1]]
+        return float(np.median(steps)) if len(steps) else float(self.times[-1])
+
+    def horizon(self, held: HeldInput) -> float:
+        """Return how long the output was watched after an input first moved."""
+        return float(self.times[-1] - held.times[0]) if len(held.times) else 0.0
+
+
+@dataclass(frozen=True, eq=False)
+class RecordPlant(ResponsePlant):
+    """A plant known by its response in time alone, and taken to be stable or integrating."""
+
+    traces: tuple[Trace, ...] = ()
+
+    def respond(self, omega: Array) -> Array:
+        raise ReductionError(
+            "A record has no frequency response. Fit a model to it with reduce and use that, or "
+            "check a model on it with metrics.rms_error."
+        )
+
+    @property
+    def is_single_step(self) -> bool:
+        return self.interface.is_siso and len(self.traces[0].held.times) == 1
+
+    def channel(self, trace: Trace, index: int, values: Array) -> "RecordPlant":
+        """Return the SISO record of one input, which is to explain `values` of a trace."""
+        whole = self.interface
+        interface = replace(
+            whole, inputs=(whole.inputs[index],), outputs=(whole.outputs[trace.output],)
+        )
+        own = Trace(trace.times, values, {0: trace.inputs[index]}, 0, trace.before[[index]])
+        return replace(self, interface=interface, traces=(own,))
+
+
+def record_plant(record: Recording | ct.TimeResponseData) -> RecordPlant:
+    """Return the plant for a record, or for python-control's data."""
+    if isinstance(record, Recording):
+        traces = _traces(record)
+        interface = Interface(record.name, record.input_labels, record.output_labels)
+    else:
+        traces = _simulated_traces(record)
+        inputs = record.input_labels or [f"u[{i}]" for i in range(len(record.u))]
+        outputs = record.output_labels or [f"y[{i}]" for i in range(len(record.y))]
+        interface = Interface(record.sysname or "record", tuple(inputs), tuple(outputs))
+    return RecordPlant(interface, None, traces=tuple(traces))
+
+
+def _traces(record: Recording) -> list[Trace]:
+    # A row that shares its time with the next was taken just before whatever that one changes.
+    is_early = np.diff(record.t, append=np.inf) == 0
+    times = record.t - is_early * (4 * SAME_INSTANT * record.t[-1])
+    inputs = {
+        index: HeldInput.from_samples(record.t, levels)
+        for index, levels in enumerate(record.u - record.u0[:, None])
+    }
+    return [
+        Trace(times[~np.isnan(values)], values[~np.isnan(values)], inputs, output, record.u0)
+        for output, values in enumerate(record.y)
+    ]
+
+
+def _simulated_traces(data: Any) -> list[Trace]:
+    """Return the traces of a `TimeResponseData`, which may hold one experiment for each input."""
+    if data.u is None or not np.any(data.u):
+        raise ReductionError(
+            "The input of this TimeResponseData never moves, as in an impulse or initial response. "
+            "Pass a step or forced response, or recording(t, y, u)."
+        )
+    y, u = (np.reshape(signals, (len(signals), -1, len(data.t))) for signals in (data.y, data.u))
+    # A simulation from the zero state had no input before it; measured data is at rest at u[0].
+    has_states = data.x is not None and np.size(data.x)
+    is_from_zero = not np.any(data.x[..., 0]) if has_states else data.sysname is not None
+    traces = []
+    for k in range(y.shape[1]):
+        is_constant = (u[:, k] == u[:, k, :1]).all()
+        before = 0.0 if is_from_zero or is_constant else None
+        traces += _traces(recording(data.t, y[:, k].T, u[:, k].T, u0=before))
+    if y.shape[1] == 1:
+        return traces
+    traces = [
+        replace(trace, inputs={j: held for j, held in trace.inputs.items() if len(held.times)})
+        for trace in traces
+    ]
+    if sorted(j for trace in traces if not trace.output for j in trace.inputs) != [*range(len(u))]:
+        raise ReductionError(
+            "This TimeResponseData has several traces that move the same input. Fit one of them, "
+            "as in recording(data.t, data.y[:, 0], data.u[:, 0], u0=0), and check the model on "
+            "the others with metrics.rms_error."
+        )
+    return traces
