@@ -1,0 +1,102 @@
+"""The error of a model on a record in time."""
+
+import math
+from typing import Any
+
+import numpy as np
+from scipy.signal import fftconvolve
+
+from .._errors import ReductionError
+from .._linear.held import HeldInput, held_response
+from .._linear.realization import Realization
+from .._linear.signals import impulse_samples
+from .._plants.columns import MAX_SAMPLES
+from .._plants.intake import take_in
+from .._plants.plant import Plant, RationalPlant
+from .._plants.records import RECORD_TYPES, RecordPlant, Trace, record_plant
+from .._typing import Array
+
+_OFF_THE_CLOCK = 0.05  # of a discrete model's sample time; more accepts more jitter, less exactly
+
+
+def rms_error(record: Any, R: Any) -> float:
+    """Return the root mean square of a model's error over the samples of a record.
+
+    The model starts at rest and is driven by ``u - u0``, held between samples. The resting level
+    of each output is fitted anew, so a model can be checked on a record from another day.
+
+    Parameters
+    ----------
+    record : Recording or TimeResponseData
+        See `ctrlreduce.recording`.
+    R : TransferFunction, StateSpace or DelayedTransferFunction
+        A discrete model needs samples at multiples of its ``dt``.
+
+    Returns
+    -------
+    float
+        In the output's unit; with several outputs, over the samples of them all.
+
+    Examples
+    --------
+    >>> import control as ct
+    >>> from ctrlreduce import metrics, recording
+    >>> record = recording([0, 1, 2, 3], [5.1, 5.9, 7.1, 7.9], 1, u0=0)
+    >>> round(metrics.rms_error(record, ct.tf(1, [1, 0])), 12)
+    0.1
+    """
+    if not isinstance(record, RECORD_TYPES):
+        raise ReductionError(
+            f"rms_error takes the record first, not a {type(record).__name__}, as in "
+            "rms_error(recording(t, y, u), R)."
+        )
+    return record_error(record_plant(record), take_in(R))
+
+
+def record_error(plant: RecordPlant, model: Plant) -> float:
+    """Return the RMS error over all samples, each output about its own resting level."""
+    with np.errstate(all="ignore"):  # a user's own model may be unstable
+        errors = np.concatenate([rest - rest.mean() for rest in remainders(plant, model)])
+        value = float(np.sqrt(np.mean(errors**2)))
+    return math.inf if math.isnan(value) else value
+
+
+def remainders(plant: RecordPlant, model: Plant) -> list[Array]:
+    """Return what the model leaves of each trace: its resting level plus the error."""
+    if not isinstance(model, RationalPlant):
+        raise ReductionError("The model must be a TransferFunction or StateSpace, not data.")
+    ours, theirs = plant.interface, model.interface
+    if (len(ours.inputs), len(ours.outputs)) != (len(theirs.inputs), len(theirs.outputs)):
+        raise ReductionError(
+            f"The record has {len(ours.inputs)} input(s) and {len(ours.outputs)} output(s), but "
+            f"the model has {len(theirs.inputs)} and {len(theirs.outputs)}. Pass matching ones, "
+            "such as one channel R[0, 0]."
+        )
+    return [
+        trace.values - sum(_response(model, trace, index) for index in trace.inputs)
+        for trace in plant.traces
+    ]
+
+
+def _response(model: RationalPlant, trace: Trace, index: int) -> Array:
+    whole, row, held = model.stable + model.kept, [trace.output], trace.inputs[index]
+    channel = Realization(whole.A, whole.B[:, [index]], whole.C[row], whole.D[row][:, [index]])
+    delay = float(np.broadcast_to(model.delay, whole.D.shape)[trace.output, index])
+    if h := model.interface.half_step:
+        return _sampled_response(channel, h, held, trace.times, delay)
+    return held_response(channel.evened(), held, trace.times, delay)[0]
+
+
+def _sampled_response(
+    image: Realization, half_step: float, held: HeldInput, times: Array, delay: float
+) -> Array:
+    dt = 2 * half_step
+    ticks = np.round(times / dt)
+    if abs(times / dt - ticks).max() > _OFF_THE_CLOCK or ticks[-1] > MAX_SAMPLES:
+        raise ReductionError(
+            f"The model is discrete with dt={dt:g}, which is not the record's sampling. Pass a "
+            "continuous model, or a record sampled at that rate."
+        )
+    clock = dt * (np.arange(ticks[-1] + 1) + _OFF_THE_CLOCK)
+    pulse = impulse_samples(image, half_step, len(clock)).ravel()
+    return fftconvolve(held.level(held.locate(clock, delay)[0]), pulse)[ticks.astype(int)]
