@@ -13,6 +13,7 @@ from ._delays.delayed import DelayedTransferFunction, with_delay
 from ._delays.process import ProcessParameters
 from ._errors import ReductionError, ReductionWarning
 from ._plants.descriptor import descriptor
+from ._plants.recording import Recording, recording
 from ._results.certificate import Certificate
 from ._results.comparison import Comparison, ComparisonRow
 from ._results.reduction import Reduction
@@ -29,6 +30,7 @@ __all__ = [
     "ComparisonRow",
     "DelayedTransferFunction",
     "ProcessParameters",
+    "Recording",
     "Reduction",
     "ReductionError",
     "ReductionWarning",
@@ -42,6 +44,7 @@ __all__ = [
     "methods",
     "metrics",
     "optimize",
+    "recording",
     "reduce",
     "sweep",
     "with_delay",

@@ -38,6 +38,7 @@ def test_samples(page, tmp_path, monkeypatch):
     [
         ("quickstart", "6.9179e-04", True),
         ("dead_time_pi", "on the process: gain margin 3.4", True),
+        ("step_test_pi", "on the process: gain margin", True),
         ("controller", "new loop:      stable", True),
         ("comparison", "stability-equation", True),
         ("sparse_plant", "on a projection within", True),

@@ -20,12 +20,12 @@ MAY_IMPORT = {
     for folder, imported in re.findall(r"^\| `([\w/]+)/` \|.*\|(.*)\|$", MANUAL, re.MULTILINE)
 }
 PUBLIC = {
-    ctrlreduce: "Certificate certify descriptor "
+    ctrlreduce: "Certificate certify descriptor Recording recording "
     "Comparison ComparisonRow DelayedTransferFunction ProcessParameters Reduction "
     "ReductionError ReductionWarning Sweep SweepRow benchmarks compare fit methods metrics "
     "optimize reduce sweep with_delay",
     ctrlreduce.metrics: "Margins frequency_error h2_error hankel_values hinf_error iae ire ise "
-    "itae itse lower_bound margins nugap",
+    "itae itse lower_bound margins nugap rms_error",
     ctrlreduce.optimize: "ABC ARA CLDE Cuckoo DE FBDE MBDE Optimizer PSO Problem SADE SFLSDE "
     "minimize",
     ctrlreduce.benchmarks: "BenchmarkFunction PrintedModel ReductionProblem Run Study function "

@@ -7,6 +7,7 @@ from .._linear.tustin import unwarp, warp
 from .._plants.grids import around_poles, log_grid, magnitudes
 from .._plants.model import Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.records import RecordPlant
 from .._plants.weights import evened
 from .._typing import Array
 
@@ -28,7 +29,9 @@ def poor_fit(relative_error: float, plant: Plant, may_gain_feedthrough: bool) ->
     )
     if may_gain_feedthrough:
         note += " Or allow a feedthrough with numdeg=order."
-    if isinstance(plant, ResponsePlant):
+    if isinstance(plant, RecordPlant):
+        note += " If that does not help, look at fit(...).plot(): the rest may be noise."
+    elif isinstance(plant, ResponsePlant):
         note += (
             " If that does not help, the plant may have dead time (pass delay=True), be unstable, "
             "or have its phase recorded with the wrong sign."

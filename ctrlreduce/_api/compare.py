@@ -10,8 +10,9 @@ import numpy as np
 
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
-from .._plants.intake import RATIONAL_TYPES
+from .._plants.intake import RATIONAL_TYPES, take_in
 from .._plants.plant import Plant, RationalPlant, finite_dcgain
+from .._plants.records import RECORD_TYPES, RecordPlant
 from .._plants.sparse_intake import plant_to_report
 from .._results.comparison import Comparison, ComparisonRow
 from ..metrics._difference import Difference, channel_pairs
@@ -23,6 +24,7 @@ from .methods import resolve_method
 from .options import Options, check_order
 from .per_channel import reducer_for
 from .progress import counted
+from .record_report import record_row
 from .request import Request
 
 _PAPER_SEARCHES = ("mbde", "de", "clde", "fbde", "ara")
@@ -47,7 +49,7 @@ def compare(
     methods : list or dict, optional
         Names or configured optimisers; a dict gives each its row's name. The default is the five
         searches "mbde", "de", "clde", "fbde" and "ara", and every classic that takes this kind
-        of plant; "half-rule" joins when there is a delay.
+        of plant; "half-rule" joins when there is a delay, and "two-point" for a recorded step.
     models : dict of str to system, optional
         The user's own models, by name.
     transient : bool, default False
@@ -73,7 +75,8 @@ def compare(
     order, chosen = check_order(order), Options.from_keywords(options)
     if chosen.name is not None:
         raise ReductionError("name would give every model the same name. Leave it out.")
-    if chosen.objective is None and not chosen.match_dc and not chosen.fits_delay:
+    is_plain = chosen.objective is None and not isinstance(sys, RECORD_TYPES)
+    if is_plain and not chosen.match_dc and not chosen.fits_delay:
         chosen = replace(chosen, objective="hinf")
     request = Request(sys, chosen, order)
     plant, loop = request.plant, request.loop
@@ -98,10 +101,13 @@ def compare(
 
 
 def _default_methods(plant: Plant, options: Options) -> list[str]:
+    if isinstance(plant, RecordPlant) and plant.is_single_step and not plant.integrators:
+        return [*_PAPER_SEARCHES, "two-point"]
     if not isinstance(plant, RationalPlant):
         return list(_PAPER_SEARCHES)
     in_feedback = options.loop is not None or options.objective == "nugap"
     classics = {name: c for name, c in CLASSICS.items() if in_feedback or not c.for_feedback}
+    classics = {name: c for name, c in classics.items() if not c.for_records}
     if not plant.interface.is_siso and not options.per_channel:
         return [*_PAPER_SEARCHES, *(n for n, classic in classics.items() if classic.state_space)]
     has_delay = options.fits_delay or (options.delay is None and plant.interface.has_delay)
@@ -167,7 +173,8 @@ class _Scorer:
 
     def of_model(self, name: str, model: Any) -> ComparisonRow:
         try:
-            reading = take_in_model(model, self._plant)
+            is_record = isinstance(self._plant, RecordPlant)  # which has no time base to share
+            reading = take_in(model) if is_record else take_in_model(model, self._plant)
         except ReductionError as error:
             return ComparisonRow(method=name, failure=str(error))
         assert isinstance(reading, RationalPlant)
@@ -176,6 +183,11 @@ class _Scorer:
 
     def _measured(self, name: str, system: Any, model: RationalPlant) -> ComparisonRow:
         plant, function, loop = self._plant, self._options.objective, self._request.loop
+        if isinstance(plant, RecordPlant):
+            row = record_row(plant, name, system, model)
+            return (
+                replace(row, value=self._request.user_value(system)) if callable(function) else row
+            )
         errors = {"hinf": _or_nan(lambda: hinf_error(plant, model))}
         if isinstance(plant, RationalPlant):
             errors["ise"] = _or_nan(lambda: step_error(plant, model, transient=self._transient))

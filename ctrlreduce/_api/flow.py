@@ -16,6 +16,7 @@ from .._linear.polynomials import coefficients
 from .._plants.intake import take_in
 from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant
+from .._plants.records import RecordPlant
 from .._search.costs.custom import Custom
 from .._search.driver import KnownOptima, Report, search
 from .._search.exploration import Settings
@@ -28,6 +29,8 @@ from .metric.base import Metric
 from .options import Options
 from .progress import watching
 from .promise import UnstableLoop
+from .record_channels import reduce_record_channels
+from .record_report import RecordReport
 from .request import Request
 from .structure import check_plant, lowest_order, make_spec
 
@@ -42,6 +45,7 @@ class Outcome:
     notes: tuple[str, ...]
     source: str
     report: Report | None  # None if no search ran
+    record: RecordReport | None = None
 
 
 class Reducer:
@@ -149,6 +153,13 @@ class Reducer:
 
     def _reduce(self, order: int, options: Options) -> Outcome:
         spec, notes = make_spec(self._working_plant, order, options, self.method, self._classic)
+        is_matrix = not (self.plant.interface.is_siso or self._classic)
+        if is_matrix and isinstance(self.plant, RecordPlant):
+            system, reading, account = reduce_record_channels(
+                spec, self.metric.objective_for(spec), self._settings, self._delivery
+            )
+            outcome = Outcome(system, reading, order, tuple(notes), account.source, account)
+            return self._with_record(outcome, spec)
         report = None
         if (model := self._exact_model(spec)) is not None:
             source = "plant"
@@ -164,7 +175,17 @@ class Reducer:
         all_notes += tuple(self.request.projection_doubts(reading, self.metric))
         if (loop := self.request.loop) is not None:
             all_notes += tuple(loop.doubts(reading))
-        return Outcome(system, reading, model.order, all_notes, source, report)
+        outcome = Outcome(system, reading, model.order, all_notes, source, report)
+        return self._with_record(outcome, spec)
+
+    def _with_record(self, outcome: Outcome, spec: Specification[Plant]) -> Outcome:
+        if not isinstance(self.plant, RecordPlant):
+            return outcome
+        is_optimum = not (self._classic or callable(self.options.objective))
+        record = RecordReport(
+            self.plant, outcome.system, outcome.reading, spec.fits_delay, is_optimum
+        )
+        return replace(outcome, notes=(*outcome.notes, *record.doubts()), record=record)
 
     def lower_bound(self, order: int, *, sharpen: bool) -> float:
         """Return a value that no model of this order beats; NaN if there is none for this call."""

@@ -12,6 +12,7 @@ from .._linear.tustin import unwarp
 from .._plants.grids import default_grid, magnitudes, peaks_in_band
 from .._plants.intake import take_in, with_dead_time_split_off
 from .._plants.plant import Plant, RationalPlant, data_frequencies
+from .._plants.records import RecordPlant
 from .._plants.sampling import response_at
 from .._typing import Array, is_real
 from ..metrics._functions import in_time_base_of
@@ -34,6 +35,8 @@ class Loop:
             reading = take_in(self.given)
         except ReductionError as error:
             raise ReductionError(f"loop must be the other system in the loop. {error}") from None
+        if isinstance(plant, RecordPlant) or isinstance(reading, RecordPlant):
+            raise ReductionError("A record cannot be part of a loop. Fit a model to it first.")
         ours, theirs = plant.interface, reading.interface
         if (len(theirs.inputs), len(theirs.outputs)) != (len(ours.outputs), len(ours.inputs)):
             raise ReductionError(

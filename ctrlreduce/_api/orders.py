@@ -109,7 +109,7 @@ def _row(reducer: Reducer, order: int) -> SweepRow:
         model=outcome.system,
         value=value,
         relative_error=reducer.relative_error(outcome, value),
-        hinf_error=hinf_error(plant, outcome.reading),
+        hinf_error=math.nan if outcome.record else hinf_error(plant, outcome.reading),
         hankel_bound=bound,
         lower_bound=lowest,
         relative_bound=least,

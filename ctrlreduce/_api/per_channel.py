@@ -2,19 +2,15 @@
 
 from collections.abc import Callable
 from dataclasses import replace
-from typing import Any
 
-import control as ct
 import numpy as np
 
 from .._classic import Classic
-from .._delays.delayed import DelayedTransferFunction
 from .._errors import ReductionError
-from .._linear.descriptions import joined
-from .._linear.realization import Realization
 from .._plants.intake import take_in
 from .._plants.plant import RationalPlant
 from .._search.driver import Report
+from .assembly import assembled
 from .delivery import model_name
 from .flow import Outcome, Reducer
 from .methods import resolve_method
@@ -77,7 +73,8 @@ class ChannelReducer(Reducer):
             if outcome.source != "plant":  # in a matrix, a channel that is simple enough is normal
                 notes += [f"{where}: {note}" for note in outcome.notes]
         order = max(outcome.order for outcome in outcomes.values())
-        system = self._assembled({at: outcome.system for at, outcome in outcomes.items()}, order)
+        name = self.options.name or model_name(interface, self.method, order)
+        system = assembled({at: o.system for at, o in outcomes.items()}, interface, name)
         reading = take_in(system, like=self.plant)
         assert isinstance(reading, RationalPlant)
         sources = [outcome.source for outcome in outcomes.values()]
@@ -87,30 +84,3 @@ class ChannelReducer(Reducer):
         evaluations = sum(o.report.evaluations for o in outcomes.values() if o.report)
         report = Report(evaluations, [], -np.inf, source) if evaluations else None
         return Outcome(system, reading, order, tuple(notes), source, report)
-
-    def _assembled(self, channels: dict[tuple[int, ...], Any], order: int) -> Any:
-        interface = self.plant.interface
-        name = self.options.name or model_name(interface, self.method, order)
-        names = {"name": name, "inputs": list(interface.inputs), "outputs": list(interface.outputs)}
-        places = list(np.ndindex(interface.shape))
-        if isinstance(next(iter(channels.values())), ct.StateSpace):
-            parts = {at: Realization(m.A, m.B, m.C, m.D) for at, m in channels.items()}
-            whole = joined(
-                {at: parts.get(at, Realization.static(np.zeros((1, 1)))) for at in places}
-            )
-            matrices = whole.A, whole.B, whole.C, whole.D
-            return ct.StateSpace(*matrices, interface.dt, remove_useless_states=False, **names)
-        numerators, denominators = np.empty((2, *interface.shape), dtype=object)
-        delays = np.zeros(interface.shape)
-        for at in places:
-            channel = channels.get(at, ct.TransferFunction(0, 1, name="zero"))
-            rational, delays[at] = (
-                getattr(channel, "rational", channel),
-                getattr(channel, "delay", 0),
-            )
-            numerators[at], denominators[at] = rational.num_array[0, 0], rational.den_array[0, 0]
-        rational = ct.TransferFunction(
-            numerators.tolist(), denominators.tolist(), interface.dt, **names
-        )
-        has_delay = any(isinstance(m, DelayedTransferFunction) for m in channels.values())
-        return DelayedTransferFunction(rational, delays) if has_delay else rational

@@ -64,8 +64,8 @@ def reduce(
     Parameters
     ----------
     sys : TransferFunction, StateSpace, SciPy lti or dlti, FrequencyResponseData or callable
-        The plant; also a `descriptor` plant or a pyMOR model. Data and functions of complex s
-        need a frequency objective.
+        The plant; also a `descriptor` plant, a pyMOR model, or a record in time from `recording`
+        or as `TimeResponseData`. Data and functions of complex s need a frequency objective.
     order : int, default 2
         Number of poles of the model, or states if it is MIMO, its delay not counted. The plant's
         integrators and unstable poles are kept, and count.
@@ -80,7 +80,7 @@ def reduce(
         What a search minimises: "ise", "ise+ire", "h2", "hinf", "itse", "iae", "itae", "l2",
         "l1", "nugap" or a function ``(G, R) -> float``. The default is "ise", or "l2" when a delay
         is fitted, the weight is "relative", or the plant is data or a function. For a classic
-        method it only says what `tol` measures.
+        method it only says what `tol` measures. A record has the objective "rms".
     numdeg : int, optional
         Degree of the numerator. Default: ``order - 1``, or `order` if the plant has feedthrough.
         A MIMO model has the plant's feedthrough, unless ``numdeg=order`` frees it.
@@ -95,8 +95,8 @@ def reduce(
     match_dc : bool, default True
         False drops the steady-state constraint. The objectives on the step response need it.
     dcgain : float or array_like, optional
-        The DC gain of frequency data, or ``inf`` for an integrating process. Without it, the
-        gain of data is fitted.
+        The DC gain of frequency data or of a record, or ``inf`` for an integrating process.
+        Without it, the gain is fitted.
     seed : int, numpy.random.Generator or None, default 0
         The same seed gives the same model. None draws a fresh one.
     restarts : int, optional
@@ -228,7 +228,7 @@ def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Redu
             error = reducer.relative_error(outcome, reducer.value(outcome))
             is_strict = outcome.report is not None and not outcome.reading.feedthrough.any()
             poor = poor_fit(error, reducer.plant, is_strict and reducer.objective != "h2")
-            if not poor and not reducer.plant.interface.is_siso and reducer.request.loop is None:
+            if not poor and _has_channels(reducer, outcome) and reducer.request.loop is None:
                 poor = lost_channels(
                     *reducer.by_channel(outcome), reducer.plant, reducer.request.is_per_channel
                 )
@@ -260,11 +260,17 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
         loop=loop.given if loop else None,
         margins=loop.margins(outcome.reading) if loop else None,
         original_margins=loop.original if loop else None,
+        **(outcome.record.fields() if outcome.record else {}),
     )
 
 
+def _has_channels(reducer: Reducer, outcome: Outcome) -> bool:
+    """Tell whether there are several, each with a response of its own to be compared with."""
+    return not reducer.plant.interface.is_siso and outcome.record is None
+
+
 def _channel_errors(reducer: Reducer, outcome: Outcome) -> Array | None:
-    if reducer.plant.interface.is_siso:
+    if not _has_channels(reducer, outcome):
         return None
     errors, sizes = reducer.by_channel(outcome)
     return errors / np.where(sizes > 0, sizes, np.nan)

@@ -12,6 +12,7 @@ from .._plants.intake import take_in, with_dead_time_split_off
 from .._plants.plant import Plant, RationalPlant, ResponsePlant, data_frequencies
 from .._plants.projected import Demand, ProjectedPlant
 from .._plants.projection_error import projection_doubts
+from .._plants.records import RecordPlant
 from .._plants.responses import with_stated_gain, without_stated_delays
 from .._plants.weights import is_pair, is_system
 from .loop import Loop
@@ -38,7 +39,9 @@ class Request:
         if plant is None:
             given = with_dead_time_split_off(sys) if options.delay_range(None) else sys
             plant = take_in(given, demand=Demand(order, tol, options.omega, options.progress))
-        self.is_per_channel = options.per_channel and not plant.interface.is_siso
+        # A record's channels each get a model anyway, but have to be fitted together.
+        has_channels = not (plant.interface.is_siso or isinstance(plant, RecordPlant))
+        self.is_per_channel = options.per_channel and has_channels
         if not self.is_per_channel:
             if options.dcgain is not None:
                 plant = with_stated_gain(plant, options.dcgain)
@@ -127,6 +130,8 @@ class Request:
             options = replace(options, weight=None) if is_scaling else options
         if isinstance(options.objective, str):
             return objective_name(options.objective)
+        if isinstance(self.plant, RecordPlant):
+            return "rms"
         has_grid = options.omega is not None or options.weight is not None
         if callable(options.objective) and (has_grid or not options.match_dc):
             return "l2"

@@ -6,6 +6,7 @@ from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._plants.model import Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant, gain_rank, name_kept_poles
+from .._plants.records import RecordPlant
 from .metric.objectives import objective_name
 from .options import Options
 
@@ -14,6 +15,17 @@ _FOR_MIMO = ("ise", "h2", "hinf", "l2", "l1")
 
 def check_plant(plant: Plant, method: str, classic: Classic | None) -> None:
     """Refuse a kind of plant that the method cannot take."""
+    if isinstance(plant, RecordPlant):
+        if classic and not classic.for_records:
+            raise ReductionError(
+                f"The method {method!r} takes no record. Use a search such as 'mbde'."
+            )
+        return
+    if classic and classic.for_records:
+        raise ReductionError(
+            f"The method {method!r} needs a recorded step, as from recording(t, y, u) or "
+            "ct.step_response(G). Or use a search such as 'mbde'."
+        )
     if isinstance(plant, RationalPlant) and plant.extra_delays is not None:
         raise ReductionError(
             "The channels' delays differ, which shared states cannot hold. Pass per_channel=True, "
@@ -57,7 +69,7 @@ def make_spec(
         raise ReductionError(
             f"numdeg={options.numdeg} exceeds order={order}, which would make the model improper."
         )
-    if not classic and not plant.interface.is_siso:
+    if not (classic or plant.interface.is_siso or isinstance(plant, RecordPlant)):
         return _matrix_spec(plant, order, options, delays)
     is_rational = isinstance(plant, RationalPlant)
     has_feedthrough = isinstance(plant, RationalPlant) and bool(plant.feedthrough.any())

@@ -14,6 +14,7 @@ from .irka import irka
 from .pade import pade
 from .polynomial import differentiation, stability_equation
 from .routh import routh, routh_hurwitz, routh_pade
+from .two_point import two_point
 
 
 @dataclass(frozen=True)
@@ -25,6 +26,7 @@ class Classic:
     makes_delay: bool = False  # gives an all-pole model with a delay of its own choosing
     is_weighted: bool = False  # follows a weight, or that of a closed loop
     for_feedback: bool = False  # `compare` adds it only where the error is one in feedback
+    for_records: bool = False  # takes a record in time, and nothing else
 
 
 CLASSICS = {
@@ -36,6 +38,7 @@ CLASSICS = {
     "differentiation": Classic(differentiation),
     "dominant-pole": Classic(dominant_pole),
     "half-rule": Classic(half_rule, makes_delay=True),
+    "two-point": Classic(two_point, makes_delay=True, for_records=True),
     "balanced": Classic(balanced, state_space=True, is_weighted=True),
     "hankel": Classic(hankel, state_space=True),
     "irka": Classic(irka, state_space=True),

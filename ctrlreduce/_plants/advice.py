@@ -27,8 +27,8 @@ def how_to_pass(given: Any) -> str:
     """Return the advice that fits what the user gave in place of a system."""
     if isinstance(given, ct.InputOutputSystem):
         return "Linearise it with ct.linearize."
-    if isinstance(given, ct.TimeResponseData):
-        return "Time data is not supported; estimate a frequency response from it first."
+    if hasattr(given, "columns"):
+        return "For a table of samples in time, pass recording(t, y, u) with its columns."
     if isinstance(getattr(given, "model", None), ct.LTI):
         return "Pass its .model."
     if any(map(sparse.issparse, given if isinstance(given, tuple | list) else [given])):

@@ -18,6 +18,7 @@ from .advice import how_to_pass
 from .plant import Interface, Plant, RationalPlant
 from .projected import Demand
 from .rational import rational_plant
+from .records import RECORD_TYPES, record_plant
 from .responses import data_plant, function_plant
 from .sparse_intake import is_sparse_plant, sparse_plant
 
@@ -34,6 +35,8 @@ def take_in(sys: Any, like: Plant | None = None, demand: Demand | None = None) -
         return sparse_plant(sys, demand or Demand())
     if isinstance(sys, ct.FrequencyResponseData):
         return data_plant(sys, _interface(sys))
+    if isinstance(sys, RECORD_TYPES):
+        return record_plant(sys)
     if isinstance(sys, RATIONAL_TYPES):
         interface, delay = _interface(sys), 0.0
         if isinstance(sys, DelayedTransferFunction):
@@ -41,7 +44,7 @@ def take_in(sys: Any, like: Plant | None = None, demand: Demand | None = None) -
         description = _describe(sys, centre=float(interface.half_step > 0))
         norm = like.norm if isinstance(like, RationalPlant) else None
         return rational_plant(description, interface, delay, norm)
-    if callable(sys) and not isinstance(sys, ct.InputOutputSystem | ct.TimeResponseData | type):
+    if callable(sys) and not isinstance(sys, ct.InputOutputSystem | type):
         name = getattr(sys, "__name__", "")
         return function_plant(sys, name if name.isidentifier() else "plant")
     raise ReductionError(

@@ -60,7 +60,7 @@ class RecordPlant(ResponsePlant):
     def is_single_step(self) -> bool:
         return self.interface.is_siso and len(self.traces[0].held.times) == 1
 
-    def channel(self, trace: Trace, index: int, values: Array) -> "RecordPlant":
+    def of_input(self, trace: Trace, index: int, values: Array) -> "RecordPlant":
         """Return the SISO record of one input, which is to explain `values` of a trace."""
         whole = self.interface
         interface = replace(

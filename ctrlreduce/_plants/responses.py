@@ -76,8 +76,9 @@ def function_plant(function: Callable[[Any], Any], name: str) -> ResponsePlant:
 def with_stated_gain(plant: Plant, dcgain: Any) -> ResponsePlant:
     """Return the plant with the DC gain that the user states; ``inf`` means one integrator."""
     if not isinstance(plant, ResponsePlant):
-        raise ReductionError("dcgain is for frequency data; this plant has its own. Leave it out.")
-    if not plant.interface.is_siso:
+        raise ReductionError("dcgain is for data; this plant has its own. Leave it out.")
+    # The channels of a record share one number.
+    if not plant.interface.is_siso and (plant.function or plant.omega is not None):
         gain = np.array(dcgain, dtype=object)
         if gain.shape != plant.interface.shape or not all(
             is_real(g) and abs(g) < np.inf for g in gain.flat

@@ -11,10 +11,12 @@ from matplotlib.ticker import MaxNLocator
 from .._errors import ReductionError, unknown_name
 from .._plants.intake import take_in
 from .._plants.plant import Plant, RationalPlant
+from .._plants.records import RecordPlant
 from .._typing import Array, is_integer
 from ..metrics._functions import in_time_base_of
 from . import loops, panels
 from .canvas import PLANT_STYLE, Canvas, as_text, label_axes, model_style
+from .records import plot_record
 from .responses import Responses
 
 Panel = Callable[[Axes, Any], list[Any]]
@@ -64,6 +66,8 @@ def plot_models(
     if kind == "convergence":
         return _plot_convergence(histories, list(models), name, objective, ax)
     title = name + _channel_text(plant, channel)
+    if isinstance(plant, RecordPlant):
+        return plot_record(plant, models, kind, ax, channel)
     responses = Responses([plant, *(take_in(m, like=plant) for m in models.values())], channel)
     if kind in _GRIDS:
         return _plot_grid(_GRIDS[kind], responses, [name, *models], ax)
@@ -153,6 +157,8 @@ def plot_orders(
         (f"Relative error ({objective})", [("relative_error", model), ("relative_bound", bound)]),
     ]
     labels = ["model", "lower bound"] if np.any(columns["hankel_bound"] > 0) else []
+    if objective == "rms":
+        contents[0] = "RMS error", [("value", model)]
     if sensitivity is not None:
         columns["original"], labels = np.full(len(records), sensitivity), ["model", "original"]
         contents[0] = "Peak sensitivity", [("peak_sensitivity", model), ("original", bound)]

@@ -8,6 +8,7 @@ from typing import Any
 import control as ct
 
 from .._errors import ReductionError, unknown_name
+from .._plants.records import RECORD_TYPES
 from .._typing import Array
 from ..metrics._margins import Margins
 from . import loops
@@ -130,6 +131,7 @@ class Comparison(HoldsSystems, Table):
             The overview has the step response, the magnitude, and the error in both. With a loop
             there are also "loop-step", "sensitivity" and "nyquist", and those make the overview.
             "step-grid" and "magnitude-grid" show all channels, as does "singular-values".
+            A record has only "convergence" and an overview of data, residual and input.
         ax : Axes or array of Axes, optional
             Where to draw; by default a new figure. With fewer axes than the kind has panels, the
             first panels are drawn.
@@ -181,6 +183,10 @@ class Comparison(HoldsSystems, Table):
                 *rest,
                 Column("ms", "ms", ".0f"),
             ]
+        if isinstance(self.plant, RECORD_TYPES):
+            sizes = [Column(key, key, "d") for key in ("order", "numdeg")]
+            value, delay = Column("value", self.objective, ".4g"), Column("delay", "delay", ".3g")
+            return [Column("method", "method"), value, delay, *sizes, Column("ms", "ms", ".0f")]
         # Under a weight, or on a grid, the value is not the plain measure of that name.
         plain = {"ise": "ise", "h2": "h2_error", "hinf": "hinf_error"}.get(self.objective)
         is_listed = plain and all(

@@ -40,7 +40,11 @@ def _pack(value: Any, samples_functions: bool) -> Any:
         return as_descriptor(value)
     if isinstance(value, Mapping):  # a problem's options
         return {key: _pack(entry, False) for key, entry in value.items()}
-    if samples_functions and callable(value) and not isinstance(value, ct.LTI):
+    if (
+        samples_functions
+        and callable(value)
+        and not isinstance(value, ct.LTI | ct.TimeResponseData)
+    ):
         plant = take_in(value)
         grid = default_grid(plant)
         omega = np.union1d(grid, log_grid(grid[0], grid[-1], 100))

@@ -11,6 +11,7 @@ from .._typing import Array
 from ..metrics._margins import Margins
 from .loops import in_words
 from .pickling import HoldsSystems
+from .records import record_summary
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -53,6 +54,14 @@ class Reduction(HoldsSystems):
     margins, original_margins : metrics.Margins or None
         Those of the loop with the model and with the plant. The peak sensitivity is
         ``1 / margins.stability``, and a MIMO loop has no other margin.
+    explained : float, tuple of float or None
+        For a record, the share of each output's variance that the model explains (R²).
+    resting_level : float, tuple of float or None
+        For a record, the fitted level of each output before the input moves.
+    standard_errors : ProcessParameters or None
+        For a record fitted by a search, the standard error of each entry of the model's
+        ``process_parameters()``, nested in the same way; 0 for one that was stated. They assume
+        that the model has the right form, the input is exact, and the noise is stationary.
     """
 
     model: Any
@@ -73,6 +82,9 @@ class Reduction(HoldsSystems):
     loop: Any = None
     margins: Margins | None = None
     original_margins: Margins | None = None
+    explained: Any = None
+    resting_level: Any = None
+    standard_errors: Any = None
 
     def plot(
         self, kind: str = "overview", *, ax: Any = None, channel: tuple[int, int] = (0, 0)
@@ -107,6 +119,8 @@ class Reduction(HoldsSystems):
                 f"from the {self.source}, {self.unpolished_value:.6g} before the polish, "
                 f"{self.evaluations} evaluations"
             )
+        if self.explained is not None:
+            lines += record_summary(self.model, self.explained, self.standard_errors)
         if self.channel_errors is not None:
             lines.append("relative error of each channel, with a row for each output:")
             lines += ["".join(f"{error:10.3g}" for error in row) for row in self.channel_errors]

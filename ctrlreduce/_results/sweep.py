@@ -106,7 +106,7 @@ class Sweep(Table):
         open_loop = [
             Column("hinf_error", "Hinf error", ".3e"),
             Column("hankel_bound", "Hankel bound", ".3e"),
-        ]
+        ] * (self.objective != "rms")
         return [
             Column("order", "order", "d"),
             Column("value", self.objective, ".3e"),

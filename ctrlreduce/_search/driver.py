@@ -21,6 +21,7 @@ from .models.parameterization import Modes
 from .multivariable import MatrixProblem, Transposing, is_wide
 from .objective import Objective
 from .problem import FittingProblem
+from .record_problem import RecordProblem
 from .starts import (
     classic_starts,
     exchanged_starts,
@@ -65,7 +66,8 @@ def search(
         return factoring.restore(factor), report
     budget = Budget(settings.max_evaluations, settings.callback)
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
-        problem = (FittingProblem if is_siso else MatrixProblem)(spec, objective, budget)
+        kind = FittingProblem if is_siso else MatrixProblem
+        problem = (RecordProblem if objective.domain == "record" else kind)(spec, objective, budget)
         cost = problem.cost_at(problem.order, is_target=True)
         points, is_warm, unpolished = Continuation(problem, settings, known).rank(cost, True)
         if not len(points):
@@ -152,6 +154,8 @@ class Continuation:
         starts = [np.zeros((0, coordinates.dimensions))]
         if isinstance(problem.plant, RationalPlant):
             starts.append(classic_starts(problem.plant, coordinates))
+        if isinstance(problem, RecordProblem):
+            starts.append(problem.scanned_starts(coordinates))
         if not cost.is_least_squares:
             optima = self._optima(coordinates.order)
             starts.append(coordinates.encode(optima.poles, optima.delays, optima.directions))

@@ -26,7 +26,7 @@ def needs_factoring(spec: Specification[Plant], objective: Objective) -> bool:
     """Tell whether the model cannot hold the plant's kept part as a term of its own."""
     plant = spec.plant
     if isinstance(plant, ResponsePlant):
-        return plant.integrators > 0
+        return plant.integrators > 0 and objective.domain != "record"
     spec = with_free_offset(spec, objective)
     return spec.numdeg < plant.kept.order - (not spec.match_dc) and total_lag(spec) is None
 

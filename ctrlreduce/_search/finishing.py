@@ -16,6 +16,7 @@ from .costs.function import CostFunction
 from .models.denominators import Denominators
 from .models.region import last_felt
 from .problem import FittingProblem
+from .record_problem import RecordProblem
 from .residuals.linear_fit import LinearFit, SampledResiduals
 
 Winner = tuple[CostFunction, Array]  # the point has the shape (1, coordinates)
@@ -23,6 +24,8 @@ Winner = tuple[CostFunction, Array]  # the point has the shape (1, coordinates)
 
 def finish(problem: FittingProblem, cost: CostFunction, point: Array) -> Winner:
     """Return the winner after each step that applies to its kind of cost function."""
+    if isinstance(problem, RecordProblem):
+        return problem.finish(cost, point)
     if (space := cost.residuals.space.stricter()) is not None:
         softer: Any = cost.residuals
         harder = replace(cost, residuals=replace(softer, space=space), is_reported=False)

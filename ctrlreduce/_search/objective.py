@@ -15,7 +15,7 @@ from .residuals.nonlinear import NonlinearResiduals
 class Objective:
     """A loss on the error in one domain. The samples bind it to a plant."""
 
-    domain: Literal["step", "impulse", "frequency"]
+    domain: Literal["step", "impulse", "frequency", "record"]
     loss: Loss
     exact: Callable[..., float] | None = None  # its true value; None for the sum over the samples
     time_weighted: bool = False

@@ -137,7 +137,7 @@ class _OutputFit:
     def _channel(self, index: int) -> Specification[RecordPlant]:
         """Return the problem of one input: to explain what the others leave."""
         others = sum(share for other, share in self._shares.items() if other != index)
-        plant = self._spec.plant.channel(self.trace, index, self.trace.values - others)
+        plant = self._spec.plant.of_input(self.trace, index, self.trace.values - others)
         return replace(self._spec, plant=plant)
 
     def _offer(self, models: dict[int, Model], ratio: float = 1.0) -> None:

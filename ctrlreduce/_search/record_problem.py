@@ -47,7 +47,8 @@ class RecordProblem(FittingProblem):
         floor = np.log(np.pi / self._step * np.array([0.9, 1.0])), np.log([1e-10, 0.7])
         coordinates = Parameterization(order, region, self._delay_range, floor)
         relative_degree, rate = max(spec.relative_degree, 0), np.sqrt(region.low * region.high)
-        shared = self._kept, self._steady, relative_degree, spec.match_dc, 0.0, 0.0, np.sqrt(rate)
+        gain = self.plant.steady.item()
+        shared = self._kept, gain, relative_degree, spec.match_dc, 0.0, 0.0, np.sqrt(rate)
         space = StepSpace(*shared)
         if self.plant.integrators:
             space = IntegratingSpace(*shared, has_feedthrough=spec.relative_degree < 0)

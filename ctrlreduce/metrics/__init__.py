@@ -19,6 +19,7 @@ from ._functions import (
 )
 from ._lower_bound import lower_bound
 from ._margins import Margins, margins
+from ._rms import rms_error
 
 __all__ = [
     "Margins",
@@ -34,4 +35,5 @@ __all__ = [
     "lower_bound",
     "margins",
     "nugap",
+    "rms_error",
 ]

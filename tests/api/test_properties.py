@@ -20,6 +20,7 @@ PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "60"))
 CLASSICS = methods()[methods().index("pade") :]
 SEARCHES = methods()[: methods().index("pade")]
 TRUE_REASONS = {
+    "two-point": "needs a recorded step",
     "half-rule": "half rule does not apply",
     "dominant-pole": "would split a complex pair",
     "pade": "singular",

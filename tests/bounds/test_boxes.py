@@ -16,9 +16,8 @@ from ctrlreduce._bounds.exponentials import exponentials_near
 from ctrlreduce._bounds.relaxation import Relaxation
 from ctrlreduce._bounds.sections import AllPass
 from ctrlreduce._linear.balancing import energy
+from ctrlreduce._plants.handback import hand_back
 from ctrlreduce._plants.intake import take_in
-from ctrlreduce._plants.model import hand_back
-from ctrlreduce._plants.plant import Interface
 
 PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "30"))
 
@@ -131,7 +130,7 @@ def test_the_error_at_a_point_is_that_of_the_model_it_stands_for(seed):
     factors = [10 ** rng.uniform(-0.5, 0.5, len(sides) + 1) for sides in sections(order)]
     expected = np.linalg.norm(relaxation.residuals([p[:, None] for p in factors]))
     model = problem.best_model([p / relaxation.rate ** np.arange(len(p)) for p in factors])
-    returned = hand_back(model, Interface(dt=system.dt, is_state_space=True), "R", None)
+    returned = hand_back(model, take_in(system), "R", False, "ss")
     is_step = problem.objective == "ise"
     if not is_step and plant.feedthrough.any() and not plant.interface.half_step:
         assert plant.feedthrough == model.stable.D

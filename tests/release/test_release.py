@@ -35,6 +35,8 @@ def test_released_signatures_still_bind(path):
         signature.bind(*positional, **{p: 0 for p in named if p not in positional})
         signature.bind(**{p: 0 for p, default in named.items() if default is None})
         for parameter, kind, default in released:
+            if kind.startswith("VAR"):  # it may have given way to the names that it passed on
+                continue
             now = signature.parameters[parameter]
             assert now.kind.name in (kind, "POSITIONAL_OR_KEYWORD"), (name, parameter)
             assert default in (None, repr(now.default)), (name, parameter)

@@ -104,7 +104,7 @@ def test_a_search_beats_every_classic_of_the_same_structure(seed):
     plant, order = stable_plant(seed), 2 + seed % 3
     objective = ["ise", "h2", "hinf", "l2"][seed // 3]
     for numdeg in (order - 1, order):
-        table = compare(plant, order, methods()[-11:], objective=objective, numdeg=numdeg)
+        table = compare(plant, order, methods()[-12:], objective=objective, numdeg=numdeg)
         rivals = [row.value for row in table if row.numdeg == numdeg and not row.delay]
         assert fit(plant, order, objective=objective, numdeg=numdeg).value <= 1.001 * min(rivals)
 

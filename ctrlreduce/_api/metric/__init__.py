@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._errors import ReductionError
 from ..._plants.plant import Plant, ResponsePlant
+from ..._plants.records import RecordPlant
 from ..._plants.weights import evening_weights, is_pair, is_relative, side_weights
 from ...metrics._gap import ChordalError
 from ...metrics._pointwise import LoopError, PointwiseError, TwoSidedError
@@ -14,6 +15,7 @@ from .exact import ExactMetric
 from .grid import GridMetric
 from .integral import IntegralMetric
 from .objectives import OBJECTIVES
+from .record import RecordMetric
 from .scaled import ScaledMetric
 
 _IN_A_LOOP = ("ise", "h2", "hinf", "l2", "l1")
@@ -21,6 +23,8 @@ _IN_A_LOOP = ("ise", "h2", "hinf", "l2", "l1")
 
 def make_metric(name: str, plant: Plant, partner: Plant | None, omega: Any, weight: Any) -> Metric:
     """Return the metric of an objective; `partner` is what the plant is in a loop with."""
+    if name == "rms" or isinstance(plant, RecordPlant):
+        return RecordMetric(name, plant, omega, weight)
     if not plant.interface.is_siso and partner is None:
         if is_relative(weight):
             is_timed = OBJECTIVES[name].domain != "frequency"

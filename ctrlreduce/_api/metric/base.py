@@ -45,9 +45,9 @@ class Metric(ABC):
     def objective_for(self, spec: Specification[Plant]) -> Objective:
         """Return what a search minimises, if that is finite for the models that `spec` allows."""
 
-    @abstractmethod
     def by_channel(self, model: Plant) -> tuple[Array, Array]:
         """Return the norm of each channel's error, and the norm that it is relative to."""
+        raise TypeError("The channels have no responses of their own.")
 
     @property
     def plant(self) -> Plant:

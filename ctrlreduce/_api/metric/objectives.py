@@ -38,6 +38,7 @@ OBJECTIVES = {
     "l2": Objective("frequency", Squares()),
     "l1": Objective("frequency", Magnitudes()),
     "nugap": Objective("frequency", Peak(), gap),
+    "rms": Objective("record", Squares(root=True)),
 }
 
 
