@@ -118,6 +118,8 @@ class Realization:
         """Return the model whose gain at `centre` is `gain`, by the least relative change of C."""
         states = np.linalg.solve(centre * np.eye(self.order) - self.A, self.B)
         missing, sizes = gain - self.D - self.C @ states, abs(self.C)
+        # A zero gain leaves every term at rounding level; then an entry that is zero must move.
+        sizes = sizes + 1e-6 * sizes.max(axis=1, keepdims=True, initial=0.0)
         inverses = np.linalg.pinv(sizes[:, :, None] * states, rcond=1e-8)
         return replace(self, C=self.C + sizes * (missing[:, None, :] @ inverses)[:, 0])
 

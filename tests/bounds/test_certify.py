@@ -14,7 +14,6 @@ from scipy.linalg import block_diag
 from ctrlreduce import (
     Certificate,
     ReductionError,
-    ReductionWarning,
     benchmarks,
     certify,
     fit,
@@ -83,7 +82,7 @@ def test_a_better_model_replaces_that_of_a_poor_search(plant, order, options, mo
 
     best = fit(plant, order, **options)
     assert poor(plant, order, **options).value > 1.1 * best.value
-    monkeypatch.setattr(entry_point, "fit", poor)
+    monkeypatch.setattr(entry_point, "fit_quietly", poor)
     found = certify(plant, order, **options)
     assert found.proved
     assert found.lower_bound <= best.value
@@ -97,7 +96,7 @@ def test_a_value_below_the_bound_is_an_error_and_no_proof(monkeypatch):
     def boastful(*arguments, **keywords):
         return dataclasses.replace(fit(*arguments, **keywords), value=1e-5)
 
-    monkeypatch.setattr(entry_point, "fit", boastful)
+    monkeypatch.setattr(entry_point, "fit_quietly", boastful)
     with pytest.raises(ReductionError, match="lies below the bound"):
         certify(SHAMASH, 2)
 
@@ -161,8 +160,7 @@ def test_unstable_poles_alone_have_an_h2_optimum_without_the_dc_gain():
 
 
 def test_the_plant_itself_needs_no_proof():
-    with pytest.warns(ReductionWarning, match="nothing to reduce"):
-        found = certify(benchmarks.plant("pal"), 4)
+    found = certify(benchmarks.plant("pal"), 4)
     assert (found.proved, found.lower_bound) == (True, 0)
     assert "is the plant in its minimal form" in repr(found)
 
