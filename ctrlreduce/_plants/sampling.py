@@ -1,6 +1,6 @@
 """A plant's response, and a user's weight, on a grid of frequencies."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -37,6 +37,19 @@ class Samples:
         last = len(self.omega) - 1
         spread = np.append(np.linspace(0, last, most // 2), np.geomspace(1, last, most // 2))
         chosen = np.unique(spread.round().astype(int))
+        return self._at(chosen)
+
+    def condensed(self, most: int) -> "Samples":
+        """Return at most `most` samples with about the same sum of squares, dense at resonances."""
+        strengths = self.strengths
+        turns = magnitudes(np.diff(self.values, axis=0).reshape(len(strengths) - 1, -1, 1))
+        path = np.append(0, np.cumsum(turns * (strengths[1:] + strengths[:-1])))
+        progress = path / (path[-1] or 1.0) + np.linspace(0, 1, len(path))
+        chosen = np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], most)))
+        edges = np.append(0, (chosen[:-1] + chosen[1:]) // 2 + 1)
+        return replace(self._at(chosen), weights=np.sqrt(np.add.reduceat(self.weights**2, edges)))
+
+    def _at(self, chosen: Array) -> "Samples":
         parts = {name: part for name, part in vars(self).items() if part is not None}
         return Samples(**{name: part[chosen] for name, part in parts.items()})
 

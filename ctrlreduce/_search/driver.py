@@ -16,7 +16,7 @@ from .costs.budget import Budget
 from .costs.function import CostFunction
 from .exploration import Settings, explore
 from .factored import Factoring, needs_factoring
-from .finishing import finish
+from .finishing import finish, in_full
 from .models.parameterization import Modes
 from .multivariable import MatrixProblem, Transposing, is_wide
 from .objective import Objective
@@ -67,9 +67,15 @@ def search(
     budget = Budget(settings.max_evaluations, settings.callback)
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
         kind = FittingProblem if is_siso else MatrixProblem
-        problem = (RecordProblem if objective.domain == "record" else kind)(spec, objective, budget)
-        cost = problem.cost_at(problem.order, is_target=True)
-        points, is_warm, unpolished = Continuation(problem, settings, known).rank(cost, True)
+        kind = RecordProblem if objective.domain == "record" else kind
+        problem = first = kind(spec, objective, budget)
+        if settings.polish and settings.max_evaluations is None:
+            rough = problem.rough_objective()
+            first = problem if rough is None else kind(spec, rough, budget)
+        cost = first.cost_at(problem.order, is_target=True)
+        points, is_warm, unpolished = Continuation(first, settings, known).rank(cost, True)
+        if first is not problem and len(points):
+            cost, points = in_full(problem, cost, points)
         if not len(points):
             raise ReductionError(
                 "No candidate had a finite cost. Check the objective and the range of the delay."

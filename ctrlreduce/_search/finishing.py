@@ -44,6 +44,21 @@ def finish(problem: FittingProblem, cost: CostFunction, point: Array) -> Winner:
     return cost, point
 
 
+def in_full(problem: FittingProblem, rough: CostFunction, points: Array) -> Winner:
+    """Return the true cost function, and the best optima of a rough one polished on it."""
+    full = problem.cost_at(problem.order, is_target=True)
+    floor = full.coordinates.damping_floor
+    coordinates = replace(rough.coordinates, damping_floor=floor)
+    cost = replace(full, coordinates=coordinates, is_reported=False)
+    if full.residuals.length == rough.residuals.length:
+        return cost, points
+    starts = points[: tuning.ROUGH_FINALISTS].copy()
+    starts = starts[(values := rough(starts)) <= tuning.ROUGH_MARGIN * values[0]]
+    starts[:, 1 : coordinates.order : 2] = _log_dampings(rough.coordinates.decode(starts)[0])
+    points, values = cost.loss.polish(cost, starts)
+    return (cost, points[values.argsort()]) if values.min() < np.inf else (cost, starts)
+
+
 def _polished(cost: CostFunction, point: Array) -> Winner:
     return cost, cost.loss.polish(cost, point)[0]
 

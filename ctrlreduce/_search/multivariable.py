@@ -46,7 +46,9 @@ class MatrixProblem(FittingProblem):
             order, region, self._delay_range, floor, inputs=inputs, complete=self._pursuit
         )
 
-    def _residuals(self, spec: Specification[Plant], marks: Array, region: Region) -> Residuals:
+    def _residuals(
+        self, spec: Specification[Plant], marks: Array, region: Region, timed: bool
+    ) -> Residuals:
         objective, space = self.objective, self._matrix_space(spec)
         if objective.samples is not None:
             kind = MatrixLoopResiduals if objective.nonlinear else MatrixFrequencyResiduals

@@ -23,6 +23,7 @@ class Objective:
     resample: Callable[[Array], Samples] | None = None  # given if the frequencies between count
     nonlinear: type[NonlinearResiduals] | None = None  # turns the linear error into the true one
     pins_feedthrough: bool = False  # the error is infinite unless the model has the plant's
+    is_rough: bool = False  # a first search may use a coarser quadrature in time
     admits: Callable[[Model], bool] | None = None  # the last word on a candidate
     rivals: Callable[[], list[Model]] | None = None  # starts for when no candidate is admitted
 

@@ -11,14 +11,14 @@ from .._errors import ReductionError
 from .._linear.tustin import unwarp
 from .._plants.grids import default_grid
 from .._plants.model import Specification
-from .._plants.plant import SMALL_ORDER, Plant, RationalPlant
+from .._plants.plant import SMALL_ORDER, Plant, RationalPlant, ResponsePlant
 from .._plants.sampling import Samples, sample
 from .._typing import Array
 from .costs.budget import Budget
 from .costs.function import CostFunction
 from .costs.norms import Squares
 from .models.delays import delay_interval
-from .models.numerators import ImpulseSpace, NumeratorSpace, StepSpace
+from .models.numerators import DirectSpace, ImpulseSpace, NumeratorSpace, StepSpace
 from .models.parameterization import Parameterization, Region
 from .models.region import landmarks, region_for
 from .objective import Objective
@@ -84,10 +84,10 @@ class FittingProblem:
         spec = self._spec_at(order)
         lag = max(plant.delay - self._delay_range[1], 0.0)
         marks = landmarks(plant, order, objective.samples, lag)
-        timed = objective.samples is None and not self.is_exact
+        timed = objective.samples is None and not self._has_closed_form(order, is_target)
         region = region_for(plant, marks, objective.samples, self._delay_hints[0], timed)
         coordinates = self._coordinates(order, region, total_lag(spec))
-        residuals = self._residuals(spec, marks, region)
+        residuals = self._residuals(spec, marks, region, timed)
         loss = objective.loss if is_target else Squares()
         is_least_squares = loss.is_least_squares and (residuals.is_linear or not is_target)
         return CostFunction(coordinates, residuals, loss, self.budget, is_target, is_least_squares)
@@ -99,6 +99,24 @@ class FittingProblem:
             residuals if spectrum is residuals.spectrum else replace(residuals, spectrum=spectrum)
         )
 
+    def rough_objective(self) -> Objective | None:
+        """Return a cheaper objective with nearly the same optima, if there is one worth having."""
+        objective, samples = self.objective, self.objective.samples
+        if self.is_exact or objective.loss.is_expensive or objective.domain == "record":
+            return None
+        if samples is None:
+            return replace(objective, is_rough=True)
+        most = max(tuning.ROUGH_SAMPLES, tuning.ROUGH_SAMPLES_PER_POLE * self.order)
+        is_sum = objective.loss.is_least_squares and not (objective.resample or objective.nonlinear)
+        if not is_sum or len(samples.omega) < 2 * most:
+            return None
+        return replace(objective, samples=samples.condensed(most))
+
+    def _has_closed_form(self, order: int, is_target: bool) -> bool:
+        """The ISE gives other integrals their starts, except the last under a time weight."""
+        is_last = is_target or (order == self.order and self.objective.time_weighted)
+        return self.is_exact or (self.spec.keeps_delay and not is_last)
+
     def _has_room_for(self, drifting: RationalPlant, spec: Specification[Plant]) -> bool:
         return drifting.kept.order <= min(spec.order - 1, spec.numdeg)
 
@@ -107,13 +125,15 @@ class FittingProblem:
         floor = None if samples is None else samples.damping_floor()
         return Parameterization(order, region, self._delay_range, floor, lag, dt)
 
-    def _residuals(self, spec: Specification[Plant], marks: Array, region: Region) -> Residuals:
+    def _residuals(
+        self, spec: Specification[Plant], marks: Array, region: Region, timed: bool
+    ) -> Residuals:
         objective, h = self.objective, self.plant.interface.half_step
         space = self._space(spec, objective.domain, np.sqrt(region.low * region.high))
         if objective.samples is not None:
             return (objective.nonlinear or FrequencyResiduals)(space, objective.samples)
-        if not self.is_exact:
-            grid = TimeGrid(marks, region, h, shifted=not spec.keeps_delay)
+        if timed:
+            grid = TimeGrid(marks, region, h, not spec.keeps_delay, objective.is_rough)
             kind = SampledTimeResiduals if h else TimeResiduals
             return kind(space, space.signal(self._rational.compact), grid, objective.time_weighted)
         constant = 0.0
@@ -210,6 +230,8 @@ class FittingProblem:
     def _space(self, spec: Specification[Plant], domain: str, rate: float = 1.0) -> NumeratorSpace:
         h, delay = self.plant.interface.half_step, self.plant.delay
         shared = self._kept, self.plant.steady.item(), spec.relative_degree, spec.match_dc, h, delay
+        if domain == "frequency" and isinstance(self.plant, ResponsePlant) and not spec.match_dc:
+            return DirectSpace(*shared, 1 / np.sqrt(rate))
         if domain != "impulse":
             is_pinned = self.objective.pins_feedthrough and not spec.relative_degree
             return StepSpace(*shared, np.sqrt(rate), self._feedthrough if is_pinned else None)

@@ -4,7 +4,7 @@ The step and the rule for stopping are under "The polish" in docs/equations.md.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields, replace
+from dataclasses import dataclass, fields
 
 import numpy as np
 
@@ -12,6 +12,7 @@ from ... import _tuning as tuning
 from ..._typing import Array
 from ..residuals.linear_fit import LinearFit, as_real
 from .function import CostFunction
+from .slopes import slopes_at
 
 
 @dataclass
@@ -41,7 +42,7 @@ def descend(
 ) -> tuple[Array, Array]:
     """Lower the `power`-norm of `terms`; return the points and costs, ``inf`` beyond the budget.
 
-    Every iteration evaluates all starts and their finite differences as one batch. A secant
+    Every iteration evaluates all starts and their slopes as one batch. A secant
     estimate of the residuals' curvature (as in NL2SOL) keeps convergence fast when the best model
     is a poor fit, where Gauss-Newton alone crawls.
     """
@@ -90,15 +91,6 @@ def descend(
     return reached, costs
 
 
-def differences(cost: CostFunction, points: Array, upper: Array) -> tuple[Array, Array]:
-    """Return each point followed by its neighbours for finite differences, and the steps."""
-    count, size = points.shape
-    steps = cost.coordinates.difference_steps(points)
-    steps = np.where(points + steps > upper, -steps, steps)
-    probes = points[:, None, :] + np.eye(size + 1, size, -1) * steps[:, None, :]
-    return probes.reshape(count * (size + 1), size), steps
-
-
 def _linearise(
     cost: CostFunction,
     points: Array,
@@ -106,13 +98,7 @@ def _linearise(
     power: float,
     upper: Array,
 ) -> _Local:
-    count, size = points.shape
-    probes, steps = differences(cost, points, upper)
-    fit = replace(cost.solve(probes), stride=size + 1)
-    costs = cost.score(fit)[:: size + 1]
-    residuals = terms(fit).reshape(count, size + 1, -1)
-    centre = residuals[:, 0]
-    slopes = (residuals[:, 1:] - residuals[:, :1]) * (1 / steps[..., None])
+    costs, centre, slopes = slopes_at(cost, points, terms, upper)
     jacobian = as_real(slopes)
     if power == 2:
         pull = as_real(centre)

@@ -11,9 +11,10 @@ from ... import _tuning as tuning
 from ..._typing import Array
 from ...optimize._problem import SearchEnded
 from ..residuals.linear_fit import LinearFit
-from .descent import descend, differences
+from .descent import descend
 from .function import CostFunction, Loss
 from .norms import sum_of_squares
+from .slopes import differences
 
 
 @dataclass(frozen=True)

@@ -101,6 +101,6 @@ class CostFunction:
         whole = fit.denominators
         delays = np.broadcast_to(fit.delays, len(fit.theta)).tolist()
         return [
-            self.residuals.space.model(whole.candidate(i), fit.theta[i], delay)
+            self.residuals.space.model(whole.candidates(slice(i, i + 1)), fit.theta[i], delay)
             for i, delay in enumerate(delays)
         ]

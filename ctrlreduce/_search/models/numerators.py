@@ -48,6 +48,10 @@ class NumeratorSpace(ABC):
         return None
 
     @abstractmethod
+    def factor(self, s: Array) -> Array:
+        """Return what multiplies θᵀφ(s) in the model."""
+
+    @abstractmethod
     def signal(self, stable: Realization) -> Realization:
         """Return the system whose impulse response θᵀφ(t) should follow."""
 
@@ -132,6 +136,9 @@ class StepSpace(NumeratorSpace):
     def spare_coefficients(self) -> int:
         return int(not self.match_dc)
 
+    def factor(self, s: Array) -> Array:
+        return s
+
     def signal(self, stable: Realization) -> Realization:
         return stable.transient
 
@@ -163,6 +170,9 @@ class ImpulseSpace(NumeratorSpace):
     def spare_coefficients(self) -> int:
         return int(self.half_step > 0 and self.relative_degree == 0)
 
+    def factor(self, s: Array) -> Array:
+        return 1 - self.half_step * s
+
     def signal(self, stable: Realization) -> Realization:
         return impulse_form(stable, self.half_step)
 
@@ -187,6 +197,23 @@ class ImpulseSpace(NumeratorSpace):
 
     def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
         feedthrough = np.array([[self._constant + spare * np.sqrt(2 * self.half_step)]])
+        return from_impulse_form(basis.with_feedthrough(feedthrough), self.half_step)
+
+
+@dataclass(frozen=True, eq=False)
+class DirectSpace(ImpulseSpace):
+    """The same form for a response whose DC gain is free, as is any feedthrough.
+
+    A `StepSpace` would hold the huge gain of a nearly integrating model as a term, and lose the
+    high frequencies in the difference.
+    """
+
+    @property
+    def spare_coefficients(self) -> int:
+        return int(self.relative_degree == 0)
+
+    def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
+        feedthrough = np.array([[spare * self.spare_input]])
         return from_impulse_form(basis.with_feedthrough(feedthrough), self.half_step)
 
 

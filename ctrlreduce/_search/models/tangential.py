@@ -41,8 +41,7 @@ class Chains(Denominators):
         A[:, first + 1, first] -= skew
         return A
 
-    def candidate(self, index: int) -> "Chains":
-        rows = slice(index, index + 1)
+    def candidates(self, rows: slice) -> "Chains":
         return Chains(self.a[rows], self.b[rows], self.p[rows], self.directions[rows])
 
     def basis(self, omega: Array, gain: Array) -> Array:

@@ -9,7 +9,7 @@ from ..._linear.realization import Realization
 from ..._linear.tustin import unwarp
 from ..._plants.sampling import Samples
 from ..._typing import Array
-from ..models.denominators import Denominators
+from ..models.denominators import Denominators, Variation
 from ..models.numerators import NumeratorSpace
 from .linear_fit import LinearFit, SampledResiduals, constrained_fit
 
@@ -30,7 +30,7 @@ class FrequencyResiduals(SampledResiduals):
         return len(self.samples.omega)
 
     def remainder(self, delays: Array) -> Array:
-        """Return the weighted response that is left for ``s θᵀφ(s)`` at each delay."""
+        """Return the weighted response that is left for the basis at each delay."""
         samples, space = self.samples, self.space
         angles = (delays - space.plant_delay)[:, None] * self._frequencies
         turned = np.empty(angles.shape, dtype=complex)
@@ -50,9 +50,14 @@ class FrequencyResiduals(SampledResiduals):
         theta, residuals = constrained_fit(design, self.remainder(delays), rows, values)
         return LinearFit(denominators, delays, theta, residuals, rows, design)
 
+    def variation(self, fit: LinearFit) -> Variation:
+        """Return the derivatives of a fit's design."""
+        assert fit.design is not None
+        return Variation(fit.denominators, self.samples.omega, fit.design)
+
     def _design(self, denominators: Denominators) -> Array:
         omega, weights = self.samples.omega, self.samples.weights
-        design = denominators.basis(omega, 1j * omega * weights)
+        design = denominators.basis(omega, self.space.factor(1j * omega) * weights)
         if not self.space.spare_coefficients:
             return design
         constant = np.tile(self.space.spare_input * weights, (len(design), 1, 1))
@@ -67,5 +72,7 @@ class FrequencyResiduals(SampledResiduals):
     def _fixed_response(self) -> Array:
         """The weighted response of the fixed part to each of its states, one per row."""
         kept, fixed = self.space.kept, self.space.fixed
+        if not fixed.order:
+            return np.zeros((0, self.length))
         derivative = Realization(kept.A, fixed.A[:-1], kept.C, fixed.C)
         return derivative.response(1j * self.samples.omega)[:, 0].T * self.samples.weights

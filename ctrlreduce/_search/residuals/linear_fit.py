@@ -106,16 +106,24 @@ def constrained_fit(
         step = np.vecdot(effect, residuals)[..., None] / np.vecdot(effect, effect)[..., None]
         theta, residuals = theta + step * direction, residuals - step * effect
     elif size > rows.shape[1]:
-        bound = rows.transpose(0, 2, 1) @ rows
-        free = np.eye(size) - bound
-        gram = real_design @ real_design.transpose(0, 2, 1)
-        diagonal = gram.reshape(len(gram), -1)[:, :: size + 1]
-        diagonal += 1e-14 * diagonal + 1e-300
-        normal = free @ gram @ free + bound * diagonal.mean(axis=1)[:, None, None]
-        step = solve_each(normal, free @ (real_design @ residuals.transpose(0, 2, 1)))
-        step = step.transpose(0, 2, 1) @ free
+        step = constrained_step(real_design, rows, residuals @ real_design.mT)
         theta, residuals = theta + step, residuals - step @ real_design
     return theta[:, 0], residuals[:, 0].view(design.dtype)
+
+
+def constrained_step(design: Array, rows: Array, pulls: Array) -> Array:
+    """Solve the normal equations for each row of `pulls`, among the steps with ``rows θ = 0``."""
+    size, gram = design.shape[1], design @ design.mT
+    if size == rows.shape[1]:
+        return np.zeros(pulls.shape)
+    diagonal = gram.reshape(len(gram), -1)[:, :: size + 1]
+    diagonal += 1e-14 * diagonal + 1e-300
+    if not rows.shape[1]:
+        return solve_each(gram, pulls.mT).mT
+    bound = rows.mT @ rows
+    free = np.eye(size) - bound
+    normal = free @ gram @ free + bound * diagonal.mean(axis=1)[:, None, None]
+    return solve_each(normal, free @ pulls.mT).mT @ free
 
 
 def solve_each(matrices: Array, right: Array) -> Array:

@@ -25,9 +25,11 @@ _HEAD_WEIGHTS = (np.diff(_HEAD_EDGES)[:, None] * WEIGHTS).ravel()
 
 
 class TimeGrid:
-    """Nodes in blocks of equal length, each block with twice the step of the one before."""
+    """Nodes in blocks, each as long as all before it; few once the landmarks have died out."""
 
-    def __init__(self, landmarks: Array, region: Region, half_step: float, shifted: bool) -> None:
+    def __init__(
+        self, landmarks: Array, region: Region, half_step: float, shifted: bool, is_rough: bool
+    ) -> None:
         self._half_step = h = half_step
         slowest = region.slowest
         if h:  # what matters is how the samples decay and turn
@@ -38,12 +40,22 @@ class TimeGrid:
         nodes = tuning.NODES_PER_BLOCK / damping
         self._doublings = int(np.clip(np.ceil(np.log2(nodes)), 5 + shifted, 10))
         step = tuning.FIRST_TIME_STEP / abs(landmarks).max()
+        if is_rough:
+            fewer = int(np.clip(self._doublings - tuning.TAIL_DOUBLINGS, 0, tuning.ROUGH_HALVINGS))
+            self._doublings, step = self._doublings - fewer, step * 2**fewer
         self._skipped = int(max(0, np.log2(step / (2 * h)))) if h else 0
         self._step = 2 * h * 2**self._skipped if h else step
         block = 2**self._doublings
         blocks = tuning.TIME_CONSTANTS / (slowest * self._step * block)
         self._levels = int(max(1, np.ceil(np.log2(blocks))))
-        steps = self._step * np.repeat(2.0 ** np.append(0, np.arange(self._levels)), block)
+        self._powers = np.append(0, np.arange(self._levels))  # of 2, in each block's length
+        starts = self._step * block * 2.0 ** self._powers[1:]
+        is_tail = np.append(False, starts > tuning.TIME_CONSTANTS / -landmarks.real.max())
+        self._sizes = np.where(
+            is_tail, min(self._doublings, tuning.TAIL_DOUBLINGS), self._doublings
+        )
+        self._powers = self._powers + self._doublings - self._sizes  # now, in its step
+        steps = self._step * np.repeat(2.0**self._powers, 2**self._sizes)
         self.times = np.cumsum(steps) - steps
         self.weights = (steps + np.append(2 * h, steps[:-1])) / (4 * h if h else 2)
 
@@ -59,11 +71,14 @@ class TimeGrid:
             jumps.append(2 * jumps[-1] + jumps[-1] @ jumps[-1])
         stack = np.stack(jumps[self._skipped :], axis=1) + np.eye(A.shape[-1])
         first = start[:, None]
-        states = np.concatenate([first, stack[:, self._doublings :] @ first], axis=1)
-        level = np.append(0, np.arange(self._levels))
-        for doubling in range(self._doublings):
-            states = np.concatenate([states, stack[:, level + doubling] @ states], axis=-1)
-        return states.transpose(0, 2, 1, 3).reshape(len(A), A.shape[-1], len(self.times))
+        starts, parts = np.concatenate([first, stack[:, self._doublings :] @ first], axis=1), []
+        for size in np.unique(self._sizes)[::-1]:
+            states, powers = starts[:, self._sizes == size], self._powers[self._sizes == size]
+            for doubling in range(size):
+                states = np.concatenate([states, stack[:, powers + doubling] @ states], axis=-1)
+            nodes = len(powers) * 2**size
+            parts.append(states.transpose(0, 2, 1, 3).reshape(len(A), A.shape[-1], nodes))
+        return np.concatenate(parts, axis=2)
 
 
 class TimeResiduals(Residuals):

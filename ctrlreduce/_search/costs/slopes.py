@@ -1,0 +1,87 @@
+"""The derivatives of a batch of points' residuals with respect to their coordinates.
+
+On a grid of frequencies they have a closed form; see "The Jacobian" in docs/equations.md.
+Elsewhere each coordinate costs one more evaluation.
+"""
+
+from collections.abc import Callable
+from dataclasses import replace
+
+import numpy as np
+
+from ..._typing import Array
+from ..residuals.frequency import FrequencyResiduals
+from ..residuals.linear_fit import LinearFit, as_real, constrained_step
+from .function import CostFunction
+
+Slopes = tuple[Array, Array, Array]  # costs, terms, and slopes (points, coordinates, terms)
+
+
+def slopes_at(
+    cost: CostFunction, points: Array, terms: Callable[[LinearFit], Array], upper: Array
+) -> Slopes:
+    """Return the costs, the terms and their slopes; each slope counts as one evaluation."""
+    if type(cost.residuals) is FrequencyResiduals:  # where the terms are the residuals
+        return _in_closed_form(cost, cost.residuals, points, upper)
+    count, size = points.shape
+    probes, steps = differences(cost, points, upper)
+    fit = replace(cost.solve(probes), stride=size + 1)
+    values = terms(fit).reshape(count, size + 1, -1)
+    slopes = (values[:, 1:] - values[:, :1]) * (1 / steps[..., None])
+    return cost.score(fit)[:: size + 1], values[:, 0], slopes
+
+
+def differences(cost: CostFunction, points: Array, upper: Array) -> tuple[Array, Array]:
+    """Return each point followed by its neighbours for finite differences, and the steps."""
+    count, size = points.shape
+    steps = cost.coordinates.difference_steps(points)
+    steps = np.where(points + steps > upper, -steps, steps)
+    probes = points[:, None, :] + np.eye(size + 1, size, -1) * steps[:, None, :]
+    return probes.reshape(count * (size + 1), size), steps
+
+
+def _in_closed_form(
+    cost: CostFunction, residuals: FrequencyResiduals, points: Array, upper: Array
+) -> Slopes:
+    """Differentiate the linear fit; only what has no frequency axis goes by differences."""
+    count, own = len(points), cost.coordinates.dimensions
+    probes, steps = differences(cost, points[:, :own], upper[:own])
+    denominators, delays = cost.coordinates.decode(probes)
+    rows, values = residuals.space.constraints(denominators, delays)
+
+    def slope(array: Array) -> Array:
+        grouped = array.reshape(count, own + 1, *array.shape[1:])
+        return ((grouped[:, 1:] - grouped[:, :1]).T / steps.T).T
+
+    centres = slice(None, None, own + 1)
+    fit = residuals.solve(denominators.candidates(centres), delays[centres])
+    basis, chain = residuals.variation(fit), slope(denominators.logarithms)
+    design, turns = as_real(basis.design), slope(rows)
+    bare = -(chain @ as_real(basis.of_sum(fit.theta)))
+    if cost.coordinates.fits_delay:
+        later = residuals.remainder(delays[own :: own + 1]) - residuals.remainder(fit.delays)
+        bare[:, -1] += as_real(later) / steps[:, -1:]
+    gaps = slope(np.broadcast_to(values, rows.shape[:2]))
+    gaps -= np.vecdot(turns, fit.theta[:, None, None])
+    change = gaps @ fit.rows
+    pulls = (bare - change @ design) @ design.mT
+    if points.shape[1] == own:  # the terms left out are orthogonal to the residuals (Kaufman)
+        slopes = bare - (change + constrained_step(design, fit.rows, pulls)) @ design
+    else:
+        overlaps = np.vecdot(design, as_real(fit.residuals)[:, None])
+        multipliers = np.vecdot(fit.rows, overlaps[:, None])
+        pulls += chain @ basis.of_overlaps(fit.residuals)
+        pulls -= (multipliers[:, None, None] @ turns)[:, :, 0]
+        change += constrained_step(design, fit.rows, pulls)
+        units = residuals.size / np.asarray(fit.reach)
+        wanted = points[:, own:] * units
+        free = np.eye(units.shape[1]) - fit.rows.mT @ fit.rows
+        change -= (chain @ basis.of_log_lengths() * wanted[:, None]) @ free
+        change -= np.vecdot(turns, wanted[:, None, None]) @ fit.rows
+        change -= (np.vecdot(fit.rows, wanted[:, None])[:, None, None] @ turns)[:, :, 0]
+        offset = fit.allowed(wanted)
+        slopes = -(np.concatenate([change, units[..., None] * free], axis=1) @ design)
+        slopes[:, :own] += bare - chain @ as_real(basis.of_sum(offset))
+        fit = fit.moved(offset)
+    cost.budget.record(points.size)
+    return cost.score(fit), fit.residuals, slopes.view(complex)
