@@ -42,7 +42,7 @@ class PopulationOptimizer(ABC):
 
     def search(self, problem: Problem) -> None:
         """Advance generation by generation until `problem` ends the search."""
-        points = problem.sample(problem._runs, self._size(problem.dimensions))
+        points = problem.sample(problem._runs, self._members_per_run(problem))
         population = Population(points, problem.evaluate(points))
         self._prepare(population, problem)
         while not _converged(population.costs, problem._tolerance):
@@ -51,6 +51,10 @@ class PopulationOptimizer(ABC):
 
     def _size(self, dimensions: int) -> int:
         return 10 * dimensions if self.population is None else self.population
+
+    def _members_per_run(self, problem: Problem) -> int:
+        """Return `_size`, by which runs are budgeted, unless the number of runs calls for more."""
+        return self._size(problem.dimensions)
 
     def _prepare(self, population: Population, problem: Problem) -> None:  # noqa: B027
         """Fill ``population.memory`` before the first step, if the algorithm has one."""

@@ -9,7 +9,8 @@ from ctrlreduce.optimize import ARA, CLDE, DE, MBDE, SFLSDE, minimize
 from ctrlreduce.optimize._registry import OPTIMIZERS
 
 BOX = [(-1, 4), (0.5, 2), (-3, -1)]
-every_method = pytest.mark.parametrize("method", OPTIMIZERS)
+METHODS = OPTIMIZERS | {"mbde, deferred": MBDE(updating="deferred")}
+every_method = pytest.mark.parametrize("method", METHODS.values(), ids=list(METHODS))
 
 
 def bowl(x):
@@ -97,6 +98,7 @@ def test_optimisers_are_frozen_values():
         (lambda: DE(scale=np.nan), "scale"),
         (lambda: DE(strategy="best"), "'best/1'"),
         (lambda: CLDE(schedule="up"), "'increasing'"),
+        (lambda: MBDE(updating="lazy"), "updating must be one of 'immediate', 'deferred'"),
         (lambda: ARA(max_flows=1.5), "max_flows"),
         (lambda: SFLSDE(golden_rate=0.6, climb_rate=0.6), "climb_rate"),
         (lambda: minimize(bowl, BOX, "mdbe"), "Did you mean 'mbde'"),

@@ -133,8 +133,8 @@ def test_mbde_mutation_and_crossover():
     assert_allclose(ratios[0], [8 / 16, 2 / 16])
     mutants = _mbde.swarm_mutation(points, personal, personal[:, 1:], ratios)
     assert_allclose(mutants[0, 0], [4 - 1 - 3 / 8, 1 + 1 / 8])
-    rng = Constant([0.95, 0.95], 0, 0.5)
-    trials = _mbde.swarm_crossover(points, mutants, personal[:, 1:] - personal, 0.9, rng)
+    pull, crossed = personal[:, 1:] - personal, np.array([True, False])
+    trials = _mbde.swarm_crossover(points, mutants, pull, crossed, np.full(2, 0.5))
     assert_allclose(trials[0, 0], [2.625 - 0.5, 0 - 0.5])
 
 
