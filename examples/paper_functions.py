@@ -16,13 +16,15 @@ CLDE_PAPER = {
     "sflsde": SFLSDE(population=100),
     "sflsclde": SFLSDE(population=100, cognitive=True),
 }
-MBDE_PAPER = [
-    MBDE(),
-    *(
-        DE(population=None, crossover_rate=0.9, strategy=strategy)
-        for strategy in ("rand/1", "best/1", "target-to-best/1")
-    ),
-]
+MBDE_PAPER = {
+    "mbde": MBDE(),
+    "mbde, deferred": MBDE(updating="deferred"),
+    "de": DE(population=None, crossover_rate=0.9),
+    **{
+        f"de/{strategy}/bin": DE(population=None, crossover_rate=0.9, strategy=strategy)
+        for strategy in ("best/1", "target-to-best/1")
+    },
+}
 
 
 def main() -> None:
@@ -32,7 +34,9 @@ def main() -> None:
         "FBDE": (["fbde", "de", "sade", "sflsde"], benchmarks.functions("fbde"), 200_000, runs),
     }
     for size in (10, 30):  # these runs spend their whole budget, and the paper makes 50
-        problems = [replace(f, tolerance=0) for f in benchmarks.functions("mbde", size)]
+        # The shifted sphere is not in the paper. It shows whether the origin is favoured.
+        suite = [*benchmarks.functions("mbde", size), benchmarks.function("shifted-sphere", size)]
+        problems = [replace(f, tolerance=0) for f in suite]
         tables[f"MBDE {size}-D"] = (MBDE_PAPER, problems, 10_000 * size, max(1, runs // 2))
     with ProcessPoolExecutor() as pool:
         for title, (algorithms, problems, budget, count) in tables.items():

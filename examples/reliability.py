@@ -5,10 +5,12 @@ from concurrent.futures import ProcessPoolExecutor
 from _papers import LOWEST, run_count
 
 from ctrlreduce import benchmarks
+from ctrlreduce.optimize import MBDE
 
-SEARCHES = ["de", "clde", "fbde", "mbde", "ara", "ldclde", "rclde", "sade", "saclde", "sflsde"]
-SEARCHES += ["sflsclde", "de/best/1/bin", "de/target-to-best/1/bin", "de/rand/1/exp"]
-SEARCHES += ["pso", "abc", "cuckoo"]
+NAMES = ["de", "clde", "fbde", "mbde", "ara", "ldclde", "rclde", "sade", "saclde", "sflsde"]
+NAMES += ["sflsclde", "de/best/1/bin", "de/target-to-best/1/bin", "de/rand/1/exp"]
+NAMES += ["pso", "abc", "cuckoo"]
+SEARCHES = {name: name for name in NAMES} | {"mbde, deferred": MBDE(updating="deferred")}
 BARE = {"restarts": 0, "warm_start": False, "polish": False}
 # The options of each column, and how near the lowest known value a run has to come.
 SETTINGS = {
