@@ -1,7 +1,7 @@
 """The tuned numbers of the search. A comment says what raising one buys, and at what price."""
 
 # The named optimiser. More members or generations miss fewer basins, and take longer.
-WARM_EFFORT, COLD_EFFORT = (160, 7), (400, 30)  # members in all runs, and generations
+WARM_EFFORT, COLD_EFFORT = (160, 3), (400, 30)  # members in all runs, and generations
 BARE_GENERATIONS = 50  # for each dimension and two more, when no polish follows
 RUNS = 2, 16  # more runs resist a collapse, and give the polish more starts to pay for
 COSTLY = 60  # most members and generations when each evaluation calls a user's function
@@ -21,6 +21,8 @@ REAL_POLE_SCAN, PAIR_SCAN, DELAY_SCAN = 23, 11, 12  # finer scans, at one evalua
 EXCHANGES, EXCHANGE_STARTS = 3, 6  # rounds of swapping a resonance, and starts in each
 EXCHANGE_COST = 1.5  # polishes swaps that begin further behind the best, mostly in vain
 RESONANCE_STATES = 160  # offers weaker resonances for a swap, which lengthens every scan
+GLANCE_STARTS, GLANCE_DESCENT = 4, (5, 1e-2)  # lower orders on a grid: better starts, slower
+MISSED_PEAKS, MISSED_WIDTHS = 5, (1, 4, 16)  # of a grid's error, tried as pairs so many steps wide
 GUIDE_SAMPLES, VECTOR_FITTING_STEPS = 400, 10  # a better start, from slower vector fitting
 DELAY_STEPS = 30  # walks a discrete delay further from its start, at a descent a step
 CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a second descent
@@ -29,7 +31,10 @@ CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a 
 SQUARES_DESCENT, START_DESCENT = (80, 1e-12), (80, 1e-7)  # the asked order, and those below it
 NONLINEAR_DESCENT = 100, 1e-6  # a closed loop's error, whose quadrature is coarser than that
 MAGNITUDES_DESCENT, ENERGY_DESCENT, PEAK_DESCENT = (60, 1e-6), (60, 1e-9), (25, 0.01)
-PEAK_STAGES = (6, None), (24, 4), (100, 3), (500, 2), (3000, 1)  # power, and starts kept
+PEAK_STAGES = (6, None), (24, 4)  # power, and starts kept, before the peak itself is lowered
+MINIMAX_STARTS, MINIMAX_DESCENT = 3, (40, 2e-4)  # that tolerance holds for three steps together
+MINIMAX_DAMPING, MINIMAX_RETRIES = 1e-2, 6  # shorter first steps; more tries at a failed one
+MINIMAX_FLOOR, MINIMAX_PATIENCE = 1e-3, 5  # steadier idle poles; longer life for a start behind
 KINK_STARTS, KINK_DESCENT = 2, {"maxiter": 30, "ftol": 1e-11}
 SIMPLEX_SIZES, SIMPLEX_EVALUATIONS = (0.2, 0.02), 120  # the latter for each coordinate
 SAME_MINIMUM = 3e-4  # merges costs this close, which saves descents and may lose a near rival
@@ -53,6 +58,7 @@ CONSTRAINT_STEPS = 40  # meets the constraint also where Newton's method converg
 # Finishing the winner.
 PEAK_ROUNDS, PEAK_EXCESS = 5, 2e-4  # chases smaller peaks between samples, at a descent a round
 RESONANCE_EVIDENCE = 0.25  # believes data's sharp peak on a smaller drop in cost, or fits noise
+RESONANCE_HINT = 0.9  # the drop after a few steps that is worth following; higher wastes descents
 RESONANCE_ERROR = 1.5  # the same for a known plant, as the error allowed at that peak
 IDLE_ZERO = 1e4  # a zero this far beyond the poles is tried as delay; nearer ones seldom pass
 STALL = 4, 0.9  # `tol` on data gives up when so many poles leave this share of the error
@@ -65,5 +71,5 @@ FIRST_TIME_STEP, NODES_PER_BLOCK, TIME_CONSTANTS = 0.1, 20, 12  # in radians, pe
 TAIL_DOUBLINGS = 6  # log₂ of a block's nodes where only a stray slow pole is left to see
 ROUGH_HALVINGS = 2  # of the nodes in a first search; its ranking strays further from the true one
 ROUGH_SAMPLES, ROUGH_SAMPLES_PER_POLE = 150, 16  # of long data, in a first search: truer, slower
-ROUGH_FINALISTS, ROUGH_MARGIN = 3, 1.3  # its optima that are polished in full, at a descent each
+ROUGH_FINALISTS, ROUGH_DOUBT = 3, 3  # its optima polished in full, if within so many of its errors
 BATCH_ENTRIES = 400_000  # fewer calls into NumPy, and arrays that outgrow the cache

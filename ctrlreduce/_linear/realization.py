@@ -12,6 +12,7 @@ from .scaling import separate_time_scales
 
 EPS = float(np.finfo(float).eps)
 _STIFF = 1e6  # poles spread wider are separated before a Schur form, which costs a second one
+_BLOCK = 32  # states that are solved for between two matrix products
 
 
 @dataclass(frozen=True, eq=False)
@@ -155,8 +156,13 @@ class Realization:
         states = np.repeat((Z.conj().T @ self.B).astype(complex), len(s), axis=1)
         shifts = np.tile(s, inputs)
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-            for i in reversed(range(self.order)):
-                states[i] = (states[i] + T[i, i + 1 :] @ states[i + 1 :]) / (shifts - T[i, i])
+            for end in range(self.order, 0, -_BLOCK):
+                start = max(end - _BLOCK, 0)
+                for i in reversed(range(start, end)):
+                    known = states[i] + T[i, i + 1 : end] @ states[i + 1 : end]
+                    states[i] = known / (shifts - T[i, i])
+                if start:
+                    states[:start] += T[:start, start:end] @ states[start:end]
             values = (self.C @ Z @ states).reshape(outputs, inputs, len(s))
         return values.transpose(2, 0, 1) + self.D
 

@@ -54,7 +54,7 @@ def around_poles(poles: Array) -> Array:
     return (light.imag[:, None] + abs(light.real)[:, None] * offsets).ravel()
 
 
-def find_peaks(size: Response, grid: Array, most: int = 8) -> tuple[Array, Array]:
+def find_peaks(size: Response, grid: Array, most: int = 8, zooms: int = 4) -> tuple[Array, Array]:
     """Return the frequencies and heights of the highest local maxima, located between samples."""
     values = size(grid)
     padded = np.concatenate([[-np.inf], values, [-np.inf]])
@@ -62,7 +62,7 @@ def find_peaks(size: Response, grid: Array, most: int = 8) -> tuple[Array, Array
     tops = tops[np.argsort(-values[tops], kind="stable")[:most]]
     low, high = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
     places, heights, rows = grid[tops], values[tops], np.arange(len(tops))
-    for _ in range(4):
+    for _ in range(zooms):
         points = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 25)
         sampled = size(points.ravel()).reshape(points.shape)
         best = sampled.argmax(axis=1)
@@ -72,11 +72,13 @@ def find_peaks(size: Response, grid: Array, most: int = 8) -> tuple[Array, Array
     return places, heights
 
 
-def peaks_in_band(size: Response, grid: Array, poles: Array, most: int = 8) -> tuple[Array, Array]:
+def peaks_in_band(
+    size: Response, grid: Array, poles: Array, most: int = 8, zooms: int = 4
+) -> tuple[Array, Array]:
     """Find the peaks between the ends of a grid that need not resolve these poles."""
     flanks = around_poles(poles)
     scan = np.union1d(grid, flanks[(flanks > grid.min()) & (flanks < grid.max())])
-    return find_peaks(size, np.union1d(scan, (scan[1:] + scan[:-1]) / 2), most)
+    return find_peaks(size, np.union1d(scan, (scan[1:] + scan[:-1]) / 2), most, zooms)
 
 
 def _rational_band(plant: RationalPlant) -> tuple[float, float, Array]:

@@ -13,7 +13,9 @@ from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
 from .costs.budget import Budget
+from .costs.descent import descend
 from .costs.function import CostFunction
+from .costs.norms import plain
 from .exploration import Settings, explore
 from .factored import Factoring, needs_factoring
 from .finishing import finish, in_full
@@ -169,6 +171,8 @@ class Continuation:
                 return np.vstack(starts)
         if coordinates.order <= tuning.HIGHEST_CONTINUED_ORDER:
             for order in range(max(coordinates.order - 2, 0), coordinates.order):
+                if order + 1 == coordinates.order and self._skips(order):
+                    continue
                 with problem.budget.share(tuning.LOWER_ORDER_SHARE):
                     optima = self._optima(order)
                 if len(optima.poles):
@@ -176,6 +180,12 @@ class Continuation:
         if (guide := problem.guide(coordinates.order)) is not None:
             starts.append(vector_fitted_starts(cost, guide, problem.likely_delays))
         return np.vstack(starts)
+
+    def _skips(self, order: int) -> bool:
+        """A sum of squares on a grid climbs by pairs, which find their own places."""
+        problem = self._problem
+        is_plain = problem.is_sampled and problem.objective.loss.is_least_squares
+        return is_plain and order > 1 and problem.structure(order) not in self._known
 
     def _optima(self, order: int) -> Modes:
         problem = self._problem
@@ -190,6 +200,11 @@ class Continuation:
                 # A scan finds the one basin that matters, and the next order's polish refines it.
                 points = extended_starts(cost, self._optima(0), problem.resonances)
                 self._remember(cost, points)
+            elif problem.is_sampled and order < problem.order and self._settings.polish:
+                points = self._warm_starts(cost)
+                points = points[np.argsort(cost(points), kind="stable")[: tuning.GLANCE_STARTS]]
+                points, costs = descend(cost, points, plain, *tuning.GLANCE_DESCENT)
+                self._remember(cost, points[costs.argsort()])
             else:
                 self.rank(cost, self._is_thorough)
         return self._known[problem.structure(order)]

@@ -12,7 +12,10 @@ from .._plants.grids import around_poles, magnitudes, peaks_in_band
 from .._plants.plant import Plant, ResponsePlant
 from .._plants.sampling import Samples
 from .._typing import Array
+from .costs.descent import descend
 from .costs.function import CostFunction
+from .costs.minimax import level_peaks
+from .costs.norms import plain
 from .models.denominators import Denominators
 from .models.region import last_felt
 from .problem import FittingProblem
@@ -53,8 +56,10 @@ def in_full(problem: FittingProblem, rough: CostFunction, points: Array) -> Winn
     if full.residuals.length == rough.residuals.length:
         return cost, points
     starts = points[: tuning.ROUGH_FINALISTS].copy()
-    starts = starts[(values := rough(starts)) <= tuning.ROUGH_MARGIN * values[0]]
     starts[:, 1 : coordinates.order : 2] = _log_dampings(rough.coordinates.decode(starts)[0])
+    estimates, values = rough(starts), cost(starts)
+    doubt = tuning.ROUGH_DOUBT * np.fmax.reduce(abs(values / estimates - 1))
+    starts = starts[~(estimates > (1 + doubt) * estimates[0])]
     points, values = cost.loss.polish(cost, starts)
     return (cost, points[values.argsort()]) if values.min() < np.inf else (cost, starts)
 
@@ -103,7 +108,7 @@ def _chase_peaks(
 ) -> Winner:
     """Add the frequencies where the error peaks between the samples, and polish again."""
     omega, best, lowest = residuals.samples.omega, (cost, point), np.inf
-    for _ in range(tuning.PEAK_ROUNDS):
+    for rounds_left in range(tuning.PEAK_ROUNDS, -1, -1):
         fit = cost.solve(point)
 
         def size(scan: Array, fit: LinearFit = fit) -> Array:
@@ -111,16 +116,19 @@ def _chase_peaks(
             return np.nan_to_num(abs(errors[0]), posinf=0.0)
 
         places, heights = peaks_in_band(
-            size, omega, fit.denominators.poles()[0], 4 * point.size + 4
+            size, omega, fit.denominators.poles()[0], 4 * point.size + 4, zooms=2
         )
         if heights.max() < lowest:
             best, lowest = (cost, point), heights.max()
-        if heights.max() <= (1 + tuning.PEAK_EXCESS) * abs(fit.gains).max():
+        is_level = heights.max() <= (1 + tuning.PEAK_EXCESS) * abs(fit.gains).max()
+        if is_level or not rounds_left:
             break
-        omega = np.union1d(omega, places)
+        after = np.searchsorted(omega, places).clip(1, len(omega) - 1)
+        flanks = (2 * places + omega[[after - 1, after]]) / 3  # a peak moves with the poles
+        omega = np.union1d(omega, np.append(places, flanks))
         denser = replace(residuals, samples=resample(omega))
         cost = replace(cost, residuals=denser, is_reported=False)
-        cost, point = _polished(cost, cost.locate(point, fit.theta))
+        point = level_peaks(cost, cost.locate(point, fit.theta)[0])[0][None]
     return best
 
 
@@ -163,8 +171,13 @@ def _release_damping(plant: Plant, cost: CostFunction, samples: Samples, point: 
     start = point.copy()
     start[:, 1 : coordinates.order : 2] = _log_dampings(held)
     before = cost(point)[0]
+    is_data = isinstance(plant, ResponsePlant) and plant.function is None
+    if is_data and cost.is_least_squares:
+        start, (after,) = descend(free, start, plain, *tuning.GLANCE_DESCENT)
+        if not after < tuning.RESONANCE_HINT * before:
+            return cost, point
     released, (after,) = free.loss.polish(free, start)
-    if isinstance(plant, ResponsePlant) and plant.function is None:
+    if is_data:
         is_real = after < tuning.RESONANCE_EVIDENCE * before
     else:
         peaks = abs(free.coordinates.decode(released)[0].poles()[0])

@@ -168,6 +168,13 @@ class FittingProblem:
             self._spectra[states] = Spectrum(signal)
         return self._spectra[states]
 
+    @property
+    def is_sampled(self) -> bool:
+        """Whether the error is linear and on a grid, where vector fitting gives good starts."""
+        objective = self.objective
+        is_plain = objective.samples is not None and objective.nonlinear is None
+        return is_plain and self.plant.interface.is_siso
+
     def guide(self, order: int) -> FrequencyResiduals | None:
         """Return the frequency-domain problem for vector fitting, where that is a useful start."""
         if self.objective.samples is None and self.spec.keeps_delay:

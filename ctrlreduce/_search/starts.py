@@ -60,6 +60,21 @@ def rival_starts(plant: Plant, cost: CostFunction, rivals: list[Model]) -> Array
     return np.vstack(starts)
 
 
+def _missed_resonances(cost: CostFunction, modes: Modes) -> Array:
+    """Return pairs of several widths where the first model's error on a grid peaks."""
+    residuals = cost.residuals
+    if type(residuals) is not FrequencyResiduals or not cost.budget.remaining:
+        return np.zeros(0, dtype=complex)
+    coordinates = replace(cost.coordinates, order=modes.poles.shape[1])
+    point = coordinates.encode(modes.poles[:1], modes.delays[:1])
+    errors = abs(residuals.solve(*coordinates.decode(point)).residuals[0])
+    cost.budget.record(1)
+    peaks = _valleys(-np.convolve(errors**2, [1, 2, 3, 2, 1])[2:-2], tuning.MISSED_PEAKS)
+    omega = residuals.samples.omega
+    widths = np.outer(tuning.MISSED_WIDTHS, np.gradient(omega)[peaks])
+    return (1j * omega[peaks] - np.minimum(widths, omega[peaks])).ravel()
+
+
 def extended_starts(cost: CostFunction, lower: Modes, resonances: Array) -> Array:
     """Return the best ways of adding a real pole, or a pair, to the optima of a lower order."""
     coordinates, region = cost.coordinates, cost.coordinates.region
@@ -71,7 +86,8 @@ def extended_starts(cost: CostFunction, lower: Modes, resonances: Array) -> Arra
     else:
         steps = tuning.PAIR_SCAN
         rates = region.low * (region.high / region.low) ** (np.arange(steps + 1) / steps)
-        upper = np.concatenate([resonances, rates * (-0.7 + 0.7j), rates * (-0.2 + 1j)])
+        missed = _missed_resonances(cost, lower)
+        upper = np.concatenate([resonances, missed, rates * (-0.7 + 0.7j), rates * (-0.2 + 1j)])
         added = np.column_stack([upper, upper.conj()])
     models, choices = len(lower.poles), len(added)
     poles = np.hstack([np.repeat(lower.poles, choices, axis=0), np.tile(added, (models, 1))])
@@ -142,8 +158,8 @@ def _with_unknown(directions: Array, count: int) -> Array:
     return np.concatenate([directions, unknown], axis=1)
 
 
-def _valleys(costs: Array) -> Array:
+def _valleys(costs: Array, most: int = tuning.STARTS_PER_SCAN) -> Array:
     """Return the lowest local minima of a scan, as indices."""
     padded = np.concatenate([[np.inf], costs, [np.inf]])
     valleys = np.flatnonzero((costs < padded[:-2]) & (costs <= padded[2:]))
-    return valleys[np.argsort(costs[valleys], kind="stable")[: tuning.STARTS_PER_SCAN]]
+    return valleys[np.argsort(costs[valleys], kind="stable")[:most]]

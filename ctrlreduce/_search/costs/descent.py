@@ -80,8 +80,12 @@ def descend(
         ratio = gain / np.where(use_curvature[active], curved, plain)
         use_curvature[active] = abs(gain - curved) < abs(gain - plain)
         better = gain > 0
-        damping[active] *= np.select([~better, ratio > 0.5, True], tuning.DAMPING_FACTORS)
-        damping[active[~better]] += tuning.RETRY_DAMPING
+        failed, went_well, gained_little = tuning.DAMPING_FACTORS
+        damping[active] = np.where(
+            better,
+            damping[active] * np.where(ratio > 0.5, went_well, gained_little),
+            damping[active] * failed + tuning.RETRY_DAMPING,
+        )
         if power == 2:
             change = np.vecdot(new.jacobian - local.jacobian[active], new.pull[:, None, :])
             updated = _secant_update(curvature[active], step, bent, change, new.gradient - gradient)

@@ -6,9 +6,10 @@ import numpy as np
 
 from ... import _tuning as tuning
 from ..._typing import Array
-from ..residuals.linear_fit import LinearFit, as_real
+from ..residuals.linear_fit import LinearFit, SampledResiduals, as_real
 from .descent import descend
 from .function import CostFunction, Loss
+from .minimax import gains, level_peaks
 
 
 def plain(fit: LinearFit) -> Array:
@@ -37,6 +38,8 @@ class Squares(Loss):
 
     def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
         rule = tuning.SQUARES_DESCENT if cost.is_reported else tuning.START_DESCENT
+        if isinstance(cost.residuals, SampledResiduals):
+            rule = tuning.START_DESCENT
         rule = rule if cost.residuals.is_linear else tuning.NONLINEAR_DESCENT
         return descend(cost, points, plain, *rule)
 
@@ -58,7 +61,7 @@ class Magnitudes(Loss):
 
 
 class Peak(Loss):
-    """The largest magnitude, approached through norms of rising power."""
+    """The largest magnitude. Smoother norms bring the starts near, and rank them."""
 
     power = np.inf
 
@@ -71,8 +74,14 @@ class Peak(Loss):
         for power, most in tuning.PEAK_STAGES:
             best = np.argsort(costs, kind="stable")[:most]
             reached, values = descend(
-                cost, points[best], lambda fit: fit.gains, iterations, tolerance / power, power
+                cost, points[best], gains, iterations, tolerance / power, power
             )
             done = values < np.inf
             points[best[done]], costs[best[done]] = reached[done], values[done]
+        last = np.inf
+        for index in np.argsort(costs, kind="stable")[: tuning.MINIMAX_STARTS]:
+            if costs[index] - last > tuning.SAME_MINIMUM * costs[index] or last == np.inf:
+                last, (point, value) = costs[index], level_peaks(cost, points[index], costs.min())
+                if value < costs[index]:
+                    points[index], costs[index] = point, value
         return points, costs

@@ -47,7 +47,6 @@ def _in_closed_form(
     count, own = len(points), cost.coordinates.dimensions
     probes, steps = differences(cost, points[:, :own], upper[:own])
     denominators, delays = cost.coordinates.decode(probes)
-    rows, values = residuals.space.constraints(denominators, delays)
 
     def slope(array: Array) -> Array:
         grouped = array.reshape(count, own + 1, *array.shape[1:])
@@ -56,15 +55,20 @@ def _in_closed_form(
     centres = slice(None, None, own + 1)
     fit = residuals.solve(denominators.candidates(centres), delays[centres])
     basis, chain = residuals.variation(fit), slope(denominators.logarithms)
-    design, turns = as_real(basis.design), slope(rows)
+    design = as_real(basis.design)
     bare = -(chain @ as_real(basis.of_sum(fit.theta)))
     if cost.coordinates.fits_delay:
         later = residuals.remainder(delays[own :: own + 1]) - residuals.remainder(fit.delays)
         bare[:, -1] += as_real(later) / steps[:, -1:]
-    gaps = slope(np.broadcast_to(values, rows.shape[:2]))
-    gaps -= np.vecdot(turns, fit.theta[:, None, None])
-    change = gaps @ fit.rows
-    pulls = (bare - change @ design) @ design.mT
+    turns, change = (
+        np.zeros((count, own, *fit.rows.shape[1:])),
+        np.zeros((count, own, design.shape[1])),
+    )
+    if fit.rows.size:  # the least change of θ that keeps the constraints
+        rows, values = residuals.space.constraints(denominators, delays)
+        turns, gaps = slope(rows), slope(np.broadcast_to(values, rows.shape[:2]))
+        change = (gaps - np.vecdot(turns, fit.theta[:, None, None])) @ fit.rows
+    pulls = (bare - change @ design if fit.rows.size else bare) @ design.mT
     if points.shape[1] == own:  # the terms left out are orthogonal to the residuals (Kaufman)
         slopes = bare - (change + constrained_step(design, fit.rows, pulls)) @ design
     else:

@@ -99,8 +99,10 @@ class NumeratorSpace(ABC):
         order, fixed, h = denominators.order, self.fixed, self.half_step
         size = order + self.spare_coefficients
         count = min(count, size)  # a further one is met through the parameterization's total lag
-        if count <= 1 and not h and size == order:  # the default: only the feedthrough vanishes
-            rows = denominators.input_vector[:, None, :][:, :count]
+        if not count:
+            return np.zeros((len(denominators.a), 0, size)), np.zeros((len(denominators.a), 0))
+        if count == 1 and not h and size == order:  # the default: only the feedthrough vanishes
+            rows = denominators.input_vector[:, None, :]
             lengths = np.sqrt(np.vecdot(rows, rows))
             start = self.advanced(fixed, delays) @ fixed.C.T
             return rows / lengths[..., None], -start / lengths

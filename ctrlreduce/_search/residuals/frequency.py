@@ -31,6 +31,14 @@ class FrequencyResiduals(SampledResiduals):
 
     def remainder(self, delays: Array) -> Array:
         """Return the weighted response that is left for the basis at each delay."""
+        is_unshifted = len(delays) == 1 and delays[0] == self.space.plant_delay
+        return self._unshifted if is_unshifted else self._shifted(delays)
+
+    @cached_property
+    def _unshifted(self) -> Array:
+        return self._shifted(np.array([self.space.plant_delay]))
+
+    def _shifted(self, delays: Array) -> Array:
         samples, space = self.samples, self.space
         angles = (delays - space.plant_delay)[:, None] * self._frequencies
         turned = np.empty(angles.shape, dtype=complex)
