@@ -29,7 +29,7 @@ CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a 
 
 # The polish: iterations, and the relative gain that is not worth another. Digits against time.
 SQUARES_DESCENT, START_DESCENT = (80, 1e-12), (80, 1e-7)  # the asked order, and those below it
-NONLINEAR_DESCENT = 100, 1e-6  # a closed loop's error, whose quadrature is coarser than that
+GRID_DESCENT, NONLINEAR_DESCENT = (80, 1e-6), (100, 1e-6)  # on samples, which are coarser than that
 MAGNITUDES_DESCENT, ENERGY_DESCENT, PEAK_DESCENT = (60, 1e-6), (60, 1e-9), (25, 0.01)
 PEAK_STAGES = (6, None), (24, 4)  # power, and starts kept, before the peak itself is lowered
 MINIMAX_STARTS, MINIMAX_DESCENT = 3, (40, 2e-4)  # that tolerance holds for three steps together

@@ -39,7 +39,7 @@ class Squares(Loss):
     def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
         rule = tuning.SQUARES_DESCENT if cost.is_reported else tuning.START_DESCENT
         if isinstance(cost.residuals, SampledResiduals):
-            rule = tuning.START_DESCENT
+            rule = tuning.GRID_DESCENT
         rule = rule if cost.residuals.is_linear else tuning.NONLINEAR_DESCENT
         return descend(cost, points, plain, *rule)
 

@@ -60,13 +60,16 @@ class Denominators:
         """Return ``gain φ(j omega)``, of shape (candidates, order, frequencies)."""
         values = np.empty((len(self.a), self.order, len(omega)), dtype=complex)
         s, v, chain = 1j * omega, self.input_vector[..., None], gain
+        squares, roots, paired = omega**2, np.sqrt(self.b)[..., None], 2 * self.a.shape[1]
+        inverses = np.empty((*self.a.shape, len(omega)), dtype=complex)
+        real, imaginary = self.b[..., None] - squares, self.a[..., None] * -omega
+        scale = v[:, 0:paired:2] / (real * real + imaginary * imaginary)
+        np.multiply(real, scale, out=inverses.real)
+        np.multiply(imaginary, scale, out=inverses.imag)
         for k in range(self.a.shape[1]):
-            a, b = self.a[:, k, None], self.b[:, k, None]
-            section = np.empty((len(a), len(omega)), dtype=complex)
-            section.real, section.imag = b - omega**2, a * omega
-            inverse = section.conj() * (v[:, 2 * k] / (section.real**2 + section.imag**2)) * chain
+            inverse = inverses[:, k] * chain
             np.multiply(inverse, s, out=values[:, 2 * k])
-            np.multiply(inverse, np.sqrt(b), out=values[:, 2 * k + 1])
+            np.multiply(inverse, roots[:, k], out=values[:, 2 * k + 1])
             if 2 * k + 2 < self.order:
                 chain = chain - v[:, 2 * k] * values[:, 2 * k]
         if self.p.size:
