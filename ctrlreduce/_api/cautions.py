@@ -1,5 +1,7 @@
 """Warnings for models that keep the promise, may well be optimal, and would still mislead."""
 
+from typing import Any
+
 import numpy as np
 
 from .._linear.signals import impulse_samples
@@ -8,11 +10,13 @@ from .._plants.grids import around_poles, log_grid, magnitudes
 from .._plants.model import Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.records import RecordPlant
+from .._plants.sampling import response_at
 from .._plants.weights import evened
 from .._typing import Array
 
 _POOR = 0.5  # a relative error above this draws a warning
 _MAIN_CHANNEL = 0.5  # as does one in a channel of this size, once the units are evened out to 1
+_WIDE_GAIN, _LOST_SHARE = 1e3, 0.2  # and one at this share of data whose gain spans that ratio
 _SHORTER = 0.99  # as does a fitted delay below this share of the stated one
 _ABOVE_DATA = 3  # and a gain outside the data's band of this many times the data's highest
 _LONG_CHAIN = 6  # and this many samples of dead time, held as poles
@@ -31,6 +35,8 @@ def poor_fit(relative_error: float, plant: Plant, may_gain_feedthrough: bool) ->
         note += " Or allow a feedthrough with numdeg=order."
     if isinstance(plant, RecordPlant):
         note += " If that does not help, look at fit(...).plot(): the rest may be noise."
+    elif isinstance(plant, ResponsePlant) and _rises_toward(plant, 0) and not plant.integrators:
+        note += f" The data rises toward zero frequency. {_integrator_advice(plant)}"
     elif isinstance(plant, ResponsePlant):
         note += (
             " If that does not help, the plant may have dead time (pass delay=True), be unstable, "
@@ -52,6 +58,23 @@ def lost_channels(errors: Array, sizes: Array, plant: Plant, is_per_channel: boo
         f"The channel from {plant.interface.inputs[input_]} to {plant.interface.outputs[output]} "
         f"has a relative error of {shares.max():.0%}, which the larger channels hide. "
         f"{remedy} the order; fit(...).channel_errors lists them all."
+    ]
+
+
+def lost_decades(plant: Plant, model: Plant, omega: Any) -> list[str]:
+    """Return a note if data spans decades in gain, and the model follows only the upper ones."""
+    if not isinstance(plant, ResponsePlant) or plant.omega is None or omega is not None:
+        return []
+    values = response_at(plant, plant.omega)
+    gains, fitted = magnitudes(values), model.respond(warp(plant.omega, plant.interface.half_step))
+    share = float(np.mean(magnitudes(values - fitted) > _POOR * gains))
+    lowest = np.quantile(gains, _LOST_SHARE / 2)
+    if not (share > _LOST_SHARE and 0 < lowest < gains.max() / _WIDE_GAIN):
+        return []
+    return [
+        f"The data spans {np.log10(gains.max() / lowest):.0f} decades in gain, and the model is "
+        f"off by over {_POOR:.0%} at {share:.0%} of its frequencies. Pass weight='relative' to "
+        "make small gains count as much as large ones."
     ]
 
 
@@ -112,8 +135,27 @@ def _peak_outside_band(plant: Plant, model: RationalPlant) -> list[str]:
         return []
     where = outside[gains.argmax()]
     remedy = "state the gain with dcgain" if where < band.min() else "lower numdeg"
+    remedy = f"Lower the order, {remedy}, or measure a wider band."
+    if where > band.max() and _rises_toward(plant, -1):
+        remedy = "The data still rises at its end, as an improper plant does: stay within the band."
+    elif where < band.min() and _rises_toward(plant, 0) and not plant.integrators:
+        remedy += f" {_integrator_advice(plant)}"
     return [
         f"Outside the data's band the model's gain rises to {gains.max() / highest:.3g} times the "
         f"data's highest, near {float(unwarp(where, h)):.3g} rad/s, and nothing supports that. "
-        f"Lower the order, {remedy}, or measure a wider band."
+        f"{remedy}"
     ]
+
+
+def _rises_toward(plant: ResponsePlant, end: int) -> bool:
+    """Tell whether the data's gain grows by half over its first (0) or last (-1) octave."""
+    if plant.omega is None or not plant.omega[end]:
+        return False
+    gains = magnitudes(response_at(plant, plant.omega))
+    inner = np.interp(plant.omega[end] * (0.5 if end else 2), plant.omega, gains)
+    return bool(gains[end] > 1.5 * inner)
+
+
+def _integrator_advice(plant: Plant) -> str:
+    options = "dcgain=np.inf" if plant.interface.is_siso else "dcgain=np.inf and per_channel=True"
+    return f"If the plant integrates, pass {options}."

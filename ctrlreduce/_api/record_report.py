@@ -18,6 +18,7 @@ from .._results.comparison import ComparisonRow
 from .._typing import Array
 from ..metrics._rms import record_error, remainders
 from ..metrics._standard_errors import standard_errors
+from .record_faults import early_drift, outliers
 
 # The share of the gain that may be extrapolated, or be its standard error. A lower one warns of
 # more records that a wrong order would mislead on, and of more that are fine.
@@ -57,10 +58,13 @@ class RecordReport:
         }
 
     def doubts(self) -> list[str]:
-        """Return a note for each channel whose gain the record does not fix."""
-        if self._plant.gain is not None:
-            return []
-        return [note for trace in self._plant.traces for note in self._loose_gains(trace)]
+        """Return notes on faults in the record, and on each gain that it does not fix."""
+        notes: list[str] = []
+        for trace, rest in zip(self._plant.traces, self._remainders, strict=True):
+            label = self._plant.interface.outputs[trace.output]
+            faults = outliers(trace, rest, label) or early_drift(trace, label)
+            notes += faults or (self._loose_gains(trace) if self._plant.gain is None else [])
+        return notes
 
     @cached_property
     def _errors(self) -> dict[tuple[int, int], ProcessParameters]:

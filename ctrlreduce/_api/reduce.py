@@ -15,7 +15,7 @@ from .._plants.sparse_intake import plant_to_report
 from .._results.reduction import Reduction
 from .._typing import Array, Seed, is_real
 from ..optimize import Optimizer
-from .cautions import lost_channels, poor_fit
+from .cautions import lost_channels, lost_decades, poor_fit
 from .flow import Outcome, Reducer
 from .methods import resolve_method
 from .options import Options, check_order
@@ -223,11 +223,14 @@ def _run(
 
 
 def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Reducer, Outcome]:
-    if may_be_poor and not callable(reducer.options.objective):
+    if not callable(reducer.options.objective):
         with suppress(ReductionError):  # a model that rings too long to measure is still returned
             error = reducer.relative_error(outcome, reducer.value(outcome))
             is_strict = outcome.report is not None and not outcome.reading.feedthrough.any()
             poor = poor_fit(error, reducer.plant, is_strict and reducer.objective != "h2")
+            poor = poor if may_be_poor else []
+            if not poor and reducer.options.weight is None and reducer.request.loop is None:
+                poor = lost_decades(reducer.plant, outcome.reading, reducer.options.omega)
             if not poor and _has_channels(reducer, outcome) and reducer.request.loop is None:
                 poor = lost_channels(
                     *reducer.by_channel(outcome), reducer.plant, reducer.request.is_per_channel

@@ -39,8 +39,8 @@ def check_plant(plant: Plant, method: str, classic: Classic | None) -> None:
         )
     if classic and isinstance(plant, ResponsePlant):
         raise ReductionError(
-            f"The method {method!r} needs a TransferFunction or StateSpace. For data or a "
-            "function of s use a search such as 'mbde'."
+            f"The method {method!r} needs a TransferFunction or StateSpace. For data, a "
+            "function of s or an improper plant on a band, use a search such as 'mbde'."
         )
 
 

@@ -19,6 +19,7 @@ from .polynomials import realize, roots_of, vanishes_at_one
 from .realization import EPS, Realization
 from .roots import exact_values, polished_roots, realize_roots, without_common_roots
 from .scaling import balancing_scale, evening_scale
+from .split import origin_cluster
 
 Channel: TypeAlias = tuple[int, ...]
 _EXACT_DEGREE = 100  # integer arithmetic beyond this takes seconds
@@ -106,6 +107,11 @@ class Fractions:
         if not self.is_literal:
             yield joined({key: realize(*pair, discrete) for key, pair in pairs})
         yield joined({key: self._through_roots(*pair) for key, pair in pairs})
+        if not discrete:
+            roots = {
+                key: (np.roots(n) + 0j, np.roots(d) + 0j, n[0] / d[0]) for key, (n, d) in pairs
+            }
+            yield _with_exact_integrators(roots)
 
     def dcgain(self, channel: Channel) -> tuple[float, float] | None:
         """Return the gain from the coefficients and its rounding error, unless it is 0/0."""
@@ -151,6 +157,8 @@ class Roots:
 
     def realizations(self) -> Iterator[Realization]:
         yield joined({key: realize_roots(*r, self.centre) for key, r in self.channels.items()})
+        if not self.centre:
+            yield _with_exact_integrators(self.channels)
 
     def dcgain(self, channel: Channel) -> tuple[float, float] | None:
         found = _product_at(*self.channels[channel], np.array([complex(self.centre)]))
@@ -158,6 +166,16 @@ class Roots:
 
 
 Description: TypeAlias = Matrices | Fractions | Roots
+
+
+def _with_exact_integrators(channels: dict[Channel, tuple[Array, Array, float]]) -> Realization:
+    """Realise roots with those put back that rounding has scattered about the origin."""
+    parts = {}
+    for key, (zeros, poles, gain) in channels.items():
+        norm = abs(poles).max(initial=0.0)
+        zeros, poles = (np.where(origin_cluster(r, norm), 0, r) for r in (zeros, poles))
+        parts[key] = realize_roots(zeros, poles, gain, 0.0)
+    return joined(parts)
 
 
 def _fraction_at(numerator: Array, denominator: Array, points: Array) -> Evaluation:

@@ -241,7 +241,8 @@ class _Projector:
         if sum(1 + bool(kept.imag) for kept in self._kept) > _MOST_KEPT:
             raise ReductionError(
                 f"The plant has more than {_MOST_KEPT} unstable or undamped poles, and a model "
-                "would have to keep them all. Add damping, or move every pole to the left by "
+                "would have to keep them all. Check the sign of A: a stiffness matrix K enters as "
+                "-K. Or add damping, or move every pole to the left by "
                 "passing A - alpha * E; in discrete time, scale A down."
             )
         self._interpolate(self._pencil.solve(pole + _BESIDE * abs(pole)))

@@ -51,8 +51,8 @@ def rational_plant(
     if not best.is_usable:
         raise ReductionError(
             "The system is so badly conditioned that no realisation reproduces its response. "
-            "Pass it in another form, such as scipy.signal.lti(z, p, k), or fit its frequency "
-            "response: ct.frd(sys, omega)."
+            "Pass it in the form in which it was made, such as a StateSpace or "
+            "scipy.signal.lti(z, p, k), or fit its frequency response: ct.frd(sys, omega)."
         )
     given, parts = best.given, best.parts
     steady, noise = _steady_state(best, description.centre)

@@ -1,14 +1,16 @@
 """The public record in time, and the checks that need no model."""
 
+import warnings
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 
-from .._errors import ReductionError
+from .._errors import ReductionError, ReductionWarning
 from .._typing import Array
 from .columns import read_labels, read_levels, read_signals, read_times
 
+_HIDDEN_STEP = 0.2  # warns when this share of an input's movement lies in one gap
 _FEWEST_SAMPLES = 3  # a resting level, a gain and a time constant
 
 
@@ -110,7 +112,9 @@ def recording(t: Any, y: Any, u: Any, *, u0: Any = None, name: str | None = None
             raise ReductionError(f"The input {label!r} has no value but NaN. Check the column.")
     first = inputs[np.arange(len(inputs)), np.isnan(inputs).argmin(axis=1)]
     before = first if u0 is None else read_levels(u0, "u0", len(inputs))
-    inputs = _held_across_gaps(inputs, before)
+    gaps, inputs = np.isnan(inputs), _held_across_gaps(inputs, before)
+    for label, levels, missing in zip(input_labels, inputs, gaps, strict=True):
+        _warn_of_hidden_step(label, levels, missing, np.flatnonzero(is_timed))
     if (inputs == before[:, None]).all():
         raise ReductionError(
             "The input never moves, so the record says nothing about the process. If it was "
@@ -145,6 +149,20 @@ def _require_rising(times: Array, rows: Array) -> None:
         )
     if not times[-1]:
         raise ReductionError("All rows have the same time. Check the column that was passed as t.")
+
+
+def _warn_of_hidden_step(label: str, levels: Array, missing: Array, rows: Array) -> None:
+    ends = np.flatnonzero(missing[:-2] & missing[1:-1] & ~missing[2:]) + 2
+    jumps = abs(np.diff(levels))
+    hidden = ends[jumps[ends - 1] > _HIDDEN_STEP * jumps.sum()]
+    if len(hidden):
+        warnings.warn(
+            f"The input {label!r} steps while it is missing, before row {rows[hidden[0]]} (counted "
+            "from 0). The step is taken to come at that row, which shortens the dead time if it "
+            "came earlier. Fill in the input there.",
+            ReductionWarning,
+            stacklevel=3,
+        )
 
 
 def _held_across_gaps(inputs: Array, before: Array) -> Array:

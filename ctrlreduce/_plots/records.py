@@ -16,6 +16,7 @@ from .canvas import Canvas, as_text, label_axes, model_style
 
 _MOST_COLUMNS = 4  # more traces side by side would each be too narrow to read
 _DENSE = 5000  # beyond this many samples, dots are slow to draw and merge into a line anyway
+_GAP = 10  # a step this many times its neighbours is left undrawn
 _INPUT_DASHES = ("-", "--", ":", "-.")
 
 
@@ -46,6 +47,15 @@ def plot_record(
     return canvas.finish(lines, plant.interface.name, ["data", *models])
 
 
+def _broken(trace: Trace, values: Array) -> tuple[Array, Array]:
+    """Return a line's points, with a break where samples are missing."""
+    steps = np.pad(np.diff(trace.times), 1, mode="edge")
+    gaps = 1 + np.flatnonzero(
+        steps[1:-1] > _GAP * np.maximum(np.maximum(steps[:-2], steps[2:]), trace.step)
+    )
+    return np.insert(trace.times, gaps, np.nan), np.insert(values, gaps, np.nan)
+
+
 def _output(
     ax: Axes, plant: RecordPlant, trace: Trace, errors: Mapping[str, Array]
 ) -> tuple[list[Any], str]:
@@ -53,7 +63,7 @@ def _output(
     lines = ax.plot(trace.times, trace.values, style, color="0.6", markersize=4, label="data")
     for index, (name, error) in enumerate(errors.items()):
         lines += ax.plot(
-            trace.times, trace.values - error, label=as_text(name), **model_style(index)
+            *_broken(trace, trace.values - error), label=as_text(name), **model_style(index)
         )
     return lines, plant.interface.outputs[trace.output]
 
@@ -64,7 +74,7 @@ def _residual(
     lines = []
     for index, (name, error) in enumerate(errors.items()):
         style: dict[str, Any] = model_style(index) | {"linewidth": 0.8}
-        lines += ax.plot(trace.times, error, label=as_text(name), **style)
+        lines += ax.plot(*_broken(trace, error), label=as_text(name), **style)
     ax.axhline(0, color="black", linewidth=0.6)
     return lines, "Residual (data − model)"
 

@@ -162,7 +162,11 @@ def _log_dampings(denominators: Denominators) -> Array:
 def _release_damping(plant: Plant, cost: CostFunction, samples: Samples, point: Array) -> Winner:
     """Allow a resonance sharper than the grid resolves, if the plant really has it."""
     coordinates = cost.coordinates
-    free = replace(cost, coordinates=replace(coordinates, damping_floor=None), is_reported=False)
+    is_data, floor = isinstance(plant, ResponsePlant) and plant.function is None, None
+    if is_data and coordinates.damping_floor is not None:  # a decade outside, data shows no peak
+        ends = coordinates.damping_floor[0][[0, 0, -1, -1]] + np.log([0.2, 0.21, 4.8, 5])
+        floor = ends, np.log([0.3, 1e-10, 1e-10, 0.3])
+    free = replace(cost, coordinates=replace(coordinates, damping_floor=floor), is_reported=False)
     lighter = point.copy()
     lighter[:, 1 : coordinates.order : 2] -= 0.01
     held = coordinates.decode(point)[0]
@@ -171,7 +175,6 @@ def _release_damping(plant: Plant, cost: CostFunction, samples: Samples, point: 
     start = point.copy()
     start[:, 1 : coordinates.order : 2] = _log_dampings(held)
     before = cost(point)[0]
-    is_data = isinstance(plant, ResponsePlant) and plant.function is None
     if is_data and cost.is_least_squares:
         start, (after,) = descend(free, start, plain, *tuning.GLANCE_DESCENT)
         if not after < tuning.RESONANCE_HINT * before:

@@ -222,3 +222,18 @@ def test_coarse_discrete_coefficients_draw_a_warning_and_are_followed():
         model = reduce(plant)
     exact = math.fsum(plant.num[0][0]) / math.fsum(plant.den[0][0])
     assert model.dcgain() == pytest.approx(exact, rel=1e-9)
+
+
+@pytest.mark.parametrize("masses", [2, 3, 4, 6])
+@pytest.mark.parametrize("channels", [1, 2])
+def test_a_rigid_body_whose_coefficients_are_rounded(masses, channels):
+    springs = 2 * np.eye(masses) - np.eye(masses, k=1) - np.eye(masses, k=-1)
+    springs[0, 0] = springs[-1, -1] = 1
+    A, axes = (
+        np.block([[0 * springs, np.eye(masses)], [-springs, -0.3 * springs]]),
+        np.eye(2 * masses),
+    )
+    chain = ct.ss(A, axes[:, masses : masses + channels], axes[:channels], 0)
+    expected = reduce(chain, 3, "balanced")
+    found = reduce(ct.tf(chain), 3, "balanced", form="ss")
+    np.testing.assert_allclose(found([0.01j, 1j]), expected([0.01j, 1j]), rtol=1e-5)
