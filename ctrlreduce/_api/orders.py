@@ -151,6 +151,8 @@ def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
             failure = failure or error
             continue
         errors[order] = reducer.relative_error(outcome, reducer.value(outcome))
+        if failure and outcome.source == "plant" and len(errors) == 1 and not reducer.request.loop:
+            raise failure  # no lower order could even be tried
         if errors[order] <= tol:
             return outcome
         if isinstance(reducer.plant, ResponsePlant) and _has_stalled(list(errors.values())):

@@ -104,14 +104,27 @@ class Fractions:
 
     def realizations(self) -> Iterator[Realization]:
         discrete, pairs = bool(self.centre), self.channels.items()
+        # Copies of an integrator in several channels merge only if they are exactly alike.
+        if (
+            len(pairs) > 1
+            and not discrete
+            and any(_is_scattered(d) for _, d in self.channels.values())
+        ):
+            yield self._with_exact_integrators()
         if not self.is_literal:
             yield joined({key: realize(*pair, discrete) for key, pair in pairs})
         yield joined({key: self._through_roots(*pair) for key, pair in pairs})
         if not discrete:
-            roots = {
-                key: (np.roots(n) + 0j, np.roots(d) + 0j, n[0] / d[0]) for key, (n, d) in pairs
-            }
-            yield _with_exact_integrators(roots)
+            yield self._with_exact_integrators()
+
+    def _with_exact_integrators(self) -> Realization:
+        parts = {}
+        for key, (numerator, denominator) in self.channels.items():
+            norm = abs(np.roots(denominator)).max(initial=0.0)
+            counts = (origin_cluster(np.roots(p), norm).sum() for p in (numerator, denominator))
+            pair = zip((numerator, denominator), counts, strict=True)
+            parts[key] = realize(*(np.append(p[: len(p) - k], np.zeros(k)) for p, k in pair))
+        return joined(parts)
 
     def dcgain(self, channel: Channel) -> tuple[float, float] | None:
         """Return the gain from the coefficients and its rounding error, unless it is 0/0."""
@@ -158,7 +171,7 @@ class Roots:
     def realizations(self) -> Iterator[Realization]:
         yield joined({key: realize_roots(*r, self.centre) for key, r in self.channels.items()})
         if not self.centre:
-            yield _with_exact_integrators(self.channels)
+            yield joined({key: _with_exact_origin(*r) for key, r in self.channels.items()})
 
     def dcgain(self, channel: Channel) -> tuple[float, float] | None:
         found = _product_at(*self.channels[channel], np.array([complex(self.centre)]))
@@ -168,14 +181,17 @@ class Roots:
 Description: TypeAlias = Matrices | Fractions | Roots
 
 
-def _with_exact_integrators(channels: dict[Channel, tuple[Array, Array, float]]) -> Realization:
+def _is_scattered(denominator: Array) -> bool:
+    poles = np.roots(denominator)
+    cluster = poles[origin_cluster(poles, abs(poles).max(initial=0.0))]
+    return len(cluster) > 1 and bool(cluster.any())
+
+
+def _with_exact_origin(zeros: Array, poles: Array, gain: float) -> Realization:
     """Realise roots with those put back that rounding has scattered about the origin."""
-    parts = {}
-    for key, (zeros, poles, gain) in channels.items():
-        norm = abs(poles).max(initial=0.0)
-        zeros, poles = (np.where(origin_cluster(r, norm), 0, r) for r in (zeros, poles))
-        parts[key] = realize_roots(zeros, poles, gain, 0.0)
-    return joined(parts)
+    norm = abs(poles).max(initial=0.0)
+    zeros, poles = (np.where(origin_cluster(r, norm), 0, r) for r in (zeros, poles))
+    return realize_roots(zeros, poles, gain, 0.0)
 
 
 def _fraction_at(numerator: Array, denominator: Array, points: Array) -> Evaluation:

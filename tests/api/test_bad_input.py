@@ -152,3 +152,8 @@ def test_a_model_that_breaks_the_promise_is_never_returned(monkeypatch, pole, ga
     monkeypatch.setitem(CLASSICS, "faulty", Classic(faulty))
     with pytest.raises(ReductionError, match=message):
         reduce(G, 1, "faulty")
+
+
+def test_tol_does_not_answer_an_impossible_call_with_the_plant_itself():
+    with pytest.raises(ReductionError, match="makes the objective 'ise' infinite"):
+        reduce(ct.tf(1, [1, 3, 3, 1]), tol=0.5, match_dc=False)

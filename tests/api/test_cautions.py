@@ -80,7 +80,7 @@ def test_an_improper_response_gets_no_sharp_peak_far_beyond_its_band():
 def test_tol_does_not_hide_a_lost_channel():
     plant = ct.append(ct.ss(1 / (s + 1)), ct.ss(1e-4 * RINGING))
     with pytest.warns(ReductionWarning, match="larger channels hide"):
-        reduce(plant, tol=0.05, match_dc=False)
+        reduce(plant, tol=0.05, objective="h2", match_dc=False)
 
 
 TIMES = np.arange(600.0)
