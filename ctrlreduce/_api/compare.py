@@ -97,6 +97,7 @@ def compare(
         objective=request.objective_label(scorer.metric),
         loop=loop.given if loop else None,
         original_margins=loop.original if loop else None,
+        _band=request.band,
     )
 
 

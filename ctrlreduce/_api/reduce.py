@@ -258,6 +258,7 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
         history=report.history_ending_at(value) if report else np.array([[0, value]]),
         omega=reducer.metric.grid_for(outcome.reading),
         notes=outcome.notes,
+        _band=reducer.request.band,
         projection_error=projection_error(reducer.plant),
         channel_errors=_channel_errors(reducer, outcome),
         loop=loop.given if loop else None,

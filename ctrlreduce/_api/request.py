@@ -85,6 +85,13 @@ class Request:
     def partner(self) -> Plant | None:
         return self.loop.partner if self.loop else None
 
+    @property
+    def band(self) -> tuple[float, float] | None:
+        """The lowest and highest of the user's frequencies above zero, if there are any."""
+        omega = np.ravel([] if self.options.omega is None else self.options.omega).astype(float)
+        omega = omega[omega > 0]
+        return (float(omega.min()), float(omega.max())) if len(omega) else None
+
     def metric(self, for_classic: bool = False) -> Metric:
         """Return the named objective; for a user's function, the one that guides the numerator."""
         options, name = self.options, self._objective_name(for_classic)

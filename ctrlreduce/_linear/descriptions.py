@@ -123,7 +123,8 @@ class Fractions:
             norm = abs(np.roots(denominator)).max(initial=0.0)
             counts = (origin_cluster(np.roots(p), norm).sum() for p in (numerator, denominator))
             pair = zip((numerator, denominator), counts, strict=True)
-            parts[key] = realize(*(np.append(p[: len(p) - k], np.zeros(k)) for p, k in pair))
+            top, bottom = (np.append(p[: len(p) - k], np.zeros(k)) for p, k in pair)
+            parts[key] = realize(top, bottom)
         return joined(parts)
 
     def dcgain(self, channel: Channel) -> tuple[float, float] | None:

@@ -10,26 +10,6 @@ from matplotlib.axes import Axes
 
 from .._errors import ReductionError
 
-# Paul Tol's colours for colour-blind readers; 7 of them against 4 dashes give 28 distinct styles.
-_COLOURS = ("#0077BB", "#EE7733", "#009988", "#CC3311", "#AA4499", "#999933", "#33BBEE")
-_DASHES = ("-", "--", "-.", ":")
-PLANT_STYLE = {"color": "black", "linestyle": "-", "linewidth": 3.0, "zorder": 2.0}
-
-
-def model_style(index: int) -> dict[str, Any]:
-    """Return a model's style; models that coincide show through each other's dashes."""
-    return {
-        "color": _COLOURS[index % len(_COLOURS)],
-        "linestyle": _DASHES[index % len(_DASHES)],
-        "linewidth": 1.4,
-        "zorder": 2.5 + 1e-3 * index,
-    }
-
-
-def styles(count: int, with_plant: bool = True) -> list[dict[str, Any]]:
-    """Return the styles of that many curves, the first of which may be the plant's."""
-    return [PLANT_STYLE] * with_plant + [model_style(i) for i in range(count - with_plant)]
-
 
 def as_text(text: str) -> str:
     """Return a user's text so that matplotlib does not read it as mathtext."""
@@ -39,9 +19,12 @@ def as_text(text: str) -> str:
 class Canvas:
     """The axes of one plot: the user's, or those of a new figure."""
 
-    def __init__(self, ax: Any, shape: tuple[int, int], entries: int) -> None:
-        self._owns_figure, self._is_crowded = ax is None, entries > 5
-        self._legend_outside = ax is None and (self._is_crowded or min(shape) > 1)
+    def __init__(
+        self, ax: Any, shape: tuple[int, int], entries: int, is_full: bool = False
+    ) -> None:
+        """A panel that `is_full` has no corner to spare for the legend."""
+        self._owns_figure, self._is_crowded = ax is None, entries > 6
+        self._legend_outside = ax is None and (is_full or self._is_crowded or min(shape) > 1)
         if ax is None:
             rows, columns = shape
             width, height = (4.0, 2.5) if columns < 3 else (2.6, 1.8)

@@ -1,6 +1,7 @@
 """The kinds of plot, each a few panels and a legend."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from typing import Any
 
 import control as ct
@@ -15,9 +16,12 @@ from .._plants.records import RecordPlant
 from .._typing import Array, is_integer
 from ..metrics._functions import in_time_base_of
 from . import loops, panels
-from .canvas import PLANT_STYLE, Canvas, as_text, label_axes, model_style
+from .canvas import Canvas, as_text, label_axes
+from .ranges import Ranges
 from .records import plot_record
 from .responses import Responses
+from .selection import Curve
+from .styles import PLANT_STYLE, model_styles
 
 Panel = Callable[[Axes, Any], list[Any]]
 
@@ -48,14 +52,15 @@ _OVERVIEW_WITHOUT_TIME: list[list[Panel]] = [
 def plot_models(
     sys: Any,
     partner: Any,
-    models: Mapping[str, Any],
+    curves: list[Curve],
     histories: Mapping[str, Array],
     objective: str,
     kind: str,
     ax: Any,
     channel: tuple[int, int],
+    ranges: Ranges,
 ) -> ct.ControlPlot:
-    """Draw one kind of plot of a plant and its named models."""
+    """Draw one kind of plot of a plant and its models."""
     kinds = _KINDS if partner is None else _KINDS | _LOOP_KINDS
     if kind in _LOOP_KINDS and kind not in kinds:
         raise ReductionError(f"The kind of plot {kind!r} needs a loop. Reduce with loop=.")
@@ -64,38 +69,46 @@ def plot_models(
     plant = take_in(sys)
     name = plant.interface.name
     if kind == "convergence":
-        return _plot_convergence(histories, list(models), name, objective, ax)
+        return _plot_convergence(histories, name, objective, ax)
     title = name + _channel_text(plant, channel)
     if isinstance(plant, RecordPlant):
-        return plot_record(plant, models, kind, ax, channel)
-    responses = Responses([plant, *(take_in(m, like=plant) for m in models.values())], channel)
+        return plot_record(plant, curves, kind, ax, channel, ranges)
+    models, labels = [curve.model for curve in curves], [name, *(curve.label for curve in curves)]
+    systems = [plant, *(take_in(model, like=plant) for model in models)]
+    styles = [PLANT_STYLE, *model_styles(curve.method for curve in curves)]
+    responses = Responses(systems, [sys, *models], styles, (channel[0], channel[1]), ranges)
+    ranges.times(2 * responses.half_step)  # these raise before a figure is opened
+    _ = ranges.omega is None or responses.omega
     if kind in _GRIDS:
-        return _plot_grid(_GRIDS[kind], responses, [name, *models], ax)
+        return _plot_grid(_GRIDS[kind], responses, labels, ax)
     title = name if kind == "singular-values" else title
     layout, closed = kinds[kind], None
     if partner is not None and kind in _LOOP_KINDS:
         other = in_time_base_of(plant, take_in(partner), partner)
         last = len(plant.interface.inputs) - 1  # T is square
-        closed = loops.Loops(responses.systems, other, (min(channel[0], last), channel[1]))
+        closed = loops.Loops(systems, other, styles, (min(channel[0], last), channel[1]), ranges)
     elif not isinstance(plant, RationalPlant):
         layout = _OVERVIEW_WITHOUT_TIME if kind == "overview" else layout
         if kind not in ("overview", "bode", "frequency-error", "singular-values"):
             _ = responses.rational  # raises before a figure is opened
-    canvas = Canvas(ax, (len(layout), len(layout[0])), 1 + len(models))
+    canvas = Canvas(ax, (len(layout), len(layout[0])), len(labels), is_full=kind == "poles")
     chosen = [panel for row in layout for panel in row]
     lines = []
     for axes, panel in zip(canvas.axes.flat, chosen, strict=False):
         lines.append(panel(axes, closed if panel.__module__ == loops.__name__ else responses))
-        for line, label in zip(lines[-1], _labels(panel, name, models), strict=False):
+        for line, label in zip(lines[-1], _labels(panel, labels), strict=False):
             line.set_label(as_text(label))
-    return canvas.finish(lines, title, _labels(chosen[0], name, models))
+    return canvas.finish(lines, title, _labels(chosen[0], labels))
 
 
 def _plot_grid(panel: Panel, responses: Responses, labels: list[str], ax: Any) -> ct.ControlPlot:
     """Draw one panel for each channel, with a row for each output."""
     interface = responses.systems[0].interface
-    if panel is panels.step:
-        _ = responses.rational  # raises before a figure is opened
+    if panel is panels.step and responses.ranges.timepts is None:  # one axis for all channels
+        ends = [responses.of_channel(at).time_axis for at in np.ndindex(interface.shape)]
+        if not all(is_stiff for _, is_stiff in ends):
+            longest = np.array([max(times[-1] for times, _ in ends)])
+            responses = replace(responses, ranges=replace(responses.ranges, timepts=longest))
     canvas, lines = Canvas(ax, interface.shape, len(labels)), []
     for axes, (output, input_) in zip(canvas.axes.flat, np.ndindex(interface.shape), strict=False):
         lines.append(panel(axes, responses.of_channel((output, input_))))
@@ -106,9 +119,8 @@ def _plot_grid(panel: Panel, responses: Responses, labels: list[str], ax: Any) -
     return canvas.finish(lines, f"{labels[0]}: {quantity.lower()}", labels)
 
 
-def _labels(panel: Panel, plant_name: str, models: Mapping[str, Any]) -> list[str]:
-    shows_plant = panel not in (panels.step_error, panels.frequency_error)
-    return [plant_name] * shows_plant + list(models)
+def _labels(panel: Panel, labels: list[str]) -> list[str]:
+    return labels[1:] if panel in (panels.step_error, panels.frequency_error) else labels
 
 
 def _channel_text(plant: Plant, channel: Any) -> str:
@@ -128,15 +140,14 @@ def _channel_text(plant: Plant, channel: Any) -> str:
 
 
 def _plot_convergence(
-    histories: Mapping[str, Array], order: list[str], title: str, objective: str, ax: Any
+    histories: Mapping[str, Array], title: str, objective: str, ax: Any
 ) -> ct.ControlPlot:
     searches = {name: history for name, history in histories.items() if history[-1, 0] > 0}
     if not searches:
         raise ReductionError("No search ran, so there is no convergence to plot. Use 'mbde'.")
     canvas = Canvas(ax, (1, 1), len(searches))
     axes, lines = canvas.axes.flat[0], []
-    for name, history in searches.items():
-        style = model_style(order.index(name) if name in order else 0)
+    for (name, history), style in zip(searches.items(), model_styles(searches), strict=True):
         lines += axes.step(*history.T, where="post", label=as_text(name), **style)
     is_positive = all(history[:, 1].min() > 0 for history in searches.values())
     axes.set(xlim=(0, None), yscale="log" if is_positive else "linear")
@@ -145,13 +156,18 @@ def _plot_convergence(
 
 
 def plot_orders(
-    records: list[dict[str, Any]], title: str, objective: str, sensitivity: float | None, ax: Any
+    records: list[dict[str, Any]],
+    title: str,
+    method: str,
+    objective: str,
+    sensitivity: float | None,
+    ax: Any,
 ) -> ct.ControlPlot:
     """Draw the errors of a sweep against the order; `sensitivity` is the original loop's peak."""
     columns = {key: np.array([record[key] for record in records]) for key in records[0]}
     canvas = Canvas(ax, (1, 2), 2)
-    model = model_style(0) | {"marker": "o"}
-    bound = PLANT_STYLE | {"linewidth": 1.2, "linestyle": "--", "marker": "."}
+    model = model_styles([method])[0] | {"marker": "o"}
+    bound = PLANT_STYLE | {"color": "black", "linewidth": 1.2, "linestyle": "--", "marker": "."}
     contents = [
         ("H∞ error", [("hinf_error", model), ("hankel_bound", bound)]),
         (f"Relative error ({objective})", [("relative_error", model), ("relative_bound", bound)]),

@@ -14,7 +14,10 @@ from .._plants.plant import Plant
 from .._plants.sampling import response_at
 from .._typing import Array
 from ..metrics._pointwise import LoopError
-from .canvas import label_axes, styles
+from .canvas import label_axes
+from .ranges import Ranges
+from .styles import Style
+from .units import draw_gains
 
 _TIMES, _SETTLED = 400, 0.01
 
@@ -25,7 +28,9 @@ class Loops:
 
     systems: list[Plant]
     partner: Plant
+    styles: list[Style]
     channel: tuple[int, int]
+    ranges: Ranges
 
     @cached_property
     def error(self) -> LoopError:
@@ -75,32 +80,27 @@ def step(ax: Axes, loops: Loops) -> list[Any]:
     (original,) = loops.steps(np.round(trial / dt) * dt if dt else trial, 1)
     moving = abs(original - original[-1]) > _SETTLED * abs(original).max()
     times = np.linspace(0, 1.3 * trial[np.flatnonzero(moving).max(initial=0)], _TIMES)
-    times = np.unique(np.round(times / dt)) * dt if dt else times[1:]
+    given = loops.ranges.times(dt)
+    times = times if given is None else given
+    times = np.unique(np.round(times / dt)) * dt if dt else times[times > 0]
     shape: dict[str, Any] = {"drawstyle": "steps-post"} if dt else {}
     curves = loops.steps(times)
-    lines = [
-        ax.plot(times, y, **s, **shape)[0] for y, s in zip(curves, styles(len(curves)), strict=True)
-    ]
+    lines = [ax.plot(times, y, **s, **shape)[0] for y, s in zip(curves, loops.styles, strict=True)]
     ax.set_xlim(0, times[-1])
     label_axes(ax, "Time [s]", "Closed-loop step response")
     return lines
 
 
 def sensitivity(ax: Axes, loops: Loops) -> list[Any]:
-    omega, curves = (
-        loops.omega[loops.band],
-        [magnitudes(S[loops.band]) for S in loops.sensitivities],
-    )
-    lines = [ax.loglog(omega, y, **s)[0] for y, s in zip(curves, styles(len(curves)), strict=True)]
-    ax.set_xlim(omega[0], omega[-1])
-    label_axes(ax, "Frequency [rad/s]", "Sensitivity")
-    return lines
+    shown = loops.band if loops.ranges.omega is None else loops.ranges.within(loops.omega)
+    curves = [magnitudes(S[shown]) for S in loops.sensitivities]
+    return draw_gains(ax, loops.omega[shown], curves, loops.styles, "Sensitivity")
 
 
 def nyquist(ax: Axes, loops: Loops) -> list[Any]:
     """Draw L for positive frequencies, about -1; for a MIMO loop, det(I + L) - 1."""
     partner, lines = response_at(loops.partner, loops.omega), []
-    for system, style in zip(loops.systems, styles(len(loops.systems)), strict=True):
+    for system, style in zip(loops.systems, loops.styles, strict=True):
         loop = partner @ response_at(system, loops.omega)
         curve = np.linalg.det(np.eye(loop.shape[1]) + loop) - 1
         lines += ax.plot(curve.real, curve.imag, **style)

@@ -8,10 +8,19 @@ from matplotlib.axes import Axes
 
 from .._plants.plant import ResponsePlant
 from .._typing import Array
-from .canvas import label_axes, model_style, styles
+from .canvas import label_axes
 from .responses import Responses
+from .units import (
+    draw_against_frequency,
+    draw_gains,
+    in_frequency_unit,
+    in_gain_unit,
+    limit_gains,
+    setting,
+)
 
 _QUIET: dict[str, Any] = {"title": False, "legend_loc": False}
+_SWINGS = 8  # of an error; with more, an axis that is steep about zero shows only a blob
 
 
 def step(ax: Axes, responses: Responses) -> list[Any]:
@@ -27,7 +36,8 @@ def step_error(ax: Axes, responses: Responses) -> list[Any]:
     errors = [plant - model for model in models]
     lines = _in_time(ax, responses, errors, "Step error", with_plant=False)
     peaks = [peak for error in errors if (peak := np.nanmax(abs(error), initial=0.0)) > 0]
-    if peaks and max(peaks) > 20 * min(peaks):  # so that poor models do not flatten the good ones
+    is_calm = all(_swings(error) <= _SWINGS for error in errors)
+    if peaks and is_calm and max(peaks) > 20 * min(peaks):  # or poor models flatten the good ones
         linear = 10 ** np.floor(np.log10(max(min(peaks), 1e-4 * max(peaks))))
         ax.set_yscale("asinh", linear_width=linear, subs=None)
         ax.autoscale(axis="y")
@@ -37,63 +47,94 @@ def step_error(ax: Axes, responses: Responses) -> list[Any]:
     return lines
 
 
+def _swings(error: Array) -> int:
+    large = error[abs(error) > 0.03 * np.nanmax(abs(error), initial=0.0)]
+    return int(np.count_nonzero(np.diff(np.sign(large))))
+
+
 def magnitude(ax: Axes, responses: Responses) -> list[Any]:
-    return _in_frequency(ax, responses, responses.in_frequency, "Magnitude")
+    gains = [abs(values) for values in responses.in_frequency]
+    lines = draw_gains(ax, responses.omega, gains, responses.styles, "Magnitude")
+    lowest = max(min(gain.min() for gain in gains) / 1.5, np.quantile(gains[0], 0.02) / 30)
+    highest = min(max(gain.max() for gain in gains), 100 * gains[0].max())
+    limit_gains(ax, max(lowest, 1e-12 * highest), 1.5 * highest)  # a notch has no bottom
+    return _with_marks(ax, responses, lines)
 
 
 def singular_values(ax: Axes, responses: Responses) -> list[Any]:
     """Draw the largest singular value of each system, and the others behind it."""
     values = [np.linalg.svd(matrices, compute_uv=False) for matrices in responses.matrices]
-    lines = _in_frequency(ax, responses, [own[:, 0] for own in values], "Singular values")
-    for own, style in zip(values, styles(len(values)), strict=True):
+    largest, rates = [own[:, 0] for own in values], in_frequency_unit(responses.omega)
+    lines = draw_gains(ax, responses.omega, largest, responses.styles, "Singular values")
+    for own, style in zip(values, responses.styles, strict=True):
         # A model of low order has fewer that are not zero.
         visible = np.where(own[:, 1:] > 1e-12 * own[:, :1], own[:, 1:], np.nan)
-        lines += ax.plot(responses.omega, visible, **style)
-    ax.set_ylim(
-        max(values[0][values[0] > 0].min() / 10, 1e-8 * values[0].max()), 3 * values[0].max()
-    )
-    return lines
+        lines += ax.plot(rates, in_gain_unit(visible), **style)
+    limit_gains(ax, max(values[0].min() / 10, 1e-8 * values[0].max()), 3 * values[0].max())
+    return _with_marks(ax, responses, lines)
 
 
 def phase(ax: Axes, responses: Responses) -> list[Any]:
-    lines = _in_frequency(ax, responses, responses.in_frequency, "Phase [deg]", is_phase=True)
+    curves: list[Array] = []
     start = -45.0  # the plant starts within half a turn of this, and the models of the plant
-    for line in lines:
-        degrees = np.asarray(line.get_ydata())
-        line.set_ydata(degrees - 360 * np.round((degrees[0] - start) / 360))
-        start = lines[0].get_ydata()[0]
-    shown = np.concatenate([line.get_ydata() for line in lines])
-    low, high = max(shown.min(), start - 900), shown.max()  # a delay's phase falls without end
-    ax.set_ylim(low - 10, high + 10)
-    spacing = 45 * 2 ** np.ceil(np.log2(max((high - low) / 360, 1)))
-    ax.set_yticks(spacing * np.arange(np.ceil((low - 10) / spacing), (high + 10) / spacing))
-    return lines
+    for values in responses.in_frequency:
+        degrees = np.degrees(np.unwrap(np.angle(values)))
+        curves.append(degrees - 360 * np.round((degrees[0] - start) / 360))
+        start = curves[0][0]
+    unit, label = (1.0, "Phase [deg]") if setting("deg") else (np.pi / 180, "Phase [rad]")
+    shown = [unit * curve for curve in curves]
+    lines = draw_against_frequency(ax, responses.omega, shown, responses.styles, label)
+    low, high = np.min(curves) - 10, np.max(curves) + 10
+    if any(np.any(system.delays) for system in responses.systems):
+        low = max(low, start - 910)  # a delay's phase falls without end
+    ax.set_ylim(unit * low, unit * high)
+    if setting("deg"):
+        spacing = 45 * 2 ** np.ceil(np.log2(max((high - low) / 380, 1)))
+        ax.set_yticks(spacing * np.arange(np.ceil(low / spacing), high / spacing))
+    return _with_marks(ax, responses, lines)
 
 
 def frequency_error(ax: Axes, responses: Responses) -> list[Any]:
     plant, *models = responses.in_frequency
     floor = 1e-16 * abs(plant).max() + 1e-300
     errors = [np.maximum(abs(plant - model), floor) for model in models]
-    lines = _in_frequency(ax, responses, errors, "Magnitude of the error", with_plant=False)
-    peaks = [error.max() for error in errors] or [1.0]
-    ax.set_ylim(max(ax.get_ylim()[0], 1e-3 * min(peaks)), 3 * max(peaks))
+    lines = draw_gains(ax, responses.omega, errors, responses.styles[1:], "Magnitude of the error")
+    peaks = [error.max() for error in errors]
+    limit_gains(ax, max(np.min(errors) / 1.5, 1e-3 * min(peaks)), 3 * max(peaks))
+    _shade_unfitted(ax, responses)
     return lines
+
+
+def _with_marks(ax: Axes, responses: Responses, lines: list[Any]) -> list[Any]:
+    """Show measured data as dots, and where the fitted band ends."""
+    plant = responses.systems[0]
+    if isinstance(plant, ResponsePlant) and plant.function is None:
+        lines[0].set(linestyle="none", marker=".", markersize=5, color="0.45")
+    _shade_unfitted(ax, responses)
+    return lines
+
+
+def _shade_unfitted(ax: Axes, responses: Responses) -> None:
+    if (band := responses.ranges.fitted) is not None:
+        for ends in (responses.omega[0], band[0]), (band[1], responses.omega[-1]):
+            if ends[0] < ends[1]:
+                ax.axvspan(*in_frequency_unit(ends), color="0.95", linewidth=0, zorder=0)
 
 
 def poles(ax: Axes, responses: Responses) -> list[Any]:
     pole_lines: list[Any] = []
     zero_lines, roots = [], []
     for index, system in enumerate(responses.rational):
-        model = responses.realization(system)
-        zeros = ct.ss(model.A, model.B, model.C, model.D).zeros() if model.order else np.zeros(0)
-        zeros = zeros[abs(zeros) < 1e4 * abs(model.poles).max(initial=0.0)]
-        colour, size = (model_style(index - 1)["color"], 6) if index else ("black", 11)
-        data = ct.PoleZeroData(model.poles, zeros, dt=system.interface.dt, sysname="model")
+        own, zeros = responses.roots(index)
+        colour, size = (responses.styles[index]["color"], 6) if index else ("black", 11)
+        if (count := np.count_nonzero(own == 0)) > 1 and not index:
+            ax.annotate(f"{count} poles", (0, 0), (8, 8), textcoords="offset points", size="small")
+        data = ct.PoleZeroData(own, zeros, dt=system.interface.dt, sysname="model")
         drawn = data.plot(ax=ax, color=colour, marker_size=size, **_QUIET).lines
         pole_lines += drawn[0, 0] or ax.plot([], [], "x", color=colour)
         zero_lines += drawn[0, 1]
-        pole_lines[-1].set(marker="x+1"[max(index - 1, 0) // 7 % 3], markeredgewidth=1.6)
-        roots += [model.poles, zeros]
+        pole_lines[-1].set(marker="x+1234"[max(index - 1, 0) % 6], markeredgewidth=1.6)
+        roots += [own, zeros]
     _frame_roots(ax, np.concatenate(roots), bool(responses.half_step))
     label_axes(ax, "Real part (poles ×, zeros ○)", "Imaginary part")
     return pole_lines + zero_lines
@@ -128,7 +169,7 @@ def _in_time(
 ) -> list[Any]:
     times, is_stiff = responses.time_axis
     lines = []
-    for curve, style in zip(curves, styles(len(curves), with_plant), strict=True):
+    for curve, style in zip(curves, responses.styles[not with_plant :], strict=True):
         data = ct.TimeResponseData(times, curve, issiso=True, sysname="model", output_labels=["y"])
         lines += data.plot(ax=ax, plot_inputs=False, **_QUIET).lines[0, 0]
         is_coarse = responses.half_step and len(times) < 150
@@ -141,25 +182,3 @@ def _in_time(
             ax.set_ylim(max(bottom, 2 * low - high), min(top, 2 * high - low))
     label_axes(ax, "Time [s]", label)
     return lines
-
-
-def _in_frequency(
-    ax: Axes,
-    responses: Responses,
-    curves: list[Array],
-    label: str,
-    with_plant: bool = True,
-    is_phase: bool = False,
-) -> list[Any]:
-    omega = responses.omega
-    data = [ct.frd(curve, omega, name="model") for curve in curves]
-    shown = {"plot_magnitude": not is_phase, "plot_phase": is_phase, "dB": False, "Hz": False}
-    drawn = ct.bode_plot(data, ax=[[ax]], deg=True, **shown, **_QUIET).lines[0, 0] if data else []
-    for line, style in zip(drawn, styles(len(curves), with_plant), strict=True):
-        line.set(**style)
-    plant = responses.systems[0]
-    if with_plant and isinstance(plant, ResponsePlant) and plant.function is None:
-        drawn[0].set(linestyle="none", marker=".", markersize=5)
-    ax.set_xlim(omega[0], omega[-1])
-    label_axes(ax, "Frequency [rad/s]", label)
-    return list(drawn)

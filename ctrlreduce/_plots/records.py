@@ -1,6 +1,5 @@
 """The plot of a record: the data with the models, their residuals, and the input."""
 
-from collections.abc import Mapping
 from typing import Any
 
 import control as ct
@@ -12,16 +11,26 @@ from .._plants.intake import take_in
 from .._plants.records import RecordPlant, Trace
 from .._typing import Array
 from ..metrics._rms import remainders
-from .canvas import Canvas, as_text, label_axes, model_style
+from .canvas import Canvas, as_text, label_axes
+from .ranges import Ranges
+from .selection import Curve
+from .styles import Style, model_styles
 
 _MOST_COLUMNS = 4  # more traces side by side would each be too narrow to read
 _DENSE = 5000  # beyond this many samples, dots are slow to draw and merge into a line anyway
 _GAP = 10  # a step this many times its neighbours is left undrawn
 _INPUT_DASHES = ("-", "--", ":", "-.")
 
+Errors = list[tuple[Array, Style]]  # of each model
+
 
 def plot_record(
-    plant: RecordPlant, models: Mapping[str, Any], kind: str, ax: Any, channel: tuple[int, int]
+    plant: RecordPlant,
+    curves: list[Curve],
+    kind: str,
+    ax: Any,
+    channel: tuple[int, int],
+    ranges: Ranges,
 ) -> ct.ControlPlot:
     """Draw a column of panels for each output, or for the output of a `channel` that was chosen."""
     if kind != "overview":
@@ -29,22 +38,30 @@ def plot_record(
             f"A record has the plots 'overview' and 'convergence', not {kind!r}. For the model by "
             "itself, use ct.bode_plot(model) or model.step_response().plot()."
         )
+    if ranges.omega is not None:
+        raise ReductionError("A record's plot has no frequency axis. Leave omega out.")
     traces, shown = plant.traces, list(range(len(plant.traces)))
     if tuple(channel) != (0, 0) or len(shown) > _MOST_COLUMNS or np.ndim(ax) < 2 * (ax is not None):
         shown = [
             k for k in shown if traces[k].output == channel[0] and channel[1] in traces[k].inputs
         ]
-    rests = {name: remainders(plant, take_in(model)) for name, model in models.items()}
-    canvas = Canvas(ax, (3, len(shown)), 1 + len(models))
+    rests = [remainders(plant, take_in(curve.model)) for curve in curves]
+    styles = model_styles(curve.method for curve in curves)
+    canvas = Canvas(ax, (3, len(shown)), 1 + len(curves))
     panels = [(panel, k) for panel in (_output, _residual, _inputs) for k in shown]
     lines = []
     for axes, (panel, k) in zip(canvas.axes.flat, panels, strict=False):
-        errors = {name: rest[k] - rest[k].mean() for name, rest in rests.items()}
+        errors = [
+            (rest[k] - rest[k].mean(), style | {"label": as_text(curve.label)})
+            for rest, style, curve in zip(rests, styles, curves, strict=True)
+        ]
         drawn, label = panel(axes, plant, traces[k], errors)
         axes.set_xlim(-0.02 * traces[k].times[-1], 1.02 * traces[k].times[-1])
+        if (times := ranges.times(0.0)) is not None:
+            axes.set_xlim(times[0], times[-1])
         label_axes(axes, "Time since the first sample", label)
         lines.append(drawn)
-    return canvas.finish(lines, plant.interface.name, ["data", *models])
+    return canvas.finish(lines, plant.interface.name, ["data", *(curve.label for curve in curves)])
 
 
 def _broken(trace: Trace, values: Array) -> tuple[Array, Array]:
@@ -56,32 +73,24 @@ def _broken(trace: Trace, values: Array) -> tuple[Array, Array]:
     return np.insert(trace.times, gaps, np.nan), np.insert(values, gaps, np.nan)
 
 
-def _output(
-    ax: Axes, plant: RecordPlant, trace: Trace, errors: Mapping[str, Array]
-) -> tuple[list[Any], str]:
-    style = "." if len(trace.times) <= _DENSE else "-"
-    lines = ax.plot(trace.times, trace.values, style, color="0.6", markersize=4, label="data")
-    for index, (name, error) in enumerate(errors.items()):
-        lines += ax.plot(
-            *_broken(trace, trace.values - error), label=as_text(name), **model_style(index)
-        )
+def _output(ax: Axes, plant: RecordPlant, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
+    marks = "." if len(trace.times) <= _DENSE else "-"
+    lines = ax.plot(trace.times, trace.values, marks, color="0.6", markersize=4, label="data")
+    for error, style in errors:
+        lines += ax.plot(*_broken(trace, trace.values - error), **style)
     return lines, plant.interface.outputs[trace.output]
 
 
-def _residual(
-    ax: Axes, plant: RecordPlant, trace: Trace, errors: Mapping[str, Array]
-) -> tuple[list[Any], str]:
+def _residual(ax: Axes, plant: RecordPlant, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
     lines = []
-    for index, (name, error) in enumerate(errors.items()):
-        style: dict[str, Any] = model_style(index) | {"linewidth": 0.8}
-        lines += ax.plot(*_broken(trace, error), label=as_text(name), **style)
+    for error, style in errors:
+        lines += ax.plot(*_broken(trace, error), **style)
+        lines[-1].set_linewidth(0.8)
     ax.axhline(0, color="black", linewidth=0.6)
     return lines, "Residual (data − model)"
 
 
-def _inputs(
-    ax: Axes, plant: RecordPlant, trace: Trace, errors: Mapping[str, Array]
-) -> tuple[list[Any], str]:
+def _inputs(ax: Axes, plant: RecordPlant, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
     names, lines, end = [plant.interface.inputs[j] for j in trace.inputs], [], trace.times[-1]
     for place, (index, held) in enumerate(trace.inputs.items()):
         # The lead-in shows a step that came just before the first row.

@@ -2,19 +2,20 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
+import control as ct
 import numpy as np
-from scipy.linalg import expm
 
 from .._errors import ReductionError
 from .._linear.realization import Realization
-from .._linear.tustin import to_discrete, unwarp
-from .._plants.grids import around_poles, default_grid, log_grid
-from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._linear.tustin import to_discrete
+from .._plants.plant import Plant, RationalPlant
 from .._plants.sampling import response_at
 from .._typing import Array
-
-_POINTS = 1200
+from .marching import march
+from .ranges import Ranges, frequency_axis, time_axis
+from .styles import Style
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,7 +23,10 @@ class Responses:
     """One channel of several systems; the plant comes first."""
 
     systems: list[Plant]
+    given: list[Any]  # the same, as the user has them
+    styles: list[Style]
     channel: tuple[int, int]
+    ranges: Ranges
 
     @property
     def half_step(self) -> float:
@@ -45,20 +49,13 @@ class Responses:
     @cached_property
     def time_axis(self) -> tuple[Array, bool]:
         """The times, and whether the plant is so stiff that their axis should be logarithmic."""
-        plant, *models = self.rational
-        rise, settled = self._time_scales(plant)
-        slowest = max((self._time_scales(model)[1] for model in models), default=0.0)
-        delays = [self._delay(system) for system in self.rational]
-        end = 1.2 * (max(delays) + np.clip(slowest, settled, 2 * settled)) or slowest or 1.0
-        growth = plant.kept.poles.real.max(initial=0.0)
-        if growth * end > 4:
-            end = self._delay(plant) + 4 / growth
-        is_stiff = 0 < 300 * rise < settled and not any(delays) and not plant.kept.order
-        times = _octaves(rise / 30, end, 48) if is_stiff else np.linspace(0, end, _POINTS)
-        if h := self.half_step:
-            samples = np.unique(np.append(np.ceil(times / (2 * h)), np.arange(12)))
-            return 2 * h * samples[int(is_stiff) :], is_stiff
-        starts = np.array([delay for delay in delays if delay])
+        delays, is_stiff = [self._delay(system) for system in self.rational], False
+        if (times := self.ranges.times(2 * self.half_step)) is None:
+            stable = [self._channel(system.compact) for system in self.rational]
+            times, is_stiff = time_axis(self.rational[0], stable, delays)
+        if self.half_step or (self.ranges.timepts is not None and len(self.ranges.timepts) > 1):
+            return times, is_stiff
+        starts = np.array([delay for delay in delays if 0 < delay < times[-1]])
         return np.union1d(times, np.append(starts, starts * (1 - 1e-9))), is_stiff
 
     def in_time(self, step: bool) -> list[Array]:
@@ -70,11 +67,11 @@ class Responses:
                 held = model.integrated
                 held.A[-1, -1] = float(step)
                 samples = np.round((times - self._delay(system)) / dt)
-                values = _march(held, samples.clip(0), discrete=True) * (samples >= 0)
+                values = march(held, samples.clip(0), discrete=True) * (samples >= 0)
                 curves.append(values / (1 if step else dt))
                 continue
             values, started = np.zeros(len(times)), times >= self._delay(system)
-            values[started] = _march(
+            values[started] = march(
                 model.integrated if step else model, times[started] - self._delay(system)
             )
             curves.append(values)
@@ -82,20 +79,7 @@ class Responses:
 
     @cached_property
     def omega(self) -> Array:
-        plant = self.systems[0]
-        if isinstance(plant, ResponsePlant) and plant.omega is not None:
-            return np.unique(plant.omega[plant.omega > 0])
-        grid = default_grid(plant)
-        rational = [system for system in self.systems if isinstance(system, RationalPlant)]
-        peaks = np.concatenate(
-            [around_poles(system.compact.poles) for system in rational] or [grid]
-        )
-        peaks = peaks[(peaks > grid[0]) & (peaks < grid[-1])]
-        dense = log_grid(grid[0], grid[-1], 600 / np.log10(grid[-1] / grid[0]))
-        omega = np.unique(np.concatenate([grid, dense, peaks]))
-        delay = max(np.max(system.delays) for system in self.systems)
-        omega = unwarp(omega, self.half_step)
-        return omega[omega * delay <= 150]  # beyond that the phase aliases
+        return frequency_axis(self.systems, self.ranges)
 
     @cached_property
     def in_frequency(self) -> list[Array]:
@@ -106,7 +90,24 @@ class Responses:
         """The frequency responses of all channels."""
         return [response_at(system, self.omega) for system in self.systems]
 
-    def of_channel(self, channel: tuple[int, int]) -> "Responses":
+    def roots(self, index: int) -> tuple[Array, Array]:
+        """Return a system's poles and zeros, from the user's own numbers where it has them.
+
+        Rounding in any other form scatters a chain of delays into a ring.
+        """
+        system = getattr(self.given[index], "rational", self.given[index])
+        if isinstance(system, ct.TransferFunction):
+            zeros, poles = (np.roots(p[self.channel]) for p in (system.num_array, system.den_array))
+        else:
+            is_own = isinstance(system, ct.StateSpace)
+            own = Realization(system.A, system.B, system.C, system.D) if is_own else None
+            model = self.realization(self.rational[index]) if own is None else self._channel(own)
+            poles = np.linalg.eigvals(model.A)
+            zeros = ct.ss(model.A, model.B, model.C, model.D).zeros() if model.order else poles
+        reach = 1e4 * abs(poles).max(initial=float(self.half_step > 0))
+        return poles + 0j, zeros[abs(zeros) < reach] + 0j
+
+    def of_channel(self, channel: Any) -> "Responses":
         """Return the responses of another channel, which share the work over frequency."""
         other = replace(self, channel=channel)
         vars(other).update(omega=self.omega, matrices=self.matrices)
@@ -118,44 +119,3 @@ class Responses:
     def _channel(self, model: Realization) -> Realization:
         rows, columns = ([index] for index in self.channel)
         return replace(model, B=model.B[:, columns], C=model.C[rows], D=model.D[rows][:, columns])
-
-    def _time_scales(self, system: RationalPlant) -> tuple[float, float]:
-        """Return when the step response has made half its move (0 if it rings), and has settled."""
-        transient = self._channel(system.compact.transient)
-        if not transient.order:
-            rates = system.kept_rates
-            return 0.0, 30 / rates[0] if len(rates) else 0.0
-        poles = transient.poles
-        times = _octaves(0.02 / abs(poles).max(), -20 / poles.real.max(), 24)
-        values = _march(transient, times)
-        size = abs(values).max()
-        if not size:
-            return 0.0, 0.0
-        rise = times[np.argmax(abs(values - values[0]) >= 0.5 * size)]
-        settled = times[np.flatnonzero(abs(values) > 0.005 * size)[-1]]
-        crossings = times[1:][values[1:] * values[:-1] < 0]
-        if len(crossings) > 12 and 5 * crossings[4] < settled:
-            return 0.0, 5 * crossings[4]  # more than a dozen swings would blur into a band
-        return rise, settled
-
-
-def _octaves(start: float, end: float, per_octave: int) -> Array:
-    """Return roughly logarithmic times with few distinct steps, each of which costs an expm."""
-    octaves = start * 2.0 ** np.arange(np.ceil(np.log2(end / start)))
-    times = (octaves[:, None] * (1 + np.arange(per_octave) / per_octave)).ravel()
-    return times[times <= end]
-
-
-def _march(model: Realization, times: Array, discrete: bool = False) -> Array:
-    """Return the impulse response at increasing times, or at sample numbers."""
-    flows: dict[str, Array] = {}
-    state, values = model.B[:, 0], np.zeros(len(times))
-    for index, step in enumerate(np.diff(times, prepend=0.0) if model.order else []):
-        if (key := f"{step:.9e}") not in flows:
-            flows[key] = (
-                np.linalg.matrix_power(model.A, int(step)) if discrete else expm(model.A * step)
-            )
-        with np.errstate(over="ignore", invalid="ignore"):  # a user's own model may be unstable
-            state = flows[key] @ state
-            values[index] = model.C[0] @ state
-    return np.where(abs(values) < 1e100, values, np.nan)

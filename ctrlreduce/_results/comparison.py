@@ -1,7 +1,7 @@
 """The result of `compare`."""
 
 import math
-from collections.abc import Iterator, Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass, field, fields
 from typing import Any
 
@@ -14,6 +14,8 @@ from ..metrics._margins import Margins
 from . import loops
 from .pickling import HoldsSystems
 from .tables import Column, Table
+
+_CURVES = 4  # in a default plot; more are hard to tell apart
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -72,7 +74,8 @@ class Comparison(HoldsSystems, Table):
     """Reductions of one plant side by side, best first; `compare` returns one.
 
     It prints as a table, shows as HTML in Jupyter, and iterates over its rows. ``table["routh"]``
-    and ``table[0]`` give one `ComparisonRow`.
+    and ``table[0]`` give one `ComparisonRow`. Where only some models have a feedthrough, the
+    table shows those as a second group; `rows` and the records go by the objective alone.
 
     Attributes
     ----------
@@ -94,6 +97,7 @@ class Comparison(HoldsSystems, Table):
     objective: str
     loop: Any = None
     original_margins: Margins | None = None
+    _band: tuple[float, float] | None = None  # the ends of the user's omega
 
     @property
     def best(self) -> ComparisonRow:
@@ -120,7 +124,14 @@ class Comparison(HoldsSystems, Table):
         return len(self.rows)
 
     def plot(
-        self, kind: str = "overview", *, ax: Any = None, channel: tuple[int, int] = (0, 0)
+        self,
+        kind: str = "overview",
+        *,
+        ax: Any = None,
+        channel: tuple[int, int] = (0, 0),
+        timepts: Any = None,
+        omega: Any = None,
+        methods: Iterable[str] | str | None = None,
     ) -> ct.ControlPlot:
         """Plot the models beside the plant, with their delays exact.
 
@@ -137,19 +148,54 @@ class Comparison(HoldsSystems, Table):
             first panels are drawn.
         channel : (int, int), default (0, 0)
             The output and input to show of a MIMO system.
+        timepts : float or array_like, optional
+            The final time, or the times, of the time responses.
+        omega : array_like, optional
+            The lowest and highest frequency, or all of them, in rad/s.
+        methods : str or iterable of str, optional
+            The rows to draw. By default the best four different models, the best of the
+            table's first group and your own. Identical models share a curve.
 
         Returns
         -------
         control.ControlPlot
         """
         from .._plots.figures import plot_models
+        from .._plots.ranges import Ranges
+        from .._plots.selection import distinct_curves
 
-        _ = self.best  # raises if there is no model to plot
-        models = {row.method: row.model for row in self if row.model is not None}
-        histories = {row.method: row.history for row in self if row.history is not None}
+        ranges, rows = Ranges.checked(timepts, omega, self._band), self._chosen(methods)
+        models = {row.method: row.model for row in rows}
+        own = [row.method for row in rows if math.isnan(row.seconds)]
+        most = _CURVES if methods is None else len(rows)
+        errors = {row.method: row.value for row in rows}
+        curves = distinct_curves(models, errors, most, [self._grouped()[0].method, *own])
+        places = [row.method for row in self._grouped()]
+        if methods is None:
+            curves.sort(key=lambda curve: places.index(curve.method))
+        histories = {row.method: row.history for row in rows if row.history is not None}
         return plot_models(
-            self.plant, self.loop, models, histories, self.objective, kind, ax, channel
+            self.plant, self.loop, curves, histories, self.objective, kind, ax, channel, ranges
         )
+
+    def _chosen(self, methods: Iterable[str] | str | None) -> list[ComparisonRow]:
+        if methods is None:
+            _ = self.best  # raises if there is no model to plot
+            return [row for row in self if row.model is not None]
+        names = list(methods) if isinstance(methods, Iterable) else []
+        names = [methods] if isinstance(methods, str) else names
+        if not names:
+            raise ReductionError(f"methods must name rows, as in methods=[{self[0].method!r}].")
+        for name in names:
+            if not isinstance(name, str) or name not in self:
+                raise ReductionError(unknown_name("row", name, [row.method for row in self]))
+            if self[name].model is None:
+                raise ReductionError(f"{name!r} has no model to plot. {self[name].failure}")
+        return [self[name] for name in names]
+
+    def _grouped(self) -> list[ComparisonRow]:
+        """Return the rows as they are shown, with those that have an advantage apart."""
+        return sorted(self, key=lambda row: (row.model is None, self._mark(row)))
 
     def to_records(self) -> list[dict[str, Any]]:
         """Return one dict of plain values per row, as ``pandas.DataFrame`` takes them."""
@@ -167,9 +213,10 @@ class Comparison(HoldsSystems, Table):
         ]
 
     def _displayed(self) -> list[dict[str, Any]]:
+        records = dict(zip(self, self.to_records(), strict=True))
         return [
-            record | {"method": row.method + self._mark(row), "ms": 1000 * row.seconds}
-            for row, record in zip(self, self.to_records(), strict=True)
+            records[row] | {"method": row.method + self._mark(row), "ms": 1000 * row.seconds}
+            for row in self._grouped()
         ]
 
     def _columns(self) -> Sequence[Column]:
@@ -214,8 +261,8 @@ class Comparison(HoldsSystems, Table):
         notes = [loops.legend(self.original_margins)] if self.original_margins else []
         if any(self._mark(row) for row in self):
             notes.append(
-                "* Has a feedthrough that the unmarked models lack, and can score lower for that "
-                f"reason alone. Pass numdeg={self.order} to give the searches one too."
+                "* Ranked apart: a feedthrough, which the models above lack, can lower the error "
+                f"by itself. Pass numdeg={self.order} to give the searches one too."
             )
         if self.loop is None and any(row.ise == math.inf and row.dc_error > 0 for row in self):
             notes.append("A DC error makes the ISE infinite; transient=True ignores it.")

@@ -85,17 +85,27 @@ class Reduction(HoldsSystems):
     explained: Any = None
     resting_level: Any = None
     standard_errors: Any = None
+    _band: tuple[float, float] | None = None  # the ends of the user's omega
 
     def plot(
-        self, kind: str = "overview", *, ax: Any = None, channel: tuple[int, int] = (0, 0)
+        self,
+        kind: str = "overview",
+        *,
+        ax: Any = None,
+        channel: tuple[int, int] = (0, 0),
+        timepts: Any = None,
+        omega: Any = None,
     ) -> ct.ControlPlot:
         """Plot the model beside the plant; the arguments are those of `Comparison.plot`."""
         from .._plots.figures import plot_models  # not needed until now, and slow to import
+        from .._plots.ranges import Ranges
+        from .._plots.selection import Curve
 
         histories = {self.method: self.history}
-        models = {self.model.name: self.model}
+        curves = [Curve(self.model.name, self.method, self.model)]
+        ranges = Ranges.checked(timepts, omega, self._band)
         return plot_models(
-            self.plant, self.loop, models, histories, self.objective, kind, ax, channel
+            self.plant, self.loop, curves, histories, self.objective, kind, ax, channel, ranges
         )
 
     def __repr__(self) -> str:

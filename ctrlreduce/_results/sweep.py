@@ -90,7 +90,9 @@ class Sweep(Table):
         from .._plots.figures import plot_orders
 
         original = 1 / self.original_margins.stability if self.original_margins else None
-        return plot_orders(self.to_records(), self._title(), self.objective, original, ax)
+        return plot_orders(
+            self.to_records(), self._title(), self.method, self.objective, original, ax
+        )
 
     def to_records(self) -> list[dict[str, Any]]:
         """Return one dict of plain values per order, as ``pandas.DataFrame`` takes them."""

@@ -6,7 +6,8 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._plots.canvas import Canvas, as_text, label_axes, model_style
+from .._plots.canvas import Canvas, as_text, label_axes
+from .._plots.styles import model_styles
 from .._typing import Array
 from ._runs import Run
 
@@ -17,8 +18,8 @@ def box(evaluations: Mapping[str, Array], title: str, ax: Any) -> ct.ControlPlot
     axes = canvas.axes.flat[0]
     samples = [values[np.isfinite(values)] for values in evaluations.values()]
     drawn = axes.boxplot(samples, patch_artist=True, medianprops={"color": "black"})
-    for index, patch in enumerate(drawn["boxes"]):
-        patch.set(facecolor=model_style(index)["color"], alpha=0.6)
+    for patch, style in zip(drawn["boxes"], model_styles(evaluations), strict=True):
+        patch.set(facecolor=style["color"], alpha=0.6)
     tilt = {"rotation": 35, "ha": "right"} if len(samples) > 5 else {}
     axes.set_xticks(range(1, len(samples) + 1), map(as_text, evaluations), **tilt)
     axes.set_ylim(bottom=0)
@@ -30,7 +31,7 @@ def convergence(runs: Mapping[str, Sequence[Run]], title: str, ax: Any) -> ct.Co
     """Draw the median error against the evaluations, within a band between the quartiles."""
     canvas = Canvas(ax, (1, 1), len(runs))
     axes, lines, labels = canvas.axes.flat[0], [], []
-    for index, (name, attempts) in enumerate(runs.items()):
+    for (name, attempts), style in zip(runs.items(), model_styles(runs), strict=True):
         finished = [run for run in attempts if np.isfinite(run.value)]
         if not finished:
             continue
@@ -43,7 +44,6 @@ def convergence(runs: Mapping[str, Sequence[Run]], title: str, ax: Any) -> ct.Co
             for run in finished
         ]
         low, middle, high = np.percentile(errors, [25, 50, 75], axis=0, method="nearest")
-        style = model_style(index)
         axes.fill_between(counts, low, high, color=style["color"], alpha=0.15, linewidth=0)
         lines += axes.plot(counts, middle, label=as_text(name), **style)
         labels.append(name)
@@ -65,8 +65,8 @@ def performance_index(
         without, only = index(((1 - alone) / 2).tolist()), index(alone.tolist())
         lines.append(
             [
-                axes.plot([0, 1], [without[name], only[name]], **model_style(place))[0]
-                for place, name in enumerate(names)
+                axes.plot([0, 1], [without[name], only[name]], **style)[0]
+                for name, style in zip(names, model_styles(names), strict=True)
             ]
         )
         axes.set(xlim=(0, 1), ylim=(-0.03, 1.03))

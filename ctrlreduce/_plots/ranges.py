@@ -1,0 +1,175 @@
+"""The times and frequencies of a plot: the user's, or those that show what matters."""
+
+from dataclasses import dataclass
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._errors import ReductionError
+from .._linear.realization import Realization
+from .._linear.tustin import to_discrete, unwarp, warp
+from .._plants.grids import around_poles, default_grid, log_grid, magnitudes
+from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._typing import Array
+from .marching import march, octaves
+
+_TIMES, _FREQUENCIES = 1200, 600
+_VISIBLE = 1e-4  # a pole or zero where the gain is below this share of its peak is left out
+_MARGIN, _FURTHEST = 5, 1e3  # beyond the outermost feature, and at most beyond the plant's band
+_PERIODS = 4  # of an undamped oscillation
+_NEAR_NYQUIST = 100  # a sampled plant's axis goes on to it from this far below
+_ALIASING = 150  # radians of delay, beyond which the phase jumps between two points
+_ZEROS_UP_TO = 200  # states; more would take longer than the plot
+
+
+@dataclass(frozen=True, eq=False)
+class Ranges:
+    """What is known about the axes before any response is."""
+
+    timepts: Array | None  # one entry is the final time
+    omega: Array | None  # two entries are limits
+    fitted: tuple[float, float] | None  # the band that the models were fitted on
+
+    @classmethod
+    def checked(cls, timepts: Any, omega: Any, fitted: tuple[float, float] | None) -> "Ranges":
+        times = _rising(timepts, 1, "timepts must be a final time, or rising times from 0 on")
+        rates = _rising(omega, 2, "omega must be [lowest, highest], or rising frequencies above 0")
+        if rates is not None and not rates[0]:
+            raise ReductionError("omega must lie above 0, since its axis is logarithmic.")
+        return cls(times, rates, fitted)
+
+    def times(self, dt: float) -> Array | None:
+        """Return the user's times, if there are any; those of a sampled plant are samples."""
+        if self.timepts is None:
+            return None
+        times = self.timepts if len(self.timepts) > 1 else np.linspace(0, self.timepts[0], _TIMES)
+        if dt and len(times := dt * np.unique(np.round(times / dt))) < 2:
+            raise ReductionError(f"timepts must span at least one sample time, {dt:g}.")
+        return times
+
+    def within(self, omega: Array) -> Array:
+        """Mark the frequencies, of data or of a finer grid, that lie in the user's range."""
+        low, high = (0, np.inf) if self.omega is None else self.omega[[0, -1]]
+        inside = (omega > 0) & (omega >= low) & (omega <= high)
+        if np.count_nonzero(inside) < 2:
+            raise ReductionError(
+                f"omega misses the frequencies here, {omega.min():.3g} to {omega.max():.3g} rad/s."
+            )
+        return inside
+
+
+def _rising(given: Any, fewest: int, rule: str) -> Array | None:
+    if given is None:
+        return None
+    values = np.array(given, ndmin=1, dtype=None if np.ndim(given) < 2 else object)
+    if values.dtype.kind in "iuf" and len(values) >= fewest:
+        is_rising = values[0] >= 0 and np.all(np.diff(values.astype(float)) > 0)
+        if is_rising and 0 < values[-1] < np.inf:
+            return values.astype(float)
+    raise ReductionError(f"{rule}.")
+
+
+def time_axis(
+    plant: RationalPlant, transients: list[Realization], delays: list[float]
+) -> tuple[Array, bool]:
+    """Return the times, and whether the plant is so stiff that their axis should be logarithmic.
+
+    The lists hold one channel of the plant's stable part, and then of each model's.
+    """
+    h, kept = plant.interface.half_step, plant.kept.poles
+    (rise, settled), *others = (_time_scales(stable, h) for stable in transients)
+    slowest = max((own for _, own in others), default=0.0)
+    end = 1.2 * (max(delays) + np.clip(slowest, settled, 2 * settled))
+    if len(swings := unwarp(kept.imag[kept.imag > abs(kept.real)], h)):
+        period = 2 * np.pi / swings.min()
+        end = np.clip(end, *(max(delays) + period * _PERIODS * np.array([1, 10])))
+    growth = kept.real.max(initial=0.0)
+    end = end or slowest or (4 / growth if growth else 1.0)
+    if growth * end > 4:
+        end = delays[0] + 4 / growth
+    is_stiff = 0 < 300 * rise < settled and not any(delays) and not len(kept)
+    times = octaves(rise / 30, end, 48) if is_stiff else np.linspace(0, end, _TIMES)
+    if h:
+        samples = np.unique(np.append(np.ceil(times / (2 * h)), np.arange(12)))
+        return 2 * h * samples[int(is_stiff) :], is_stiff
+    return times, is_stiff
+
+
+def _time_scales(stable: Realization, h: float) -> tuple[float, float]:
+    """Return when the step response has made half its move (0 if it rings), and has settled."""
+    if not stable.order:
+        return 0.0, 0.0
+    poles = stable.poles
+    times = octaves(0.02 / abs(poles).max(), -20 / poles.real.max() + 4 * h * stable.order, 24)
+    if h:
+        samples, model = np.unique(np.floor(times / (2 * h))), to_discrete(stable, h)
+        start = np.linalg.solve(model.A - np.eye(model.order), model.B)
+        transient, times = Realization(model.A, start, model.C, model.D), 2 * h * (samples + 1)
+        values = march(transient, samples, discrete=True)
+    else:
+        values = march(stable.transient, times)
+    size = abs(values).max()
+    if not size > 0:
+        return 0.0, 0.0
+    rise = times[np.argmax(abs(values - values[0]) >= 0.5 * size)]
+    settled = times[np.flatnonzero(abs(values) > 0.005 * size)[-1]]
+    crossings = times[1:][values[1:] * values[:-1] < 0]
+    if len(crossings) > 12 and 5 * crossings[4] < settled:
+        return 0.0, 5 * crossings[4]  # more than a dozen swings would blur into a band
+    return rise, settled
+
+
+def frequency_axis(systems: list[Plant], ranges: Ranges) -> Array:
+    """Return the frequencies at which to draw a plant, which comes first, and its models."""
+    plant, h = systems[0], systems[0].interface.half_step
+    if isinstance(plant, ResponsePlant) and plant.omega is not None:
+        return np.unique(plant.omega[ranges.within(plant.omega)])
+    nyquist = (1 - 1e-6) * np.pi / (2 * h) if h else np.inf
+    if ranges.omega is not None and not ranges.omega[0] < nyquist:
+        raise ReductionError(f"omega must start below the Nyquist frequency, {nyquist:.4g} rad/s.")
+    if ranges.omega is not None and len(ranges.omega) > 2:
+        return np.unique(np.minimum(ranges.omega, nyquist))
+    grid = default_grid(plant)
+    low, high = _limits(systems, grid, ranges.fitted) if ranges.omega is None else ranges.omega
+    high = min(high, nyquist)
+    rational = [system for system in systems if isinstance(system, RationalPlant)]
+    peaks = unwarp(np.concatenate([grid, *(around_poles(s.compact.poles) for s in rational)]), h)
+    lobes = np.linspace(low, high, _FREQUENCIES if h else 2)  # a filter's are evenly spaced
+    dense = log_grid(low, high, _FREQUENCIES / np.log10(high / low))
+    omega = np.unique(np.concatenate([peaks[(low < peaks) & (peaks < high)], lobes, dense]))
+    kept = np.concatenate([np.zeros(0), *(system.kept.poles for system in rational)])
+    image = warp(omega, h)[:, None]
+    return omega[(abs(1j * image - kept) > 1e-3 * image).all(axis=1)]
+
+
+def _limits(
+    systems: list[Plant], grid: Array, fitted: tuple[float, float] | None
+) -> tuple[float, float]:
+    """Widen the plant's band to its weaker features, the models' resonances and the fitted band."""
+    plant, h = systems[0], systems[0].interface.half_step
+    rates = [grid[[0, -1]]]
+    if isinstance(plant, RationalPlant):
+        peak = magnitudes(plant.compact.response(1j * grid)).max()
+        for system in (s for s in systems if isinstance(s, RationalPlant)):
+            roots = _roots(system) if system is plant else system.compact.poles
+            roots = abs(roots[roots != 0] if system is plant else roots[roots.imag > -roots.real])
+            if len(roots):
+                seen = roots[magnitudes(system.rational_response(0.9 * roots)) > _VISIBLE * peak]
+                rates += [seen / _MARGIN, seen * _MARGIN]
+    features = np.concatenate(rates).clip(grid[0] / _FURTHEST, grid[-1] * _FURTHEST)
+    low, high = unwarp(np.array([features.min(), features.max()]), h)
+    if h and high * _NEAR_NYQUIST > np.pi / (2 * h):
+        high = np.pi / (2 * h)
+    if delay := max(np.max(system.delays) for system in systems):
+        high = max(min(high, _ALIASING / delay), 10 * low)
+    return (low, high) if fitted is None else (min(low, fitted[0]), max(high, fitted[1]))
+
+
+def _roots(plant: RationalPlant) -> Array:
+    """Return the poles, and the zeros of a small SISO plant."""
+    whole = plant.compact + plant.kept
+    if not plant.interface.is_siso or not 0 < whole.order <= _ZEROS_UP_TO:
+        return whole.poles
+    zeros = ct.ss(whole.A, whole.B, whole.C, whole.D).zeros()
+    return np.append(whole.poles, zeros)
