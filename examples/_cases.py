@@ -1,6 +1,6 @@
 """Reading the benchmark data folder, for the scripts that measure against it.
 
-The folder holds best_known.json, best_known_delay.json and plants/; docs/results.md describes it.
+docs/results.md describes it, and says where its files come from.
 """
 
 import json
@@ -38,12 +38,21 @@ def read_plant(path: Path) -> ct.StateSpace:
     return ct.ss(A, B, C, data.get("D", 0), dt, name=path.stem)
 
 
-def find_plant(folder: Path, label: str) -> ct.LTI:
+def driven_chain(masses: int = 8) -> ct.StateSpace:
+    """Return masses on springs, with forces and positions at the first and the last."""
+    K, axes = 2 * np.eye(masses) - np.eye(masses, k=1) - np.eye(masses, k=-1), np.eye(2 * masses)
+    A = np.block([[0 * K, np.eye(masses)], [-K, -0.2 * K]])
+    return ct.ss(A, axes[:, [masses, -1]], axes[[0, masses - 1]], 0, name="chain")
+
+
+def find_plant(folder: Path | None, label: str) -> ct.LTI:
     """Return the plant of a row of best_known.json: a name, a file or file:output:input."""
     if label in H2_PLANTS:
         return ct.tf(*(np.array(part, dtype=float) for part in H2_PLANTS[label]), name=label)
     if label in benchmarks.plants():
         return benchmarks.plant(label)
+    if folder is None:
+        return driven_chain()
     stem, *channel = label.split(":")
     plant = read_plant(next((folder / "plants").glob(f"{stem}.*")))
     return plant[int(channel[0]), int(channel[1])] if channel else plant
@@ -71,7 +80,7 @@ def four_disks(noise: float) -> tuple[ct.StateSpace, ct.StateSpace]:
     return ct.ss(A, B, C, 0, name="G"), ct.ss(A - B @ F - L @ C, L, F, 0, name="K")
 
 
-def find_loop(folder: Path, label: str) -> tuple[ct.StateSpace, ct.StateSpace]:
+def find_loop(folder: Path | None, label: str) -> tuple[ct.StateSpace, ct.StateSpace]:
     """Return the plant and the controller of a row of best_known_loop.json."""
     if label.startswith("fourdisk"):
         return four_disks(float(label.split()[1]))

@@ -1,20 +1,29 @@
 """Measure the searches against the lowest known errors, python-control's balred and pyMOR's IRKA.
 
-pyMOR is optional: install the project with the extra "peers".
+Without a data folder it runs on plants that it builds. pyMOR is optional:
+install the project with the extra "peers".
 """
 
 import argparse
 import time
 import warnings
+from functools import cache
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 from _cases import find_loop, find_plant, find_process, read_rows
+from _own_cases import OWN_ROWS
 from _peers import balred, is_installed, pymor_irka
 
 from ctrlreduce import ReductionWarning, fit, metrics
 
 SEARCHES = ["mbde", "de", "clde", "fbde", "ara"]
+
+
+@cache
+def rows_of(folder: Path | None, name: str) -> list[dict[str, Any]]:
+    return list(OWN_ROWS[name]()) if folder is None else read_rows(folder, name)
 
 
 def summary(label: str, ratios: list[float]) -> str:
@@ -25,13 +34,13 @@ def summary(label: str, ratios: list[float]) -> str:
     )
 
 
-def step_errors(folder: Path, seeds: int, searches: list[str]) -> None:
+def step_errors(folder: Path | None, seeds: int, searches: list[str]) -> None:
     """Print each case's ISE over the lowest known; for a search, the worst of its seeds."""
     peers = {"balred": balred} | ({"IRKA": pymor_irka} if is_installed("pymor") else {})
     columns: dict[str, list[float]] = {}
     shown = [searches[0], f"{searches[0]}, biproper", *peers]
     print(f"{'plant':26} order" + "".join(f"{label:>16}" for label in shown))
-    for row in read_rows(folder, "best_known.json"):
+    for row in rows_of(folder, "best_known.json"):
         plant, order = find_plant(folder, row["plant"]), row["order"]
         for search in searches:
             for label, numdeg, key in (
@@ -51,11 +60,11 @@ def step_errors(folder: Path, seeds: int, searches: list[str]) -> None:
     print("", *(summary(label, ratios) for label, ratios in columns.items()), sep="\n")
 
 
-def delay_fits(folder: Path, seeds: int, searches: list[str]) -> None:
+def delay_fits(folder: Path | None, seeds: int, searches: list[str]) -> None:
     print("\nFits with a delay")
     for search in searches:
         ratios = []
-        for row in read_rows(folder, "best_known_delay.json"):
+        for row in rows_of(folder, "best_known_delay.json"):
             options = {key: row[key] for key in ("order", "numdeg", "objective")}
             options |= {
                 "method": search,
@@ -69,11 +78,11 @@ def delay_fits(folder: Path, seeds: int, searches: list[str]) -> None:
         print(summary(search, ratios))
 
 
-def loops(folder: Path, seeds: int, searches: list[str]) -> None:
+def loops(folder: Path | None, seeds: int, searches: list[str]) -> None:
     print("\nControllers in their loops")
     for search in searches:
         ratios, seconds = [], []
-        for row in read_rows(folder, "best_known_loop.json"):
+        for row in rows_of(folder, "best_known_loop.json"):
             plant, controller = find_loop(folder, row["loop"])
             started = time.process_time()
             results = [
@@ -86,11 +95,11 @@ def loops(folder: Path, seeds: int, searches: list[str]) -> None:
         )
 
 
-def several_channels(folder: Path, seeds: int, searches: list[str]) -> None:
+def several_channels(folder: Path | None, seeds: int, searches: list[str]) -> None:
     print("\nMIMO plants")
     for search in searches:
         ratios, seconds, rivals = [], 0.0, 0.0
-        for row in read_rows(folder, "best_known_mimo.json"):
+        for row in rows_of(folder, "best_known_mimo.json"):
             plant, order, name = find_plant(folder, row["plant"]), row["order"], row["objective"]
             options = {"numdeg": order} if name == "ise" else {"match_dc": False}
             started = time.process_time()
@@ -112,7 +121,7 @@ PARTS = {"plants": step_errors, "delays": delay_fits, "loops": loops, "mimo": se
 
 def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("folder", type=Path, help="the benchmark data folder")
+    parser.add_argument("folder", nargs="?", type=Path, help="the benchmark data folder")
     parser.add_argument("--seeds", type=int, default=1)
     parser.add_argument("--methods", nargs="+", default=SEARCHES)
     parser.add_argument("--parts", nargs="+", choices=PARTS, default=list(PARTS))

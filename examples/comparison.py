@@ -4,8 +4,10 @@ from ctrlreduce import benchmarks, compare
 
 G = benchmarks.plant("shamash")
 G.name = "G"
-print(compare(G, order=2))
+table = compare(G, order=2)
+print(table)
 
-table = compare(G, order=2, methods=["mbde", "pade", "dominant-pole", "routh"])
-table.plot().figure.savefig("comparison.png", dpi=90)
+table.plot(methods=["mbde", "pade", "dominant-pole", "routh"]).figure.savefig(
+    "comparison.png", dpi=90
+)
 print("Saved comparison.png")

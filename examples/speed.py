@@ -19,6 +19,7 @@ import control as ct
 import numpy as np
 from _cases import find_plant, read_rows
 from _peers import balred, is_installed, mealpy_de, pymor_irka, scipy_de, scipy_evolution
+from scipy import signal
 
 from ctrlreduce import ReductionWarning, benchmarks, compare, metrics, reduce
 from ctrlreduce.optimize import minimize
@@ -97,6 +98,21 @@ def overheads(rounds: int) -> None:
         print(f"DE on the 30-D sphere    {name:12} {1e6 * seconds / evaluations:9.2f} µs a point")
 
 
+def other_objectives(rounds: int) -> None:
+    elliptic = ct.tf(*signal.ellip(8, 0.5, 60, 1000, analog=True))
+    taps, chain = ct.tf(signal.firwin(64, 0.2), [1] + [0] * 63, 1), spring_chain(100)
+    calls = {
+        f"{name}, elliptic, order 5": partial(reduce, elliptic, 5, objective=name)
+        for name in ("iae", "itae", "itse")
+    } | {
+        "hinf, chain 100, order 10": partial(reduce, chain, 10, objective="hinf"),
+        "hinf, 64 taps, tol=0.01": partial(reduce, taps, tol=0.01, objective="hinf"),
+        "1,600 points, order 12": partial(reduce, ct.frd(chain, np.geomspace(0.01, 3, 1600)), 12),
+    }
+    for title, (seconds, _) in interleave(calls, rounds).items():
+        print(f"{title:37} {1000 * seconds:9.1f} ms")
+
+
 def benchmark_cases(folder: Path, rounds: int) -> None:
     totals = dict.fromkeys(RIVALS, 0.0)
     for row in read_rows(folder, "best_known.json"):
@@ -137,6 +153,7 @@ def main() -> None:
     warnings.simplefilter("ignore", ReductionWarning)  # a zero DC gain at order 1 gives one
     small_calls(arguments.rounds)
     overheads(arguments.rounds)
+    other_objectives(arguments.rounds)
     if arguments.folder:
         benchmark_cases(arguments.folder, arguments.rounds)
     if arguments.sizes:

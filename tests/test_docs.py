@@ -1,6 +1,7 @@
 """The samples of the README and the manual, and the short examples, run as they are written."""
 
 import doctest
+import json
 import re
 import runpy
 import sys
@@ -51,6 +52,23 @@ def test_examples(script, expected, picture, tmp_path, monkeypatch, capsys):
     runpy.run_path(str(ROOT / "examples" / f"{script}.py"), run_name="__main__")
     assert expected in capsys.readouterr().out
     assert (tmp_path / f"{script}.png").exists() == picture
+
+
+def test_the_notebook():
+    scope = {}
+    for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text("utf-8"))["cells"]:
+        if cell["cell_type"] == "code":
+            *statements, shown = "".join(cell["source"]).splitlines()
+            exec("\n".join(statements), scope)
+            assert eval(shown, scope) is not None
+    assert scope["controller"].margins.stable
+    assert scope["oven"].model.delay == pytest.approx(12, abs=0.5)
+
+
+def test_the_benchmark_needs_no_data_folder(monkeypatch, capsys):
+    monkeypatch.setattr(sys, "argv", ["best_known", "--parts", "mimo", "--methods", "mbde"])
+    runpy.run_path(str(ROOT / "examples" / "best_known.py"), run_name="__main__")
+    assert "within 1%: 6/6" in capsys.readouterr().out
 
 
 def test_ci_runs_the_readmes_test_command():
