@@ -24,7 +24,7 @@ def plants() -> Rows:
 
 
 def delays() -> Rows:
-    for name in "recycle", "P2 0.5", "P2 5", "P4 4", "P4 8", "P8 0.5":
+    for name in "recycle", "P4 3", "P4 4", "P4 8", "P8 0.5":
         for order, numdeg in (1, 0), (2, 0), (2, 1):
             row = {"order": order, "numdeg": numdeg, "objective": "l2"}
             value = lowest(find_process(name), delay=True, omega=np.logspace(-2, 2, 41), **row)

@@ -66,9 +66,11 @@ def test_the_notebook():
 
 
 def test_the_benchmark_needs_no_data_folder(monkeypatch, capsys):
-    monkeypatch.setattr(sys, "argv", ["best_known", "--parts", "mimo", "--methods", "mbde"])
+    monkeypatch.setattr(
+        sys, "argv", ["best_known", "--methods", "mbde", "--parts", "delays", "mimo"]
+    )
     runpy.run_path(str(ROOT / "examples" / "best_known.py"), run_name="__main__")
-    assert "within 1%: 6/6" in capsys.readouterr().out
+    assert re.findall(r"within 1%: (\S+),", capsys.readouterr().out) == ["15/15", "6/6"]
 
 
 def test_ci_runs_the_readmes_test_command():

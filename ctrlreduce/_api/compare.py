@@ -14,6 +14,7 @@ from .._plants.intake import RATIONAL_TYPES, take_in
 from .._plants.plant import Plant, RationalPlant, finite_dcgain
 from .._plants.records import RECORD_TYPES, RecordPlant
 from .._plants.sparse_intake import plant_to_report
+from .._plants.weights import is_relative
 from .._results.comparison import Comparison, ComparisonRow
 from ..metrics._difference import Difference, channel_pairs
 from ..metrics._frequency import hinf_error
@@ -98,6 +99,7 @@ def compare(
         loop=loop.given if loop else None,
         original_margins=loop.original if loop else None,
         _band=request.band,
+        _is_relative=is_relative(chosen.weight),
     )
 
 

@@ -17,8 +17,9 @@ from .._plants.intake import take_in
 from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant
 from .._plants.records import RecordPlant
+from .._search.continuation import KnownOptima
 from .._search.costs.custom import Custom
-from .._search.driver import KnownOptima, Report, search
+from .._search.driver import Report, search
 from .._search.exploration import Settings
 from .._typing import Array
 from ..optimize._minimize import make_rng

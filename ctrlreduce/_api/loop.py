@@ -8,8 +8,9 @@ import control as ct
 import numpy as np
 
 from .._errors import ReductionError
+from .._linear.gains import magnitudes
 from .._linear.tustin import unwarp
-from .._plants.grids import default_grid, magnitudes, peaks_in_band
+from .._plants.grids import default_grid, peaks_in_band
 from .._plants.intake import take_in, with_dead_time_split_off
 from .._plants.plant import Plant, RationalPlant, data_frequencies
 from .._plants.records import RecordPlant

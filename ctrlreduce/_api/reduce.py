@@ -12,6 +12,7 @@ from numpy.typing import ArrayLike
 from .._errors import ReductionError, ReductionWarning
 from .._plants.projection_error import projection_error
 from .._plants.sparse_intake import plant_to_report
+from .._plants.weights import is_relative
 from .._results.reduction import Reduction
 from .._typing import Array, Seed, is_real
 from ..optimize import Optimizer
@@ -259,6 +260,7 @@ def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
         omega=reducer.metric.grid_for(outcome.reading),
         notes=outcome.notes,
         _band=reducer.request.band,
+        _is_relative=is_relative(reducer.options.weight),
         projection_error=projection_error(reducer.plant),
         channel_errors=_channel_errors(reducer, outcome),
         loop=loop.given if loop else None,

@@ -11,6 +11,7 @@ import numpy as np
 from .._typing import Array
 from .balancing import Balancing
 from .extent import Extent
+from .gains import magnitudes
 from .realization import Realization
 from .split import RESOLUTION, origin_cluster, scale_states, separate, split
 from .subspaces import Subspaces
@@ -21,11 +22,6 @@ _UNDAMPED = 2e-11  # a damping ratio just above the one at which `split` keeps a
 _PER_DECADE = 8  # frequencies to choose from, besides the resonances
 _KEPT_SHARE = 1e-3  # of the kept part's gain in the envelope; less asks too much near its poles
 _NEGLIGIBLE = 1e-12  # a share of the peak gain that is not worth a state
-
-
-def gains(responses: Array) -> Array:
-    """Return the largest singular value of each (outputs, inputs) matrix."""
-    return np.linalg.svd(responses, compute_uv=False)[:, 0]
 
 
 @dataclass(frozen=True, eq=False)
@@ -59,7 +55,7 @@ class Candidate:
         envelope = np.minimum(g, np.minimum(a / root, b * root)).clip(_NEGLIGIBLE * g)
         # Beside an undamped pole, the response magnifies the rounding of that pole.
         nearness = omega / abs(1j * omega[:, None] - np.append(self.kept.poles, 0)).min(axis=1)
-        return envelope + _KEPT_SHARE * nearness * gains(self.kept.response(1j * omega))
+        return envelope + _KEPT_SHARE * nearness * magnitudes(self.kept.response(1j * omega))
 
     def is_unsafe(self, pole: complex) -> bool:
         """Tell whether a pole is unstable or undamped, and no integrator."""
@@ -71,7 +67,7 @@ class Candidate:
         if not len(poles):
             return poles
         mirrored = -poles.conj() - SAME_POLE * abs(poles)
-        strength = gains(self.stray.response(mirrored)) / self.scale(abs(poles))
+        strength = magnitudes(self.stray.response(mirrored)) / self.scale(abs(poles))
         return poles[np.argsort(-strength, kind="stable")]
 
 
@@ -96,9 +92,9 @@ def make_candidate(
     stable = scale_states(stable)  # with transport, its entries dwarf its poles
     grid = _grid(np.concatenate([stable.poles, stray.poles]), extent)
     values, root = stable.response(1j * grid), np.sqrt(grid)
-    g = float(gains(values).max()) or 1.0
-    a = float((gains(values - stable.D) * root).max()) or g * root[-1]
-    b = float((gains(values - stable.dcgain) / root).max()) or g / root[0]
+    g = float(magnitudes(values).max()) or 1.0
+    a = float((magnitudes(values - stable.D) * root).max()) or g * root[-1]
+    b = float((magnitudes(values - stable.dcgain) / root).max()) or g / root[0]
     if extent.at_zero is not None:
         missing = extent.at_zero.value - stable.dcgain - kept.dcgain
         stable = _with_lag(stable, missing, a / b, _NEGLIGIBLE * g)

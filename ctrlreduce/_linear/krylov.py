@@ -21,8 +21,9 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._typing import Array
-from .candidate import SAME_POLE, Candidate, gains, make_candidate
+from .candidate import SAME_POLE, Candidate, make_candidate
 from .extent import Extent
+from .gains import magnitudes
 from .pencil import Pencil, Solution
 from .realization import Realization
 from .subspaces import Subspaces
@@ -79,7 +80,7 @@ class _Samples:
     def errors(self, candidate: Candidate) -> tuple[Array, Array]:
         """Return the error at each, and what rounding in the solve leaves of it."""
         omega = np.array(self.omega)
-        gaps = gains(np.array(self.values) - candidate.model.response(1j * omega))
+        gaps = magnitudes(np.array(self.values) - candidate.model.response(1j * omega))
         scale = candidate.scale(omega)
         return gaps / scale, (gaps - self.noise) / scale
 
@@ -191,10 +192,10 @@ class _Projector:
         ranked = solved[np.argsort(-excess)[: np.count_nonzero(excess > goal)]]
         yield from [omega for omega in ranked.tolist() if omega not in self._used]
         grid, scale = candidate.grid, candidate.scale(candidate.grid)
-        doubt = gains(candidate.stray.response(1j * grid))
+        doubt = magnitudes(candidate.stray.response(1j * grid))
         if previous is not None:
-            doubt += gains(candidate.response - previous.model.response(1j * grid))
-        claims = [np.sqrt(gains(candidate.response) / scale + goal), doubt / scale + goal]
+            doubt += magnitudes(candidate.response - previous.model.response(1j * grid))
+        claims = [np.sqrt(magnitudes(candidate.response) / scale + goal), doubt / scale + goal]
         # A response changes over about the distance to the nearest pole.
         reach = abs(1j * grid[:, None] - np.append(candidate.model.poles, 0)).min(axis=1)
         distance = abs(np.log(grid[:, None] / solved)).min(axis=1)
@@ -263,8 +264,8 @@ def _central_rate(pencil: Pencil, extent: Extent) -> float:
         return middle
     omega = _first_frequencies(extent)
     values = np.array([pencil.solve(1j * w).value for w in omega.tolist()])
-    a = (gains(values - extent.at_infinity) * np.sqrt(omega)).max()
-    b = (gains(values - extent.at_zero.value) / np.sqrt(omega)).max()
+    a = (magnitudes(values - extent.at_infinity) * np.sqrt(omega)).max()
+    b = (magnitudes(values - extent.at_zero.value) / np.sqrt(omega)).max()
     return float(np.clip(a / b, middle, max(middle, extent.fastest))) if b else middle
 
 

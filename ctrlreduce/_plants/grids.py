@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from .._errors import ReductionError
+from .._linear.gains import magnitudes
 from .._typing import Array
 from .plant import Plant, RationalPlant, ResponsePlant
 from .responses import require_finite
@@ -38,13 +39,6 @@ def log_grid(low: float, high: float, per_decade: float) -> Array:
     # The odd offset keeps a whole number of decades from depending on rounding.
     steps = int(per_decade * math.log10(high / low) + 1.37)
     return low * (high / low) ** (np.arange(steps + 1) / steps)
-
-
-def magnitudes(responses: Array) -> Array:
-    """Return the largest singular value of each (outputs, inputs) matrix."""
-    if min(responses.shape[1:]) == 1:
-        return np.sqrt((responses.real**2 + responses.imag**2).sum(axis=(1, 2)))
-    return np.linalg.svd(responses, compute_uv=False)[:, 0]
 
 
 def around_poles(poles: Array) -> Array:

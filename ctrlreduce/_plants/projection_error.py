@@ -2,9 +2,9 @@
 
 import numpy as np
 
+from .._linear.gains import magnitudes
 from .._linear.tustin import warp
 from .._typing import Array
-from .grids import magnitudes
 from .plant import Plant, RationalPlant
 from .projected import ProjectedPlant
 

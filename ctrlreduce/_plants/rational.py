@@ -178,6 +178,7 @@ def _steady_state(reading: _Reading, centre: float) -> tuple[Array, Array]:
     # Tools lose a few digits of the terms, but huge terms that cancel do not excuse a wrong gain.
     noise = np.minimum(1e-11 * terms, 1e-9 * reading.peak)
     noise += 100 * EPS * (terms + abs(costates) @ abs(model.A) @ abs(states))
+    noise += EPS * reading.peak  # a band-pass filter's rounded numbers may give 1e-22 exactly
     return gain - parts.kept.dcgain if is_whole else gain, noise
 
 

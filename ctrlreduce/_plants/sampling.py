@@ -5,9 +5,9 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from .._errors import ReductionError
+from .._linear.gains import magnitudes
 from .._linear.tustin import warp
 from .._typing import Array
-from .grids import magnitudes
 from .plant import Plant, RationalPlant
 from .responses import require_finite
 

@@ -8,10 +8,11 @@ import numpy as np
 from scipy import signal
 
 from .._errors import ReductionError
+from .._linear.gains import magnitudes
 from .._linear.quadrature import trapezoid_weights
 from .._linear.tustin import unwarp
 from .._typing import Array, is_real
-from .grids import default_grid, magnitudes
+from .grids import default_grid
 from .intake import take_in
 from .plant import Plant, RationalPlant, data_frequencies
 from .sampling import response_at

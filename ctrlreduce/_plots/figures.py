@@ -32,6 +32,7 @@ _KINDS: dict[str, list[list[Panel]]] = {
     "bode": [[panels.magnitude], [panels.phase]],
     "step-error": [[panels.step_error]],
     "frequency-error": [[panels.frequency_error]],
+    "relative-error": [[panels.relative_error]],
     "poles": [[panels.poles]],
     "singular-values": [[panels.singular_values]],
 }
@@ -42,6 +43,7 @@ _LOOP_KINDS: dict[str, list[list[Panel]]] = {
     "sensitivity": [[loops.sensitivity]],
     "nyquist": [[loops.nyquist]],
 }
+_ERRORS = panels.step_error, panels.frequency_error, panels.relative_error
 _OVERVIEW_WITHOUT_TIME: list[list[Panel]] = [
     [panels.magnitude],
     [panels.phase],
@@ -89,10 +91,12 @@ def plot_models(
         closed = loops.Loops(systems, other, styles, (min(channel[0], last), channel[1]), ranges)
     elif not isinstance(plant, RationalPlant):
         layout = _OVERVIEW_WITHOUT_TIME if kind == "overview" else layout
-        if kind not in ("overview", "bode", "frequency-error", "singular-values"):
+        if kind not in ("overview", "bode", "frequency-error", "relative-error", "singular-values"):
             _ = responses.rational  # raises before a figure is opened
     canvas = Canvas(ax, (len(layout), len(layout[0])), len(labels), is_full=kind == "poles")
     chosen = [panel for row in layout for panel in row]
+    if kind == "overview" and ranges.is_relative:
+        chosen = [panels.relative_error if p is panels.frequency_error else p for p in chosen]
     lines = []
     for axes, panel in zip(canvas.axes.flat, chosen, strict=False):
         lines.append(panel(axes, closed if panel.__module__ == loops.__name__ else responses))
@@ -120,7 +124,7 @@ def _plot_grid(panel: Panel, responses: Responses, labels: list[str], ax: Any) -
 
 
 def _labels(panel: Panel, labels: list[str]) -> list[str]:
-    return labels[1:] if panel in (panels.step_error, panels.frequency_error) else labels
+    return labels[1:] if panel in _ERRORS else labels
 
 
 def _channel_text(plant: Plant, channel: Any) -> str:
@@ -144,7 +148,9 @@ def _plot_convergence(
 ) -> ct.ControlPlot:
     searches = {name: history for name, history in histories.items() if history[-1, 0] > 0}
     if not searches:
-        raise ReductionError("No search ran, so there is no convergence to plot. Use 'mbde'.")
+        raise ReductionError(
+            "Only a search, such as 'mbde', has a convergence to plot. Include one."
+        )
     canvas = Canvas(ax, (1, 1), len(searches))
     axes, lines = canvas.axes.flat[0], []
     for (name, history), style in zip(searches.items(), model_styles(searches), strict=True):

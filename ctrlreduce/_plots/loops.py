@@ -8,8 +8,9 @@ import numpy as np
 from matplotlib.axes import Axes
 from scipy.special import sici
 
+from .._linear.gains import magnitudes
 from .._linear.tustin import unwarp
-from .._plants.grids import log_grid, magnitudes, resolve
+from .._plants.grids import log_grid, resolve
 from .._plants.plant import Plant
 from .._plants.sampling import response_at
 from .._typing import Array
@@ -86,7 +87,7 @@ def step(ax: Axes, loops: Loops) -> list[Any]:
     shape: dict[str, Any] = {"drawstyle": "steps-post"} if dt else {}
     curves = loops.steps(times)
     lines = [ax.plot(times, y, **s, **shape)[0] for y, s in zip(curves, loops.styles, strict=True)]
-    ax.set_xlim(0, times[-1])
+    ax.set_xlim(0 if given is None else given[0], times[-1])
     label_axes(ax, "Time [s]", "Closed-loop step response")
     return lines
 

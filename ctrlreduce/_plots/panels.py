@@ -57,7 +57,8 @@ def magnitude(ax: Axes, responses: Responses) -> list[Any]:
     lines = draw_gains(ax, responses.omega, gains, responses.styles, "Magnitude")
     lowest = max(min(gain.min() for gain in gains) / 1.5, np.quantile(gains[0], 0.02) / 30)
     highest = min(max(gain.max() for gain in gains), 100 * gains[0].max())
-    limit_gains(ax, max(lowest, 1e-12 * highest), 1.5 * highest)  # a notch has no bottom
+    depth = 1e-7 if responses.half_step else 1e-12  # zeros at the Nyquist frequency have no bottom
+    limit_gains(ax, max(lowest, depth * highest), 1.5 * highest)
     return _with_marks(ax, responses, lines)
 
 
@@ -95,12 +96,21 @@ def phase(ax: Axes, responses: Responses) -> list[Any]:
 
 
 def frequency_error(ax: Axes, responses: Responses) -> list[Any]:
+    return _error_over(ax, responses, 1.0, "Magnitude of the error")
+
+
+def relative_error(ax: Axes, responses: Responses) -> list[Any]:
+    return _error_over(ax, responses, abs(responses.in_frequency[0]) + 1e-300, "Relative error")
+
+
+def _error_over(ax: Axes, responses: Responses, scale: Array | float, label: str) -> list[Any]:
     plant, *models = responses.in_frequency
     floor = 1e-16 * abs(plant).max() + 1e-300
-    errors = [np.maximum(abs(plant - model), floor) for model in models]
-    lines = draw_gains(ax, responses.omega, errors, responses.styles[1:], "Magnitude of the error")
+    errors = [np.maximum(abs(plant - model), floor) / scale for model in models]
+    lines = draw_gains(ax, responses.omega, errors, responses.styles[1:], label)
     peaks = [error.max() for error in errors]
-    limit_gains(ax, max(np.min(errors) / 1.5, 1e-3 * min(peaks)), 3 * max(peaks))
+    highest = min(max(peaks), np.inf if np.isscalar(scale) else max(10, 10 * np.min(errors)))
+    limit_gains(ax, max(np.min(errors) / 1.5, 1e-3 * min(*peaks, highest)), 3 * highest)
     _shade_unfitted(ax, responses)
     return lines
 

@@ -7,9 +7,10 @@ import control as ct
 import numpy as np
 
 from .._errors import ReductionError
+from .._linear.gains import magnitudes
 from .._linear.realization import Realization
 from .._linear.tustin import to_discrete, unwarp, warp
-from .._plants.grids import around_poles, default_grid, log_grid, magnitudes
+from .._plants.grids import around_poles, default_grid, log_grid
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._typing import Array
 from .marching import march, octaves
@@ -27,23 +28,29 @@ _ZEROS_UP_TO = 200  # states; more would take longer than the plot
 class Ranges:
     """What is known about the axes before any response is."""
 
-    timepts: Array | None  # one entry is the final time
+    timepts: Array | None  # one entry is the final time, and two are limits
     omega: Array | None  # two entries are limits
     fitted: tuple[float, float] | None  # the band that the models were fitted on
+    is_relative: bool  # whether the error that they were fitted to was
 
     @classmethod
-    def checked(cls, timepts: Any, omega: Any, fitted: tuple[float, float] | None) -> "Ranges":
-        times = _rising(timepts, 1, "timepts must be a final time, or rising times from 0 on")
+    def checked(
+        cls, timepts: Any, omega: Any, fitted: tuple[float, float] | None, is_relative: bool
+    ) -> "Ranges":
+        times = _rising(
+            timepts, 1, "timepts must be a final time, [first, last], or rising times from 0 on"
+        )
         rates = _rising(omega, 2, "omega must be [lowest, highest], or rising frequencies above 0")
         if rates is not None and not rates[0]:
             raise ReductionError("omega must lie above 0, since its axis is logarithmic.")
-        return cls(times, rates, fitted)
+        return cls(times, rates, fitted, is_relative)
 
     def times(self, dt: float) -> Array | None:
         """Return the user's times, if there are any; those of a sampled plant are samples."""
         if self.timepts is None:
             return None
-        times = self.timepts if len(self.timepts) > 1 else np.linspace(0, self.timepts[0], _TIMES)
+        first, last = np.append(0.0, self.timepts)[-2:]
+        times = self.timepts if len(self.timepts) > 2 else np.linspace(first, last, _TIMES)
         if dt and len(times := dt * np.unique(np.round(times / dt))) < 2:
             raise ReductionError(f"timepts must span at least one sample time, {dt:g}.")
         return times
@@ -88,12 +95,30 @@ def time_axis(
     end = end or slowest or (4 / growth if growth else 1.0)
     if growth * end > 4:
         end = delays[0] + 4 / growth
-    is_stiff = 0 < 300 * rise < settled and not any(delays) and not len(kept)
+    rise = rise if 300 * rise < settled else 0.0
+    rise = min(filter(None, [rise, 0.0 if h else _hidden_rise(transients, end)]), default=0.0)
+    is_stiff = rise > 0 and not any(delays) and not len(kept)
     times = octaves(rise / 30, end, 48) if is_stiff else np.linspace(0, end, _TIMES)
+    if rise and not is_stiff:
+        times = np.union1d(times, delays[0] + octaves(rise / 30, 30 * end / _TIMES, 12))
     if h:
         samples = np.unique(np.append(np.ceil(times / (2 * h)), np.arange(12)))
         return 2 * h * samples[int(is_stiff) :], is_stiff
     return times, is_stiff
+
+
+def _hidden_rise(stables: list[Realization], end: float) -> float:
+    """Return when a transient stirs that a linear axis would hide, if it is the larger error."""
+    plant, first = stables[0], end / _TIMES
+    if not plant.order or abs(plant.poles).max() * first < 3:
+        return 0.0
+    early, late = octaves(0.05 / abs(plant.poles).max(), first, 12), octaves(first, end, 12)
+    values = march(plant.transient, early)
+    hidden = abs(values - np.interp(early, early[[0, -1]], values[[0, -1]]))
+    errors = [abs(march((plant - model).transient, late)).max() for model in stables[1:]]
+    if not hidden.max() > max(min(errors, default=0.0), 1e-6 * abs(values).max()):
+        return 0.0
+    return float(early[np.argmax(hidden > hidden.max() / 2)])
 
 
 def _time_scales(stable: Realization, h: float) -> tuple[float, float]:

@@ -53,9 +53,9 @@ class Responses:
         if (times := self.ranges.times(2 * self.half_step)) is None:
             stable = [self._channel(system.compact) for system in self.rational]
             times, is_stiff = time_axis(self.rational[0], stable, delays)
-        if self.half_step or (self.ranges.timepts is not None and len(self.ranges.timepts) > 1):
+        if self.half_step or (self.ranges.timepts is not None and len(self.ranges.timepts) > 2):
             return times, is_stiff
-        starts = np.array([delay for delay in delays if 0 < delay < times[-1]])
+        starts = np.array([delay for delay in delays if times[0] < delay < times[-1]])
         return np.union1d(times, np.append(starts, starts * (1 - 1e-9))), is_stiff
 
     def in_time(self, step: bool) -> list[Array]:

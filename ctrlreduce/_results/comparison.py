@@ -98,6 +98,7 @@ class Comparison(HoldsSystems, Table):
     loop: Any = None
     original_margins: Margins | None = None
     _band: tuple[float, float] | None = None  # the ends of the user's omega
+    _is_relative: bool = False  # whether the weight was "relative"
 
     @property
     def best(self) -> ComparisonRow:
@@ -138,7 +139,8 @@ class Comparison(HoldsSystems, Table):
         Parameters
         ----------
         kind : str, default "overview"
-            "step", "impulse", "bode", "step-error", "frequency-error", "poles" or "convergence".
+            "step", "impulse", "bode", "step-error", "frequency-error", "relative-error", "poles" or
+            "convergence".
             The overview has the step response, the magnitude, and the error in both. With a loop
             there are also "loop-step", "sensitivity" and "nyquist", and those make the overview.
             "step-grid" and "magnitude-grid" show all channels, as does "singular-values".
@@ -149,7 +151,7 @@ class Comparison(HoldsSystems, Table):
         channel : (int, int), default (0, 0)
             The output and input to show of a MIMO system.
         timepts : float or array_like, optional
-            The final time, or the times, of the time responses.
+            The final time, the first and the last, or all times.
         omega : array_like, optional
             The lowest and highest frequency, or all of them, in rad/s.
         methods : str or iterable of str, optional
@@ -164,7 +166,10 @@ class Comparison(HoldsSystems, Table):
         from .._plots.ranges import Ranges
         from .._plots.selection import distinct_curves
 
-        ranges, rows = Ranges.checked(timepts, omega, self._band), self._chosen(methods)
+        ranges, rows = (
+            Ranges.checked(timepts, omega, self._band, self._is_relative),
+            self._chosen(methods),
+        )
         models = {row.method: row.model for row in rows}
         own = [row.method for row in rows if math.isnan(row.seconds)]
         most = _CURVES if methods is None else len(rows)

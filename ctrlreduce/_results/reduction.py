@@ -86,6 +86,7 @@ class Reduction(HoldsSystems):
     resting_level: Any = None
     standard_errors: Any = None
     _band: tuple[float, float] | None = None  # the ends of the user's omega
+    _is_relative: bool = False  # whether the weight was "relative"
 
     def plot(
         self,
@@ -103,7 +104,7 @@ class Reduction(HoldsSystems):
 
         histories = {self.method: self.history}
         curves = [Curve(self.model.name, self.method, self.model)]
-        ranges = Ranges.checked(timepts, omega, self._band)
+        ranges = Ranges.checked(timepts, omega, self._band, self._is_relative)
         return plot_models(
             self.plant, self.loop, curves, histories, self.objective, kind, ax, channel, ranges
         )

@@ -7,8 +7,9 @@ from typing import Any
 import numpy as np
 
 from .. import _tuning as tuning
+from .._linear.gains import magnitudes
 from .._linear.tustin import unwarp
-from .._plants.grids import around_poles, magnitudes, peaks_in_band
+from .._plants.grids import around_poles, peaks_in_band
 from .._plants.plant import Plant, ResponsePlant
 from .._plants.sampling import Samples
 from .._typing import Array

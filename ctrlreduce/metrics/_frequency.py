@@ -4,8 +4,9 @@ import math
 
 import numpy as np
 
+from .._linear.gains import magnitudes
 from .._linear.tustin import warp
-from .._plants.grids import around_poles, default_grid, find_peaks, log_grid, magnitudes
+from .._plants.grids import around_poles, default_grid, find_peaks, log_grid
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.sampling import response_at
 from .._typing import Array

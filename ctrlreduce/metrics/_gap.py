@@ -2,8 +2,9 @@
 
 import numpy as np
 
+from .._linear.gains import magnitudes
 from .._linear.tustin import unwarp, warp
-from .._plants.grids import magnitudes, peaks_in_band
+from .._plants.grids import peaks_in_band
 from .._plants.plant import Plant, RationalPlant, data_frequencies
 from .._plants.sampling import response_at
 from .._typing import Array

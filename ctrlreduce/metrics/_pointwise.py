@@ -11,9 +11,10 @@ from typing import Any
 
 import numpy as np
 
+from .._linear.gains import magnitudes
 from .._linear.realization import Realization
 from .._linear.tustin import unwarp
-from .._plants.grids import around_poles, default_grid, log_grid, magnitudes, resolve
+from .._plants.grids import around_poles, default_grid, log_grid, resolve
 from .._plants.plant import Plant, RationalPlant, data_frequencies
 from .._plants.sampling import response_at
 from .._plants.weights import weight_function, weight_poles, weights_at

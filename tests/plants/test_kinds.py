@@ -237,3 +237,10 @@ def test_a_rigid_body_whose_coefficients_are_rounded(masses, channels):
     expected = reduce(chain, 3, "balanced")
     found = reduce(ct.tf(chain), 3, "balanced", form="ss")
     np.testing.assert_allclose(found([0.01j, 1j]), expected([0.01j, 1j]), rtol=1e-5)
+
+
+@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+@pytest.mark.parametrize("method", ["mbde", "balanced"])
+def test_a_gain_that_is_zero_but_for_rounding(method):
+    band_pass = ct.ss(ct.tf([0.2, 1e-22], [1, 0.2, 1]) * ct.tf([0.3, 1e-3], [1, 0.3, 1.1]))
+    assert abs(reduce(band_pass, 1, method).dcgain()) < 1e-15

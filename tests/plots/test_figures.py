@@ -147,6 +147,7 @@ def test_the_users_ranges(table):
     step, magnitude = (lines[0] for lines in table.plot(timepts=times, omega=omega).lines[0])
     assert_allclose(step.get_data(), [times, [exact_step(SHAMASH, t) for t in times]])
     assert_allclose(magnitude.get_data(), [omega, abs(SHAMASH(1j * omega))])
+    assert len(table.plot(timepts=[2, 8]).lines[0, 0][0].get_xdata()) > 100
     loop = fit(SHAMASH, 2, loop=1 / s).plot(timepts=5, omega=[0.1, 10]).axes
     assert loop[0, 0].get_xlim() == (0, 5)
     assert loop[1, 0].get_xlim() == pytest.approx((0.1, 10), rel=0.05)
@@ -181,3 +182,18 @@ def test_only_a_calm_step_error_gets_a_stretched_axis(table):
         1 / (s**2 + 0.05 * s + 1) / (s / 9 + 1), 2, ["mbde"], models={"poor": 1 / (s + 1)}
     )
     assert ringing.plot("step-error").axes[0, 0].get_yscale() == "linear"
+
+
+@pytest.mark.parametrize(
+    "fast", [0.03 / (0.01 * s + 1) - 0.03 / (s + 1), 0.3 * s / (s**2 + s + 100)]
+)
+@pytest.mark.parametrize("delay", [0, 50])
+def test_a_small_fast_transient_shows_in_the_step_error(fast, delay):
+    (error,) = fit(with_delay(1 / (1000 * s + 1) + fast, delay), 1).plot("step-error").lines[0, 0]
+    assert abs(error.get_ydata()).max() == pytest.approx(0.028, rel=0.03)
+
+
+def test_a_relative_fit_shows_its_relative_error():
+    result = fit(SHAMASH, 2, weight="relative")
+    omega, errors = result.plot().lines[1, 1][0].get_data()
+    assert_allclose(errors, abs(result.model(1j * omega) / SHAMASH(1j * omega) - 1), atol=1e-12)

@@ -64,6 +64,9 @@ def fine_grid(systems, low):
     high = 0.999999 * np.pi / dt if dt else 1e4 * abs(own).max()
     peaks = abs(own.imag)[:, None] + abs(own.real)[:, None] * np.sinh(np.linspace(-6, 6, 97))
     parts = [np.geomspace(low, high, int(60 * np.log10(high / low))), peaks[own.imag > 0].ravel()]
+    if dt:  # Tustin's rule puts a fast pole next to z = -1
+        high = (1 - 1e-12) * np.pi / dt
+        parts.append(np.pi / dt * (1 - np.geomspace(1e-11, 1e-2, 270)))
     omega = np.unique(np.concatenate([*parts, np.linspace(low, high, 600 if dt else 0)]))
     return omega[(low <= omega) & (omega <= high)]
 

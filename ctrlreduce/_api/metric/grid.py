@@ -6,8 +6,9 @@ from typing import Any
 
 import numpy as np
 
+from ..._linear.gains import magnitudes
 from ..._linear.tustin import unwarp, warp
-from ..._plants.grids import log_grid, magnitudes, peaks_in_band, resolve
+from ..._plants.grids import log_grid, peaks_in_band, resolve
 from ..._plants.model import Specification
 from ..._plants.plant import Plant, RationalPlant
 from ..._plants.responses import check_grid

@@ -7,9 +7,10 @@ from typing import Any
 import numpy as np
 
 from ..._errors import ReductionError
+from ..._linear.gains import magnitudes
 from ..._linear.quadrature import adaptive_rule, trapezoid_weights
 from ..._linear.tustin import unwarp, warp
-from ..._plants.grids import around_poles, log_grid, magnitudes
+from ..._plants.grids import around_poles, log_grid
 from ..._plants.model import Specification
 from ..._plants.plant import Plant, RationalPlant
 from ..._plants.sampling import Samples

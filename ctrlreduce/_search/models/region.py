@@ -3,7 +3,7 @@
 import numpy as np
 
 from ... import _tuning as tuning
-from ..._plants.grids import magnitudes
+from ..._linear.gains import magnitudes
 from ..._plants.plant import Plant, RationalPlant
 from ..._plants.sampling import Samples
 from ..._typing import Array

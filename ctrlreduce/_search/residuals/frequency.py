@@ -9,8 +9,9 @@ from ..._linear.realization import Realization
 from ..._linear.tustin import unwarp
 from ..._plants.sampling import Samples
 from ..._typing import Array
-from ..models.denominators import Denominators, Variation
+from ..models.denominators import Denominators
 from ..models.numerators import NumeratorSpace
+from ..models.variation import Variation
 from .linear_fit import LinearFit, SampledResiduals, constrained_fit
 
 

@@ -11,7 +11,7 @@ from typing import Any
 import numpy as np
 
 from ... import _tuning as tuning
-from ..._plants.grids import magnitudes
+from ..._linear.gains import magnitudes
 from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.matrix_space import MatrixSpace
