@@ -125,7 +125,7 @@ def test_the_limits_on_states_and_order():
         (lambda: compare(G, objetive="h2"), "Did you mean 'objective'"),
         (lambda: compare(G, models=[G]), "models must map"),
         (lambda: compare(G, 2, ["pade"]).plot("nyquist"), "kind of plot"),
-        (lambda: compare(G, 2, ["pade"]).plot("convergence"), "No search"),
+        (lambda: compare(G, 2, ["pade"]).plot("convergence"), "Only a search"),
         (lambda: compare(G, 2, ["pade"]).plot(channel=(1, 0)), "channel"),
         (lambda: compare(DATA, 2, ["de"]).plot("step"), "no time response"),
         (lambda: sweep(G, 4), "range"),

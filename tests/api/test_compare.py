@@ -43,7 +43,7 @@ def test_a_row_agrees_with_python_control(table):
 
 def test_the_table_makes_a_feedthrough_plain(table):
     assert "balanced*" in str(table)
-    assert "* Has a feedthrough" in str(table)
+    assert "* Ranked apart: a feedthrough" in str(table)
     assert "*" not in str(compare(SHAMASH, 2, ["mbde", "balanced"], numdeg=2))
 
 
