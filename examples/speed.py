@@ -68,6 +68,7 @@ def spring_chain(states: int) -> ct.StateSpace:
 
 def peak_megabytes(rival: str, make_plant: Callable[[], ct.LTI], order: int) -> float:
     """Run one reduction, and return the peak memory of this whole process. Linux only."""
+    warnings.simplefilter("ignore", ReductionWarning)
     RIVALS[rival](make_plant(), order)
     return int(re.findall(r"VmHWM:\s*(\d+)", Path("/proc/self/status").read_text())[0]) / 1024
 

@@ -24,6 +24,8 @@ from .orders import at_order, lowest_order_within
 from .per_channel import reducer_for
 from .request import Request
 
+_CLEARLY_GOOD = 0.2  # by the search's own estimate; far enough from a warning to need no check
+
 
 class _Default(int):
     """An order that was not given, so that giving one together with `tol` can be refused."""
@@ -224,7 +226,9 @@ def _run(
 
 
 def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Reducer, Outcome]:
-    if not callable(reducer.options.objective):
+    # Measuring a large plant's error costs a fifth of the call.
+    is_clearly_good = outcome.report is not None and outcome.report.relative_error < _CLEARLY_GOOD
+    if not (is_clearly_good or callable(reducer.options.objective)):
         with suppress(ReductionError):  # a model that rings too long to measure is still returned
             error = reducer.relative_error(outcome, reducer.value(outcome))
             is_strict = outcome.report is not None and not outcome.reading.feedthrough.any()

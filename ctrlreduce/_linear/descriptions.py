@@ -12,7 +12,9 @@ from functools import reduce
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
+from scipy import sparse
 from scipy.linalg import lapack
+from scipy.sparse.linalg import splu
 
 from .._typing import Array
 from .polynomials import realize, roots_of, vanishes_at_one
@@ -22,6 +24,7 @@ from .scaling import balancing_scale, evening_scale
 from .split import origin_cluster
 
 Channel: TypeAlias = tuple[int, ...]
+_SPARSE_STATES, _SPARSE_ROW = 150, 10  # with more states and fewer entries a row, sparse LU pays
 _EXACT_DEGREE = 100  # integer arithmetic beyond this takes seconds
 
 
@@ -75,7 +78,16 @@ class Matrices:
         A, B, C = self.model.A, self.model.B, self.model.C
         states = np.zeros((len(points), *B.shape), dtype=complex)
         costates = np.zeros((len(points), *C.shape), dtype=complex)
+        is_sparse = len(A) > _SPARSE_STATES and np.count_nonzero(A) < _SPARSE_ROW * len(A)
+        negated = sparse.csc_array(-A) if is_sparse else None
         for k, point in enumerate(points.tolist() if len(A) else []):
+            if negated is not None:
+                with suppress(RuntimeError):  # exactly singular
+                    lu = splu(
+                        negated + point * sparse.eye_array(len(A), dtype=complex, format="csc")
+                    )
+                    states[k], costates[k] = lu.solve(B + 0j), lu.solve(C.T + 0j, "T").T
+                    continue
             shifted = np.array(-A, dtype=complex, order="F")
             shifted.flat[:: len(A) + 1] += point
             factors, pivots, _ = lapack.zgetrf(shifted, overwrite_a=True)

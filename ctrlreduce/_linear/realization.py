@@ -5,7 +5,7 @@ from functools import cached_property
 from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import rsf2csf, schur
+from scipy.linalg import schur
 
 from .._typing import Array
 from .scaling import separate_time_scales
@@ -67,7 +67,7 @@ class Realization:
     def triangular(self) -> tuple[Array, Array]:
         """T and Z of the complex Schur form ``A = Z T Zᴴ``."""
         if self.order > 100 and self._in_schur_form:
-            return rsf2csf(self.A, np.eye(self.order), check_finite=False)
+            return _complex_schur_form(self.A, self.poles)
         if self._in_schur_form and not self.A.diagonal(-1).any():
             return self.A.astype(complex), np.eye(self.order)
         return schur(self.A, output="complex", check_finite=False)
@@ -203,6 +203,20 @@ def _is_schur_form(A: Array) -> bool:
         and A[i, i + 1] != 0
         for previous, i in pairwise([-2, *blocks])
     )
+
+
+def _complex_schur_form(T: Array, poles: Array) -> tuple[Array, Array]:
+    """Do what SciPy's `rsf2csf` does, but rotate all 2×2 blocks at once."""
+    first = np.flatnonzero(T.diagonal(-1))
+    second = first + 1
+    along, across = poles[first] - T[second, second], T[second, first]
+    length = np.hypot(abs(along), across)
+    cosine, sine = along / length, across / length
+    T, Z = T.astype(complex), np.eye(len(T), dtype=complex)
+    for M, c in (T, cosine), (T.T, cosine.conj()), (Z, cosine):
+        left, right = M[:, first], M[:, second]
+        M[:, first], M[:, second] = left * c + right * sine, right * c.conj() - left * sine
+    return np.triu(T), Z
 
 
 def _schur_eigenvalues(T: Array) -> Array:

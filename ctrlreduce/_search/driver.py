@@ -35,6 +35,7 @@ class Report:
     history: list[tuple[int, float]]
     unpolished_value: float  # -inf if there was no polish
     source: str  # "warm start" if none of the optimiser's own points led to the best minimum
+    relative_error: float = np.inf  # about that of the model, where the cost has a closed form
 
     def history_ending_at(self, value: float) -> Array:
         """Return the history up to the exact value, which the costs miss by their quadrature."""
@@ -84,7 +85,10 @@ def search(
             (model,) = cost.models(cost.solve(points[:1]))
     source = "warm start" if is_warm else "search"
     before = unpolished if settings.polish else -np.inf
-    return model, Report(budget.evaluations, budget.history, before, source)
+    share = np.inf
+    if is_siso and problem.is_exact and cost.is_least_squares and problem.plant is spec.plant:
+        share = budget.best ** (1 / cost.loss.degree) / (cost.residuals.size or np.nan)
+    return model, Report(budget.evaluations, budget.history, before, source, share)
 
 
 def _admitted(

@@ -9,8 +9,10 @@ from numpy.testing import assert_allclose
 from random_plants import exact_fraction, modal_form, stable_plant, stable_poles
 from reference import LOWEST_ISE, lyapunov_ise, monic, s
 from scipy import linalg, signal
+from scipy.linalg import block_diag
 
 from ctrlreduce import ReductionWarning, benchmarks, compare, fit, metrics, reduce
+from ctrlreduce._plants.intake import take_in
 
 SHAMASH = benchmarks.plant("shamash")
 
@@ -244,3 +246,14 @@ def test_a_rigid_body_whose_coefficients_are_rounded(masses, channels):
 def test_a_gain_that_is_zero_but_for_rounding(method):
     band_pass = ct.ss(ct.tf([0.2, 1e-22], [1, 0.2, 1]) * ct.tf([0.3, 1e-3], [1, 0.3, 1.1]))
     assert abs(reduce(band_pass, 1, method).dcgain()) < 1e-15
+
+
+@pytest.mark.parametrize("is_dense", [False, True])
+def test_the_response_of_many_oscillating_states(is_dense):
+    rng = np.random.default_rng(0)
+    pairs = -rng.uniform(0.1, 1, 80) + 1j * rng.uniform(1, 9, 80)
+    A = block_diag(*([[p.real, 3 * p.imag], [-p.imag / 3, p.real]] for p in pairs), -2.0)
+    A += np.triu(0.05 * rng.normal(size=A.shape), 2) * is_dense
+    plant = ct.ss(A, rng.normal(size=(161, 2)), rng.normal(size=(2, 161)), 0)
+    omega = np.array([0.3, 2.0, 7.0])
+    np.testing.assert_allclose(take_in(plant).respond(omega), plant(1j * omega).transpose(2, 0, 1))
