@@ -62,8 +62,11 @@ def rational_plant(
             noise[channel] += exact[1]
     stable = parts.stable
     # Where terms cancel, the transformations have moved the gain further than a direct solve does.
-    if stable.order and abs(stable.dcgain - steady).max() > 1e-11 * best.peak:
-        stable = stable.with_rounded_gain(steady)
+    if stable.order and (missing := abs(stable.dcgain - steady).max()) > 1e-11 * best.peak:
+        mended, s = stable.with_rounded_gain(steady), 1j * abs(stable.poles)
+        # With nearly alike inputs, mending the gain can bend the rest of the response far more.
+        if abs(mended.response(s) - stable.response(s)).max() <= 30 * missing + 1e-6 * best.peak:
+            stable = mended
 
     def channel_at(output: int, input_: int) -> RationalPlant:
         own = np.broadcast_to(delay, interface.shape)[output, input_]

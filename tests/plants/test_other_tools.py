@@ -140,3 +140,9 @@ def test_a_function_that_only_broadcasts_over_arrays_is_called_point_by_point():
         return B @ np.linalg.inv(s * np.eye(3) - A) * np.ones(1) @ B + 0 * s
 
     assert reduce(plant, 3)(1j) == pytest.approx(plant(1j), rel=1e-6)
+
+
+def test_mending_a_rounded_gain_does_not_bend_the_response():
+    G, label = user_plant(1316)
+    assert label == "c2d MIMO ss"
+    assert judge(G, label, 1316) == "sound"
