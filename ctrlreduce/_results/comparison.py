@@ -174,8 +174,8 @@ class Comparison(HoldsSystems, Table):
         own = [row.method for row in rows if math.isnan(row.seconds)]
         most = _CURVES if methods is None else len(rows)
         errors = {row.method: row.value for row in rows}
-        curves = distinct_curves(models, errors, most, [self._grouped()[0].method, *own])
         places = [row.method for row in self._grouped()]
+        curves = distinct_curves(models, errors, most, [places[0], *own])
         if methods is None:
             curves.sort(key=lambda curve: places.index(curve.method))
         histories = {row.method: row.history for row in rows if row.history is not None}

@@ -56,8 +56,8 @@ def in_full(problem: FittingProblem, rough: CostFunction, points: Array) -> Winn
     cost = replace(full, coordinates=coordinates, is_reported=False)
     if full.residuals.length == rough.residuals.length:
         return cost, points
-    starts = points[: tuning.ROUGH_FINALISTS].copy()
-    starts[:, 1 : coordinates.order : 2] = _log_dampings(rough.coordinates.decode(starts)[0])
+    finalists = points[: tuning.ROUGH_FINALISTS]
+    starts = _with_dampings(finalists, rough.coordinates.decode(finalists)[0])
     estimates, values = rough(starts), cost(starts)
     doubt = tuning.ROUGH_DOUBT * np.fmax.reduce(abs(values / estimates - 1))
     starts = starts[~(estimates > (1 + doubt) * estimates[0])]
@@ -151,13 +151,15 @@ def _refine_quadrature(
         residuals=replace(residuals, samples=samples),
         is_reported=False,
     )
-    start = point.copy()
-    start[:, 1 : coordinates.order : 2] = _log_dampings(fit.denominators)
+    start = _with_dampings(point, fit.denominators)
     return _polished(finer, start if cost.is_least_squares else finer.locate(start, fit.theta))
 
 
-def _log_dampings(denominators: Denominators) -> Array:
-    return np.log(denominators.a / (2 * np.sqrt(denominators.b)))
+def _with_dampings(points: Array, held: Denominators) -> Array:
+    """Return the points with the dampings that a floor gave them, so that it can be moved."""
+    points = points.copy()
+    points[:, 1 : held.order : 2] = np.log(held.a / (2 * np.sqrt(held.b)))
+    return points
 
 
 def _release_damping(plant: Plant, cost: CostFunction, samples: Samples, point: Array) -> Winner:
@@ -173,8 +175,7 @@ def _release_damping(plant: Plant, cost: CostFunction, samples: Samples, point: 
     held = coordinates.decode(point)[0]
     if not np.any(coordinates.decode(lighter)[0].a > 0.995 * held.a):
         return cost, point
-    start = point.copy()
-    start[:, 1 : coordinates.order : 2] = _log_dampings(held)
+    start = _with_dampings(point, held)
     before = cost(point)[0]
     if is_data and cost.is_least_squares:
         start, (after,) = descend(free, start, plain, *tuning.GLANCE_DESCENT)
