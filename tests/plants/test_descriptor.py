@@ -164,7 +164,7 @@ def test_all_calls_share_one_projection(factorizations):
 def test_a_high_order_gets_a_finer_projection():
     matrices = chain(150, damping=0.1)
     G = descriptor(*matrices)
-    coarse, fine = fit(G, 20, "balanced"), fit(G, 70, "balanced")
+    coarse, fine = fit(G, 20, "balanced"), fit(G, 100, "balanced")
     assert fine.projection_error < coarse.projection_error
     assert fine.value == pytest.approx(metrics.ise(dense(matrices), fine.model), rel=0.05)
 

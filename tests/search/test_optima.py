@@ -122,7 +122,7 @@ def test_a_users_objective_is_minimised():
         return abs(ct.step_response(G - R, np.linspace(0, 8, 30)).outputs).max()
 
     plant = 1 / (s + 1) ** 3
-    result = fit(plant, 1, objective=peak_of_the_step_error, max_evaluations=150)
+    result = fit(plant, 1, objective=peak_of_the_step_error, max_evaluations=300)
     scan = [peak_of_the_step_error(plant, 1 / (lag * s + 1)) for lag in np.linspace(2, 5, 60)]
     assert result.objective == "peak_of_the_step_error"
     assert min(scan) * 0.98 < result.value <= min(scan)

@@ -1,5 +1,8 @@
 """Scoring on a user's own object, by direct solves that share no code with the package."""
 
+from fractions import Fraction
+from math import comb
+
 import control as ct
 import numpy as np
 from scipy import signal
@@ -49,7 +52,17 @@ def poles(system):
         return system.poles + 0j
     if isinstance(system, ct.StateSpace):
         return np.linalg.eigvals(system.A) + 0j
-    return np.concatenate([np.roots(d) for row in system.den for d in row]) + 0j
+    return np.concatenate([_roots(d, system.dt) for row in system.den for d in row]) + 0j
+
+
+def _roots(polynomial, dt):
+    """Return the roots; those that crowd about z = 1 from the exact series there."""
+    roots = np.roots(polynomial)
+    if not dt or np.count_nonzero(abs(roots - 1) < 0.1) < max(3, len(roots) / 2):
+        return roots
+    rising = list(enumerate(map(Fraction, np.asarray(polynomial, dtype=float)[::-1].tolist())))
+    series = [float(sum(comb(i, j) * value for i, value in rising)) for j, _ in rising]
+    return 1 + np.roots(series[::-1])
 
 
 def rates(system):
