@@ -236,6 +236,8 @@ def _product_at(zeros: Array, poles: Array, gain: float, points: Array) -> Evalu
 
 
 def _stacked(channels: dict[Channel, Evaluation]) -> Evaluation:
+    if len(channels) == 1:
+        return Evaluation(*(part[:, None, None] for part in channels[0, 0]))
     shape = [last + 1 for last in max(channels)]
     parts = zip(*channels.values(), strict=True)
     return Evaluation(*(np.stack(part, axis=1).reshape(-1, *shape) for part in parts))
@@ -243,6 +245,8 @@ def _stacked(channels: dict[Channel, Evaluation]) -> Evaluation:
 
 def joined(channels: dict[Channel, Realization]) -> Realization:
     """Return the system with these channels, each with states of its own."""
+    if list(channels) == [(0, 0)]:
+        return channels[0, 0]
     outputs, inputs = (np.eye(last + 1) for last in max(channels))
     placed = (single.between(outputs[:, [i]], inputs[[j]]) for (i, j), single in channels.items())
     return reduce(Realization.__add__, placed)

@@ -1,18 +1,25 @@
 """A bare continuous-time state-space model, far cheaper to make than python-control's."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
-from itertools import pairwise
 
 import numpy as np
-from scipy.linalg import schur
 
 from .._typing import Array
 from .scaling import separate_time_scales
+from .schur import (
+    complex_schur_form,
+    eigenvalues,
+    is_schur_form,
+    real_schur_form,
+    schur_eigenvalues,
+    triangulated,
+)
 
 EPS = float(np.finfo(float).eps)
 _STIFF = 1e6  # poles spread wider are separated before a Schur form, which costs a second one
 _BLOCK = 32  # states that are solved for between two matrix products
+_FACTS_OF_A = "_in_schur_form", "poles", "triangular"
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,19 +43,19 @@ class Realization:
 
     @cached_property
     def _in_schur_form(self) -> bool:
-        return _is_schur_form(self.A)
+        return is_schur_form(self.A)
 
     @cached_property
     def poles(self) -> Array:
         if self._in_schur_form:
-            return _schur_eigenvalues(self.A)
-        poles = np.linalg.eigvals(self.A).astype(complex)
+            return schur_eigenvalues(self.A)
+        poles = eigenvalues(self.A)
         return self.in_schur_form().poles if _is_stiff(poles) else poles
 
     @cached_property
     def transient(self) -> "Realization":
         """(G(s) - G(0))/s, whose impulse response is the step response less its final value."""
-        return Realization(self.A, np.linalg.solve(self.A, self.B), self.C, np.zeros_like(self.D))
+        return self.with_ports(np.linalg.solve(self.A, self.B), self.C, np.zeros(self.D.shape))
 
     @property
     def dcgain(self) -> Array:
@@ -66,11 +73,11 @@ class Realization:
     @cached_property
     def triangular(self) -> tuple[Array, Array]:
         """T and Z of the complex Schur form ``A = Z T Zᴴ``."""
-        if self.order > 100 and self._in_schur_form:
-            return _complex_schur_form(self.A, self.poles)
         if self._in_schur_form and not self.A.diagonal(-1).any():
             return self.A.astype(complex), np.eye(self.order)
-        return schur(self.A, output="complex", check_finite=False)
+        if self._in_schur_form and self.order > 100:
+            return triangulated(self.A)
+        return complex_schur_form(self.A)
 
     def relative_degree(self) -> int:
         """Count the leading Markov parameters, feedthrough included, that vanish to rounding."""
@@ -90,8 +97,8 @@ class Realization:
 
     @cached_property
     def _schur_form(self) -> "Realization":
-        T, Z = schur(self.A, check_finite=False)
-        if _is_stiff(poles := _schur_eigenvalues(T)) and (
+        T, Z = real_schur_form(self.A)
+        if _is_stiff(poles := schur_eigenvalues(T)) and (
             parts := separate_time_scales((self.A, self.B, self.C), abs(poles))
         ):
             slow, fast = (Realization(*part, 0 * self.D).in_schur_form() for part in parts)
@@ -110,10 +117,16 @@ class Realization:
 
     def between(self, left: Array, right: Array) -> "Realization":
         """Return ``left × model × right`` for constant matrices."""
-        return Realization(self.A, self.B @ right, left @ self.C, left @ self.D @ right)
+        return self.with_ports(self.B @ right, left @ self.C, left @ self.D @ right)
 
     def with_feedthrough(self, D: Array) -> "Realization":
-        return Realization(self.A, self.B, self.C, D)
+        return self.with_ports(self.B, self.C, D)
+
+    def with_ports(self, B: Array, C: Array, D: Array) -> "Realization":
+        """Return the model with the same A, and with what has been worked out about that."""
+        model, known = Realization(self.A, B, C, D), vars(self)
+        vars(model).update({name: known[name] for name in _FACTS_OF_A if name in known})
+        return model
 
     def with_rounded_gain(self, gain: Array, centre: float = 0.0) -> "Realization":
         """Return the model whose gain at `centre` is `gain`, by the least relative change of C."""
@@ -122,13 +135,15 @@ class Realization:
         # A zero gain leaves every term at rounding level; then an entry that is zero must move.
         sizes = sizes + 1e-6 * sizes.max(axis=1, keepdims=True, initial=0.0)
         inverses = np.linalg.pinv(sizes[:, :, None] * states, rcond=1e-8)
-        return replace(self, C=self.C + sizes * (missing[:, None, :] @ inverses)[:, 0])
+        return self.with_ports(
+            self.B, self.C + sizes * (missing[:, None, :] @ inverses)[:, 0], self.D
+        )
 
     def evened(self) -> "Realization":
         """Return the model with all states scaled alike, so that B and C are of one size."""
         reach, sight = abs(self.B).max(initial=0.0), abs(self.C).max(initial=0.0)
         factor = 2.0 ** np.round(np.log2(reach / sight) / 2) if reach and sight else 1.0
-        return replace(self, B=self.B / factor, C=self.C * factor)
+        return self.with_ports(self.B / factor, self.C * factor, self.D)
 
     def truncated(self, order: int) -> "Realization":
         if order >= self.order:
@@ -150,19 +165,21 @@ class Realization:
         if len(s) > batch:
             parts = [self.response(s[i : i + batch]) for i in range(0, len(s), batch)]
             return np.concatenate(parts)
+        if not self.order:
+            return np.zeros((len(s), 1, 1), dtype=complex) + self.D
         T, Z = self.triangular
         if not self._in_schur_form and _is_stiff(T.diagonal()):
             return self.in_schur_form().response(s)
-        states = np.repeat((Z.conj().T @ self.B).astype(complex), len(s), axis=1)
-        shifts = np.tile(s, inputs)
+        states = (Z.conj().T @ self.B).astype(complex).repeat(len(s), axis=1)
+        shifts = np.tile(s, inputs) if inputs > 1 else s
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for end in range(self.order, 0, -_BLOCK):
                 start = max(end - _BLOCK, 0)
                 for i in reversed(range(start, end)):
                     known = states[i] + T[i, i + 1 : end] @ states[i + 1 : end]
-                    states[i] = known / (shifts - T[i, i])
-                if start:
-                    states[:start] += T[:start, start:end] @ states[start:end]
+                    np.divide(known, shifts - T[i, i], out=states[i])
+                if start and (above := T[:start, start:end]).any():
+                    states[:start] += above @ states[start:end]
             values = (self.C @ Z @ states).reshape(outputs, inputs, len(s))
         return values.transpose(2, 0, 1) + self.D
 
@@ -185,44 +202,5 @@ class Realization:
 
 
 def _is_stiff(poles: Array) -> bool:
-    rates = abs(poles)
-    return len(rates) > 1 and bool(rates.max() > _STIFF * rates.min())
-
-
-def _is_schur_form(A: Array) -> bool:
-    """Tell whether A is quasi-triangular with LAPACK's standard 2×2 blocks."""
-    rows, columns = A.nonzero()
-    below = rows > columns
-    blocks = columns[below].tolist()
-    if 2 * len(blocks) > len(A) or rows[below].tolist() != [i + 1 for i in blocks]:
-        return False
-    return all(
-        i - previous > 1
-        and A[i, i] == A[i + 1, i + 1]
-        and (A[i, i + 1] < 0) != (A[i + 1, i] < 0)
-        and A[i, i + 1] != 0
-        for previous, i in pairwise([-2, *blocks])
-    )
-
-
-def _complex_schur_form(T: Array, poles: Array) -> tuple[Array, Array]:
-    """Do what SciPy's `rsf2csf` does, but rotate all 2×2 blocks at once."""
-    first = np.flatnonzero(T.diagonal(-1))
-    second = first + 1
-    along, across = poles[first] - T[second, second], T[second, first]
-    length = np.hypot(abs(along), across)
-    cosine, sine = along / length, across / length
-    T, Z = T.astype(complex), np.eye(len(T), dtype=complex)
-    for M, c in (T, cosine), (T.T, cosine.conj()), (Z, cosine):
-        left, right = M[:, first], M[:, second]
-        M[:, first], M[:, second] = left * c + right * sine, right * c.conj() - left * sine
-    return np.triu(T), Z
-
-
-def _schur_eigenvalues(T: Array) -> Array:
-    """Return the eigenvalues of a real Schur form, in the order of its diagonal."""
-    imaginary = np.sqrt(abs(T.diagonal(-1))) * np.sqrt(abs(T.diagonal(1)))
-    values = T.diagonal().astype(complex)
-    values[:-1] += 1j * imaginary
-    values[1:] -= 1j * imaginary
-    return values
+    rates = abs(poles).tolist()
+    return len(rates) > 1 and max(rates) > _STIFF * min(rates)

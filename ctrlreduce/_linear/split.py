@@ -90,10 +90,12 @@ def origin_cluster(poles: Array, norm: float) -> Array:
     """Mark the largest set of slow poles whose polynomial is a power of s, to rounding."""
     sizes = abs(poles)
     cluster = sizes == 0
-    for radius in np.unique(sizes[sizes <= 1e-3 * norm])[:8]:
+    for radius in sorted(set(sizes[sizes <= 1e-3 * norm].tolist()))[:8]:
         candidate = sizes <= radius
         moved = poles[candidate & (sizes > 0)]
-        if len(moved) and np.all(abs(np.poly(moved / norm)[1:]) <= RESOLUTION):
+        if not len(moved) or abs(moved.sum()) > 2 * RESOLUTION * norm:  # the first coefficient
+            continue
+        if np.all(abs(np.poly(moved / norm)[1:]) <= RESOLUTION):
             cluster = candidate
     return cluster
 

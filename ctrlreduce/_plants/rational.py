@@ -63,10 +63,13 @@ def rational_plant(
     stable = parts.stable
     # Where terms cancel, the transformations have moved the gain further than a direct solve does.
     if stable.order and (missing := abs(stable.dcgain - steady).max()) > 1e-11 * best.peak:
-        mended, s = stable.with_rounded_gain(steady), 1j * abs(stable.poles)
+        mended, s = stable.with_rounded_gain(steady), 1j * abs(stable.poles[stable.poles.imag >= 0])
+        change = stable.with_ports(stable.B, mended.C - stable.C, 0 * stable.D)
         # With nearly alike inputs, mending the gain can bend the rest of the response far more.
-        if abs(mended.response(s) - stable.response(s)).max() <= 30 * missing + 1e-6 * best.peak:
+        if abs(change.response(s)).max() <= 30 * missing + 1e-6 * best.peak:
             stable = mended
+
+    delays = np.ravel(delay).tolist()
 
     def channel_at(output: int, input_: int) -> RationalPlant:
         own = np.broadcast_to(delay, interface.shape)[output, input_]
@@ -78,7 +81,7 @@ def rational_plant(
         stable=stable,
         kept=parts.kept,
         integrators=parts.integrators,
-        delay=float(np.min(delay)),
+        delay=float(min(delays)),
         steady=steady,
         steady_noise=noise,
         feedthrough=given.D,
@@ -87,7 +90,7 @@ def rational_plant(
         given_order=description.order,
         notes=_coarseness(description),
         channel=cache(channel_at),
-        extra_delays=delay - np.min(delay) if np.ptp(delay) else None,
+        extra_delays=np.subtract(delay, min(delays)) if max(delays) > min(delays) else None,
     )
 
 
