@@ -18,6 +18,12 @@ WIDEST_SPREAD = 1e14  # of decay rates; Gramians cannot resolve more
 HIGHEST_CONTINUED_ORDER = 30  # up to here every lower order is solved first, at cubic cost
 OPTIMA_KEPT, STARTS_PER_SCAN = 3, 4  # carried to the next order, and taken from each scan
 REAL_POLE_SCAN, PAIR_SCAN, DELAY_SCAN = 23, 11, 12  # finer scans, at one evaluation a step
+SCANNED_DAMPINGS, SCANNED_SPREADS = (0.2, 0.45, 0.8), (2.5, 7, 25, 120, 1e3)  # shapes at order 2
+TRUSTED_SCAN = (
+    0.15,
+    0.5,
+)  # relative errors between which it needs no balanced starts; wider is quicker
+WIDEST_SCAN_STEP = 0.5  # in the log of the rate, at orders 1 and 2: fewer points, and missed basins
 EXCHANGES, EXCHANGE_STARTS = 3, 6  # rounds of swapping a resonance, and starts in each
 EXCHANGE_COST = 1.5  # polishes swaps that begin further behind the best, mostly in vain
 RESONANCE_STATES = 160  # offers weaker resonances for a swap, which lengthens every scan
@@ -28,7 +34,7 @@ DELAY_STEPS = 30  # walks a discrete delay further from its start, at a descent 
 CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a second descent
 
 # The polish: iterations, and the relative gain that is not worth another. Digits against time.
-SQUARES_DESCENT, START_DESCENT = (80, 1e-12), (80, 1e-7)  # the asked order, and those below it
+SQUARES_DESCENT, START_DESCENT = (80, 1e-11), (80, 1e-6)  # the asked order, and those below it
 GRID_DESCENT, NONLINEAR_DESCENT = (80, 1e-6), (100, 1e-6)  # on samples, which are coarser than that
 MAGNITUDES_DESCENT, ENERGY_DESCENT, PEAK_DESCENT = (60, 1e-6), (60, 1e-9), (25, 0.01)
 PEAK_STAGES = (6, None), (24, 4)  # power, and starts kept, before the peak itself is lowered
@@ -40,7 +46,7 @@ SIMPLEX_SIZES, SIMPLEX_EVALUATIONS = (0.2, 0.02), 120  # the latter for each coo
 SAME_MINIMUM = 3e-4  # merges costs this close, which saves descents and may lose a near rival
 PATIENCE, PATIENCE_DECAY, LEAST_PATIENCE = 300, 0.7, 4.0  # keeps late risers, and hopeless starts
 LONGEST_STEP = 1.5  # in log coordinates: crosses flat ground sooner, and may jump a basin
-FIRST_DAMPING, RETRY_DAMPING = 1e-4, 1e-7  # fewer failed steps, but shorter ones
+FIRST_DAMPING, RETRY_DAMPING = 1e-4, 0.5  # fewer failed steps, but shorter ones
 DAMPING_FACTORS = 10.0, 0.15, 1.5  # after a step that failed, went well, or gained little
 DIFFERENCE_STEP = 1e-7  # less rounding in the Jacobian, and more truncation
 
@@ -60,7 +66,7 @@ PEAK_ROUNDS, PEAK_EXCESS = 5, 2e-4  # chases smaller peaks between samples, at a
 RESONANCE_EVIDENCE = 0.25  # believes data's sharp peak on a smaller drop in cost, or fits noise
 RESONANCE_HINT = 0.9  # the drop after a few steps that is worth following; higher wastes descents
 RESONANCE_ERROR = 1.5  # the same for a known plant, as the error allowed at that peak
-IDLE_ZERO = 1e4  # a zero this far beyond the poles is tried as delay; nearer ones seldom pass
+IDLE_ZERO = 300  # a zero this far beyond the poles is tried as delay; nearer ones seldom pass
 STALL = 4, 0.9  # `tol` on data gives up when so many poles leave this share of the error
 
 # The accuracy of a candidate's cost, against the time that it takes.

@@ -6,9 +6,9 @@ from .. import _tuning as tuning
 from .._plants.plant import RationalPlant
 from .._typing import Array
 from .costs.descent import descend
-from .costs.function import CostFunction
-from .costs.norms import plain
+from .costs.function import CostFunction, plain
 from .exploration import Settings, explore
+from .low_order import scan_all_models
 from .models.parameterization import Modes
 from .problem import FittingProblem
 from .record_problem import RecordProblem
@@ -66,16 +66,19 @@ class Continuation:
 
     @property
     def _is_thorough(self) -> bool:
-        problem = self._problem
-        is_cheap = problem.is_exact and problem.objective.loss.is_least_squares
-        is_cheap &= problem.plant.interface.is_siso
-        return is_cheap and self._settings.max_evaluations is None
+        return self._problem.is_cheap and self._settings.max_evaluations is None
 
     def _warm_starts(self, cost: CostFunction) -> Array:
         problem, coordinates = self._problem, cost.coordinates
         starts = [np.zeros((0, coordinates.dimensions))]
+        if is_scanned := problem.is_scanned(coordinates.order):
+            starts[0], is_enough = scan_all_models(cost, problem.resonances_for(cost))
+            if is_enough:
+                return starts[0]
         if isinstance(problem.plant, RationalPlant):
             starts.append(classic_starts(problem.plant, coordinates))
+        if is_scanned:
+            return np.vstack(starts)
         if isinstance(problem, RecordProblem):
             starts.append(problem.scanned_starts(coordinates))
         if not cost.is_least_squares:
@@ -90,7 +93,7 @@ class Continuation:
                 with problem.budget.share(tuning.LOWER_ORDER_SHARE):
                     optima = self._optima(order)
                 if len(optima.poles):
-                    starts.append(extended_starts(cost, optima, problem.resonances))
+                    starts.append(extended_starts(cost, optima, problem.resonances_for(cost)))
         if (guide := problem.guide(coordinates.order)) is not None:
             starts.append(vector_fitted_starts(cost, guide, problem.likely_delays))
         return np.vstack(starts)
@@ -112,7 +115,7 @@ class Continuation:
             cost = problem.cost_at(order)
             if cost.coordinates.dimensions == order == 1 < problem.order:
                 # A scan finds the one basin that matters, and the next order's polish refines it.
-                points = extended_starts(cost, self._optima(0), problem.resonances)
+                points = extended_starts(cost, self._optima(0), np.zeros(0))
                 self._remember(cost, points)
             elif problem.is_sampled and order < problem.order and self._settings.polish:
                 # On a grid the starts are good, and a few steps rank them.
@@ -152,8 +155,9 @@ class Continuation:
 
     def _exchange(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
         """Return the points followed by those that trying other resonances leads to."""
-        resonances = self._problem.resonances
+        resonances = self._problem.resonances_for(cost)
         has_choice = len(resonances) > 1 and cost.coordinates.order > 1
+        has_choice &= not self._problem.is_scanned(cost.coordinates.order)
         for _ in range(tuning.EXCHANGES if has_choice else 0):
             best, lowest = points[costs.argmin()], costs.min()
             starts = exchanged_starts(cost, best, lowest, resonances)

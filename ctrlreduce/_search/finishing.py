@@ -14,9 +14,8 @@ from .._plants.plant import Plant, ResponsePlant
 from .._plants.sampling import Samples
 from .._typing import Array
 from .costs.descent import descend
-from .costs.function import CostFunction
+from .costs.function import CostFunction, plain
 from .costs.minimax import level_peaks
-from .costs.norms import plain
 from .models.denominators import Denominators
 from .models.region import last_felt
 from .problem import FittingProblem

@@ -70,6 +70,8 @@ class FittingProblem:
         self._kept = plant.kept
         self.order = spec.order - self._kept.order
         self.is_exact = objective.has_closed_form and spec.keeps_delay
+        is_plain = objective.loss.is_least_squares and plant.interface.is_siso
+        self.is_cheap = self.is_exact and is_plain
         self._spectra: dict[int, Spectrum] = {}
         self._delay_range = low, high = spec.delay_range
         if (lag := total_lag(self.spec)) is not None:
@@ -83,7 +85,7 @@ class FittingProblem:
         plant, objective = self.plant, self.objective
         spec = self._spec_at(order)
         lag = max(plant.delay - self._delay_range[1], 0.0)
-        marks = landmarks(plant, order, objective.samples, lag)
+        marks = landmarks(plant, order, objective.samples, lag, self.is_scanned(order))
         timed = objective.samples is None and not self._has_closed_form(order, is_target)
         region = region_for(plant, marks, objective.samples, self._delay_hints[0], timed)
         coordinates = self._coordinates(order, region, total_lag(spec))
@@ -91,6 +93,10 @@ class FittingProblem:
         loss = objective.loss if is_target else Squares()
         is_least_squares = loss.is_least_squares and (residuals.is_linear or not is_target)
         return CostFunction(coordinates, residuals, loss, self.budget, is_target, is_least_squares)
+
+    def is_scanned(self, order: int) -> bool:
+        """Tell whether one scan can cover all models of this order."""
+        return self.is_cheap and order <= 2 and total_lag(self.spec) is None
 
     def on_more_states(self, residuals: Any) -> Residuals:
         """Return the closed form on as many of the plant's states as the winner needs."""
@@ -190,16 +196,21 @@ class FittingProblem:
     def likely_delays(self) -> Array:
         return self._delay_hints[1]
 
+    def resonances_for(self, cost: CostFunction) -> Array:
+        """Return the oscillating poles that a cost function feels, by rising frequency."""
+        spectrum: Spectrum | None = getattr(cost.residuals, "spectrum", None)
+        poles = self._poles if spectrum is None else spectrum.poles
+        poles = poles[poles.imag > -poles.real]
+        return poles[poles.imag.argsort()]
+
     @cached_property
-    def resonances(self) -> Array:
-        """The plant's oscillating poles, by rising frequency."""
+    def _poles(self) -> Array:
         if not isinstance(self.plant, RationalPlant):
             return np.zeros(0, dtype=complex)
         poles = self.plant.compact.poles
         if len(poles) > tuning.RESONANCE_STATES:
             poles = self.plant.transient_balancing.balanced.truncated(tuning.RESONANCE_STATES).poles
-        poles = poles[poles.imag > -poles.real]
-        return poles[np.argsort(poles.imag)]
+        return poles
 
     @cached_property
     def _delay_hints(self) -> tuple[tuple[float, float], Array]:

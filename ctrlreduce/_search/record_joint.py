@@ -14,9 +14,8 @@ from .._plants.model import Model
 from .._typing import Array
 from .costs.budget import Budget
 from .costs.descent import descend
-from .costs.function import CostFunction
-from .costs.norms import plain
-from .residuals.linear_fit import LinearFit, constrained_fit
+from .costs.function import CostFunction, plain
+from .residuals.linear_fit import constrained_fit
 from .residuals.record import RecordResiduals
 
 _SCATTERED = 24  # starts beside the given one; more untangle more inputs, at a descent each
@@ -69,18 +68,14 @@ class _JointCost:
         pairs = zip(self._parts, self._split(points), strict=True)
         return np.hstack([part.difference_steps(own) for part, own in pairs])
 
-    def solve(self, points: Array) -> LinearFit:
+    def assess(self, points: Array, *_: object) -> tuple[Array, Array]:
         entries = self.residuals.length * (points.shape[1] + len(self._parts))
         batches = np.array_split(
             points, min(len(points), 1 + len(points) * entries // tuning.BATCH_ENTRIES)
         )
-        theta, residuals = map(np.vstack, zip(*map(self._fit, batches), strict=True))
-        denominators, delays = self._parts[0].decode(points)
-        return LinearFit(denominators, delays, theta, residuals, np.zeros(0), None)
-
-    def score(self, fit: LinearFit) -> Array:
-        self.budget.record(len(fit.theta))
-        return np.fmin(np.linalg.norm(fit.residuals, axis=1), np.inf)
+        residuals = np.vstack([self._fit(batch)[1] for batch in batches])
+        self.budget.record(len(points))
+        return np.fmin(np.linalg.norm(residuals, axis=1), np.inf), residuals
 
     def models(self, point: Array) -> list[Model]:
         thetas, models = np.split(self._fit(point)[0][0], len(self._parts)), []

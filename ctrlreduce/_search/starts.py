@@ -69,7 +69,7 @@ def _missed_resonances(cost: CostFunction, modes: Modes) -> Array:
     point = coordinates.encode(modes.poles[:1], modes.delays[:1])
     errors = abs(residuals.solve(*coordinates.decode(point)).residuals[0])
     cost.budget.record(1)
-    peaks = _valleys(-np.convolve(errors**2, [1, 2, 3, 2, 1])[2:-2], tuning.MISSED_PEAKS)
+    peaks = valleys(-np.convolve(errors**2, [1, 2, 3, 2, 1])[2:-2], tuning.MISSED_PEAKS)
     omega = residuals.samples.omega
     widths = np.outer(tuning.MISSED_WIDTHS, np.gradient(omega)[peaks])
     return (1j * omega[peaks] - np.minimum(widths, omega[peaks])).ravel()
@@ -97,7 +97,7 @@ def extended_starts(cost: CostFunction, lower: Modes, resonances: Array) -> Arra
         lag = np.tile((-1 / added).real.sum(axis=1), models)
         poles, delays = np.vstack([poles, poles]), np.append(delays, delays - lag)
     points = coordinates.encode(poles, delays, directions)
-    return points[_valleys(cost(points))]
+    return points[valleys(cost(points))]
 
 
 def exchanged_starts(cost: CostFunction, best: Array, lowest: float, resonances: Array) -> Array:
@@ -149,7 +149,7 @@ def vector_fitted_starts(cost: CostFunction, guide: FrequencyResiduals, delays: 
         closed = denominators.state_matrix - denominators.input_vector[..., None] * fitted
         poles = np.linalg.eigvals(np.where(abs(closed) < 1e300, closed, 0.0))
         points = coordinates.encode(poles, delays)
-    return points[_valleys(cost(points))]
+    return points[valleys(cost(points))]
 
 
 def _with_unknown(directions: Array, count: int) -> Array:
@@ -158,8 +158,8 @@ def _with_unknown(directions: Array, count: int) -> Array:
     return np.concatenate([directions, unknown], axis=1)
 
 
-def _valleys(costs: Array, most: int = tuning.STARTS_PER_SCAN) -> Array:
+def valleys(costs: Array, most: int = tuning.STARTS_PER_SCAN) -> Array:
     """Return the lowest local minima of a scan, as indices."""
     padded = np.concatenate([[np.inf], costs, [np.inf]])
-    valleys = np.flatnonzero((costs < padded[:-2]) & (costs <= padded[2:]))
-    return valleys[np.argsort(costs[valleys], kind="stable")[:most]]
+    lowest = np.flatnonzero((costs < padded[:-2]) & (costs <= padded[2:]))
+    return lowest[np.argsort(costs[lowest], kind="stable")[:most]]

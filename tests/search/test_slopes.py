@@ -6,7 +6,7 @@ import pytest
 
 from ctrlreduce import fit
 from ctrlreduce._search.costs import descent
-from ctrlreduce._search.costs.norms import plain
+from ctrlreduce._search.costs.function import plain
 from ctrlreduce._search.costs.slopes import slopes_at
 
 s = ct.tf("s")

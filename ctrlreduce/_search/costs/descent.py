@@ -4,13 +4,13 @@ The step and the rule for stopping are under "The polish" in docs/equations.md.
 """
 
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass
 
 import numpy as np
 
 from ... import _tuning as tuning
 from ..._typing import Array
-from ..residuals.linear_fit import LinearFit, as_real
+from ..residuals.linear_fit import LinearFit, as_real, solve_each
 from .function import CostFunction
 from .slopes import slopes_at
 
@@ -27,9 +27,12 @@ class _Local:
     gradient: Array
     hessian: Array  # the Gauss-Newton part
 
-    def replace_rows(self, rows: Array, other: "_Local", chosen: Array) -> None:
-        for field in fields(self):
-            getattr(self, field.name)[rows] = getattr(other, field.name)[chosen]
+    def of(self, rows: Array) -> "_Local":
+        return _Local(*(part[rows] for part in vars(self).values()))
+
+    def restore(self, rows: Array, earlier: "_Local") -> None:
+        for part, before in zip(vars(self).values(), vars(earlier).values(), strict=True):
+            part[rows] = before[rows]
 
 
 def descend(
@@ -52,46 +55,50 @@ def descend(
         return reached, costs
     lower, upper = cost.bounds(size)
     local = _linearise(cost, points.copy(), terms, power, upper)
-    noise = (1e-15 * cost.residuals.size) ** 2
+    noise, lowest = 1e-15 * cost.residuals.size, np.inf
     damping, curvature = np.full(len(points), tuning.FIRST_DAMPING), np.zeros_like(local.hessian)
-    use_curvature, active = np.zeros(len(points), dtype=bool), np.flatnonzero(local.values < np.inf)
+    use_curvature, active = np.zeros(len(points), dtype=bool), np.arange(len(points))
+    failed, went_well, gained_little = tuning.DAMPING_FACTORS
     for iteration in range(iterations):
-        here, values, gradient = local.points[active], local.values[active], local.gradient[active]
-        blocked = ((here <= lower) & (gradient > 0)) | ((here >= upper) & (gradient < 0))
-        hessian = local.hessian[active] + curvature[active] * use_curvature[active, None, None]
-        step, promise = _newton_step(hessian, gradient, values, blocked, damping[active])
+        values = local.values
+        step, promise, bend = _newton_step(local, curvature, use_curvature, damping, lower, upper)
         # A start is done when it can gain little, or far too little to catch up with the best.
         # Only the best one needs all its digits.
-        behind = values - local.values.min()
+        lowest = values.min(initial=lowest)
         patience = max(tuning.PATIENCE * tuning.PATIENCE_DECAY**iteration, tuning.LEAST_PATIENCE)
-        enough = np.maximum(tuning.SAME_MINIMUM / 30 * values, behind / patience) * (behind > 0)
-        going = promise > np.maximum(tolerance * values + np.sqrt(noise * values), enough)
-        going &= np.cumsum(going) * (size + 1) <= cost.budget.remaining
-        if not going.any():
-            break
-        active, values, gradient = active[going], values[going], gradient[going]
-        trial = np.minimum(np.maximum(here[going] + step[going], lower), upper)
-        step = trial - here[going]
+        enough = np.maximum(tuning.SAME_MINIMUM / 30 * values, (values - lowest) / patience)
+        enough[values == lowest] = 0
+        going = promise > np.maximum(enough, tolerance * lowest + noise * lowest**0.5)
+        if cost.budget.remaining < len(going) * (size + 1):
+            going &= np.cumsum(going) * (size + 1) <= cost.budget.remaining
+        if np.count_nonzero(going) < len(going):
+            reached[active], costs[active] = local.points, local.costs
+            if not len(going := going.nonzero()[0]):
+                return reached, costs
+            local, active, step = local.of(going), active[going], step[going]
+            damping, curvature = damping[going], curvature[going]
+            use_curvature, bend = use_curvature[going], bend[going]
+        trial = np.minimum(np.maximum(local.points + step, lower), upper)
+        step = trial - local.points
         new = _linearise(cost, trial, terms, power, upper)
-        gain = values - new.values
-        bent = np.vecdot(curvature[active], step[:, None, :])
-        plain = -np.vecdot(step, 2 * gradient + np.vecdot(local.hessian[active], step[:, None, :]))
+        gain, row = local.values - new.values, step[:, None]
+        bent = np.vecdot(curvature, row)
+        plain = np.vecdot(step, -2 * local.gradient - np.vecdot(local.hessian, row))
         curved = plain - np.vecdot(step, bent)
-        ratio = gain / np.where(use_curvature[active], curved, plain)
-        use_curvature[active] = abs(gain - curved) < abs(gain - plain)
-        better = gain > 0
-        failed, went_well, gained_little = tuning.DAMPING_FACTORS
-        damping[active] = np.where(
-            better,
-            damping[active] * np.where(ratio > 0.5, went_well, gained_little),
-            damping[active] * failed + tuning.RETRY_DAMPING,
-        )
+        went_as_promised = gain / np.where(use_curvature, curved, plain) > 0.5
+        use_curvature = abs(gain - curved) < abs(gain - plain)
+        (worse,) = (~(gain > 0)).nonzero()
+        damping, before = damping * np.where(went_as_promised, went_well, gained_little), damping
         if power == 2:
-            change = np.vecdot(new.jacobian - local.jacobian[active], new.pull[:, None, :])
-            updated = _secant_update(curvature[active], step, bent, change, new.gradient - gradient)
-            curvature[active[better]] = updated[better]
-        local.replace_rows(active[better], new, better)
-    reached[: len(points)], costs[: len(points)] = local.points, local.costs
+            change = new.gradient - np.vecdot(local.jacobian, new.pull[:, None])
+            updated = _secant_update(curvature, step, bent, change, new.gradient - local.gradient)
+            updated[worse] = curvature[worse]
+            curvature = updated
+        if len(worse):  # a damping far below the curvature would only repeat the step
+            damping[worse] = np.maximum(before[worse] * failed, bend[worse] * tuning.RETRY_DAMPING)
+            new.restore(worse, local)
+        local = new
+    reached[active], costs[active] = local.points, local.costs
     return reached, costs
 
 
@@ -110,8 +117,8 @@ def _linearise(
     else:
         values, pull, hessian = _norm_model(centre, slopes, power)
     gradient = np.vecdot(jacobian, pull[:, None, :])
-    broken = ~np.isfinite(values + hessian.sum(axis=(1, 2)) + gradient.sum(axis=1))
-    if broken.any():
+    if not np.isfinite(np.vdot(values, values) + hessian.sum() + gradient.sum()):
+        broken = ~np.isfinite(values + hessian.sum(axis=(1, 2)) + gradient.sum(axis=1))
         values[broken], gradient[broken], hessian[broken] = np.inf, 0.0, 0.0
     return _Local(points, values, costs, jacobian, pull, gradient, hessian)
 
@@ -133,24 +140,31 @@ def _norm_model(centre: Array, slopes: Array, power: float) -> tuple[Array, Arra
 
 
 def _newton_step(
-    hessian: Array, gradient: Array, values: Array, blocked: Array, damping: Array
-) -> tuple[Array, Array]:
-    """Return the damped step in the coordinates that are not blocked, and the gain it promises."""
-    diagonal = abs(hessian.diagonal(0, 1, 2)) + 1e-3 * values[:, None] + 1e-300
-    scale = ~blocked / np.sqrt(diagonal)
+    local: _Local,
+    curvature: Array,
+    use_curvature: Array,
+    damping: Array,
+    lower: Array,
+    upper: Array,
+) -> tuple[Array, Array, Array]:
+    """Return the damped step, the gain that it promises, and the scaled curvature along it.
+
+    A coordinate that presses against its bound stays there.
+    """
+    gradient, values, longest = local.gradient, local.values[:, None], tuning.LONGEST_STEP
+    hessian = local.hessian + curvature * use_curvature[:, None, None]
+    diagonal = abs(hessian.diagonal(0, 1, 2)) + (1e-3 * values + 1e-300)
+    scale = (local.points != np.where(gradient > 0, lower, upper)) / np.sqrt(diagonal)
     # The gradient's own size bounds the step of a pole that is on its way to infinity.
-    extra = damping[:, None] + abs(gradient) / (diagonal * tuning.LONGEST_STEP) * (
-        diagonal < 10 * values[:, None]
-    )
-    scaled = hessian * scale[:, :, None] * scale[:, None, :]
-    scaled.reshape(len(scaled), hessian.shape[1] ** 2)[:, :: hessian.shape[1] + 1] += extra
-    curvatures, axes = np.linalg.eigh(np.where(abs(scaled) < np.inf, scaled, 0.0))
-    slopes = ((gradient * scale)[:, None, :] @ axes)[:, 0]
-    moves = slopes / (abs(curvatures) + 1e-15)
-    step = -np.vecdot(axes, moves[:, None, :]) * scale
-    longest = tuning.LONGEST_STEP
-    step *= longest / np.maximum(abs(step).max(axis=1, keepdims=True), longest)
-    return step, np.vecdot(slopes, moves)
+    extra = abs(gradient) * (diagonal < 10 * values) / (diagonal * longest) + damping[:, None]
+    scaled = hessian * (scale[:, :, None] * scale[:, None])
+    scaled.reshape(len(scaled), -1)[:, :: scaled.shape[1] + 1] += extra + 1e-14
+    slopes = gradient * scale
+    moves = solve_each(scaled, slopes[..., None])[..., 0]
+    promise, step = np.vecdot(slopes, moves), moves * scale
+    # Where the curvature along the step is negative, it is turned downhill.
+    step *= np.copysign(longest / abs(step).max(axis=1, initial=longest), -promise)[:, None]
+    return step, abs(promise), abs(promise) / np.vecdot(moves, moves)
 
 
 def _secant_update(curvature: Array, step: Array, bent: Array, change: Array, turn: Array) -> Array:

@@ -1,7 +1,8 @@
 """The cost function at one order, and the interface of the losses that define it."""
 
 from abc import ABC, abstractmethod
-from dataclasses import dataclass
+from collections.abc import Callable
+from dataclasses import dataclass, replace
 from typing import ClassVar
 
 import numpy as np
@@ -12,6 +13,10 @@ from ..._typing import Array
 from ..models.parameterization import Parameterization
 from ..residuals.linear_fit import LinearFit, Residuals
 from .budget import Budget
+
+
+def plain(fit: LinearFit) -> Array:
+    return fit.residuals
 
 
 class Loss(ABC):
@@ -64,25 +69,44 @@ class CostFunction:
 
     def score(self, fit: LinearFit) -> Array:
         """Return the costs of a fit, and count them."""
-        costs = np.fmin(self.loss.costs(self, fit), np.inf)
+        return self._counted(self.loss.costs(self, fit))
+
+    def assess(
+        self, points: Array, terms: Callable[[LinearFit], Array], stride: int = 1
+    ) -> tuple[Array, Array]:
+        """Return the costs, which it counts, and the terms; `stride` is as in `LinearFit`."""
+        if self.is_least_squares and points.shape[1] == self.coordinates.dimensions:
+            errors = self.residuals.least(*self.coordinates.decode(points))
+            costs = np.vecdot(errors, errors).real
+            return self._counted(costs if self.loss.degree == 2 else np.sqrt(costs)), errors
+        fit = self.solve(points)
+        return self.score(fit), terms(replace(fit, stride=stride))
+
+    def _counted(self, costs: Array) -> Array:
+        costs = np.fmin(costs, np.inf)
         self.budget.record(len(costs), float(costs.min()) if self.is_reported else np.inf)
         return costs
 
     def __call__(self, points: Array) -> Array:
         """Return the costs of as many points as the budget allows; the others get ``inf``."""
+        if 0 < len(points) <= min(self._batch, self.budget.remaining):
+            return self.assess(points, plain)[0]
         costs, done = np.full(len(points), np.inf), 0
-        entries = (self.residuals.length + 1) * (self.coordinates.order + 1)
-        batch = max(1, tuning.BATCH_ENTRIES // entries)
-        while count := int(min(batch, len(points) - done, self.budget.remaining)):
-            costs[done : done + count] = self.score(self.solve(points[done : done + count]))
+        while count := int(min(self._batch, len(points) - done, self.budget.remaining)):
+            costs[done : done + count] = self.assess(points[done : done + count], plain)[0]
             done += count
         return costs
+
+    @property
+    def _batch(self) -> int:
+        entries = (self.residuals.length + 1) * (self.coordinates.order + 1)
+        return max(1, tuning.BATCH_ENTRIES // entries)
 
     def with_offsets(self, points: Array) -> Array:
         """Return the points with zero offsets appended, unless they have offsets."""
         coefficients = self.residuals.space.coefficients(self.coordinates.order)
         size = self.coordinates.dimensions + coefficients
-        return np.pad(points, ((0, 0), (0, size - points.shape[1])))
+        return np.hstack([points, np.zeros((len(points), size - points.shape[1]))])
 
     def locate(self, points: Array, theta: Array) -> Array:
         """Return the points with the offsets that give the coefficients θ in this cost function."""
@@ -93,6 +117,8 @@ class CostFunction:
     def bounds(self, size: int) -> tuple[Array, Array]:
         """Return the bounds of points of this size; offsets have none."""
         lower, upper = self.coordinates.bounds
+        if size == len(lower):
+            return lower, upper
         free = np.full(size - len(lower), np.inf)
         return np.append(lower, -free), np.append(upper, free)
 

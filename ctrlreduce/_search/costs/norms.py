@@ -8,12 +8,8 @@ from ... import _tuning as tuning
 from ..._typing import Array
 from ..residuals.linear_fit import LinearFit, SampledResiduals, as_real
 from .descent import descend
-from .function import CostFunction, Loss
+from .function import CostFunction, Loss, plain
 from .minimax import gains, level_peaks
-
-
-def plain(fit: LinearFit) -> Array:
-    return fit.residuals
 
 
 def sum_of_squares(fit: LinearFit) -> Array:

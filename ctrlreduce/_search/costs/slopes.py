@@ -5,7 +5,6 @@ Elsewhere each coordinate costs one more evaluation.
 """
 
 from collections.abc import Callable
-from dataclasses import replace
 
 import numpy as np
 
@@ -25,10 +24,10 @@ def slopes_at(
         return _in_closed_form(cost, cost.residuals, points, upper)
     count, size = points.shape
     probes, steps = differences(cost, points, upper)
-    fit = replace(cost.solve(probes), stride=size + 1)
-    values = terms(fit).reshape(count, size + 1, -1)
+    costs, values = cost.assess(probes, terms, size + 1)
+    values = values.reshape(count, size + 1, -1)
     slopes = (values[:, 1:] - values[:, :1]) * (1 / steps[..., None])
-    return cost.score(fit)[:: size + 1], values[:, 0], slopes
+    return costs[:: size + 1], values[:, 0], slopes
 
 
 def differences(cost: CostFunction, points: Array, upper: Array) -> tuple[Array, Array]:
@@ -36,8 +35,9 @@ def differences(cost: CostFunction, points: Array, upper: Array) -> tuple[Array,
     count, size = points.shape
     steps = cost.coordinates.difference_steps(points)
     steps = np.where(points + steps > upper, -steps, steps)
-    probes = points[:, None, :] + np.eye(size + 1, size, -1) * steps[:, None, :]
-    return probes.reshape(count * (size + 1), size), steps
+    probes = points.repeat(size + 1, axis=0)
+    probes.reshape(count, -1)[:, size :: size + 1] += steps
+    return probes, steps
 
 
 def _in_closed_form(

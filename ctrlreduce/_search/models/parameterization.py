@@ -76,13 +76,13 @@ class Parameterization:
     def decode(self, points: Array) -> tuple[Denominators, Array]:
         """Return the denominators and delays, of shape (candidates,) or (1,), of the points."""
         paired = self.order - self.order % 2
-        frequency, damping = points[:, 0:paired:2], points[:, 1:paired:2]
+        values, slowest = np.exp(points[:, : self.order]), self.region.slowest
+        frequency, damping, p = values[:, 0:paired:2], values[:, 1:paired:2], values[:, paired:]
         if self.damping_floor is not None:
-            damping = np.maximum(damping, np.interp(frequency, *self.damping_floor))
-        slowest, fastest = self.region.slowest, self.region.fastest
-        a = np.minimum(np.maximum(2 * np.exp(frequency + damping), 2 * slowest), 2 * fastest)
-        b = np.maximum(np.exp(2 * frequency), 0.5 * slowest * a)
-        p = np.exp(points[:, paired : self.order])
+            floor = np.interp(points[:, 0:paired:2], *self.damping_floor)
+            damping = np.maximum(damping, np.exp(floor))
+        a = 2 * np.minimum(np.maximum(frequency * damping, slowest), self.region.fastest)
+        b = np.maximum(frequency * frequency, 0.5 * slowest * a)
         delays = np.array(self.delay_range[:1])
         if self.fits_delay:
             delays = (points[:, self.order] * self._delay_unit).clip(*self.delay_range)
@@ -161,7 +161,7 @@ class Parameterization:
         """Return steps for finite differences; a sharp resonance needs a finer one."""
         steps = np.full(points.shape, tuning.DIFFERENCE_STEP)
         paired = self.order - self.order % 2
-        steps[:, 0:paired:2] *= np.exp(points[:, 1:paired:2].clip(-8, 0) / 2)
+        steps[:, 0:paired:2] *= np.exp(np.minimum(np.maximum(0.5 * points[:, 1:paired:2], -4), 0))
         return steps
 
     @property

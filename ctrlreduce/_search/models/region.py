@@ -4,21 +4,24 @@ import numpy as np
 
 from ... import _tuning as tuning
 from ..._linear.gains import magnitudes
-from ..._plants.plant import Plant, RationalPlant
+from ..._plants.plant import SMALL_ORDER, Plant, RationalPlant
 from ..._plants.sampling import Samples
 from ..._typing import Array
 from .parameterization import Region
 
 
-def landmarks(plant: Plant, order: int, samples: Samples | None, lag: float) -> Array:
+def landmarks(
+    plant: Plant, order: int, samples: Samples | None, lag: float, is_scanned: bool
+) -> Array:
     """Return stable poles that are typical of what a model of this order has to follow.
 
-    `lag` is a stretch of delay that the model's poles may have to imitate.
+    `lag` is a stretch of delay that the model's poles may have to imitate. An order that
+    `is_scanned` can afford to look around every pole of a small plant.
     """
     found = [np.array([-1, max(order, 1) * (-1 + 2j)]) / lag] if lag else []
     if isinstance(plant, RationalPlant):
         own = plant.compact.poles
-        if len(own) <= 2 * order + 2:
+        if len(own) <= (SMALL_ORDER if is_scanned else 2 * order + 2):
             found.append(own)
         else:
             for balancing in (plant.transient_balancing, plant.balancing):

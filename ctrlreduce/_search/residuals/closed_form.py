@@ -7,6 +7,7 @@ state d(A) d(-A)⁻¹ v. The energy of what is left is the error, with no cancel
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -15,7 +16,7 @@ from ..._linear.balancing import observability_factor
 from ..._linear.realization import Realization
 from ..._typing import Array
 from ..models.denominators import Denominators
-from ..models.numerators import NumeratorSpace
+from ..models.numerators import NumeratorSpace, StepSpace
 from .linear_fit import LinearFit, Residuals
 
 
@@ -35,6 +36,19 @@ class _Diagonal:
     def first_order(self, p: Array, states: Array) -> Array:
         """Return (p - A)⁻¹ states."""
         return states / (p - self.poles)
+
+    def all_pass(self, denominators: Denominators) -> Array:
+        """Return what the whole chain multiplies each state by, as (candidates, states)."""
+        poles, a, b = (
+            self.poles[:, 0] + 0j,
+            denominators.a.T[..., None],
+            denominators.b.T[..., None],
+        )
+        even, odd = poles * poles + b, a * poles
+        factors = ((even + odd) / (even - odd)).prod(axis=0)
+        if denominators.p.size:
+            factors *= (poles + denominators.p) / (poles - denominators.p)
+        return factors
 
 
 class _Triangular:
@@ -69,7 +83,7 @@ class Spectrum:
     def __init__(self, signal: Realization) -> None:
         signal = signal.in_schur_form()
         factor = observability_factor(signal.A, signal.C)
-        self.size = float(np.linalg.norm(factor @ signal.B))
+        self.poles, self.size = signal.poles, float(np.linalg.norm(factor @ signal.B))
         self.operator: _Diagonal | _Triangular
         self.operator, basis, self.state = _modal(signal, factor, self.size) or _schur(signal)
         self.outputs, self.whitening = signal.C @ basis, factor @ basis
@@ -127,6 +141,35 @@ class ExactResiduals(Residuals):
     @property
     def length(self) -> int:
         return len(self.spectrum.whitening)
+
+    def least(self, denominators: Denominators, delays: Array) -> Array:
+        """Go without θ where the final state tells how far the feedthrough is from zero."""
+        space, operator = self.space, self.spectrum.operator
+        if not (isinstance(operator, _Diagonal) and denominators.order and self._is_brief):
+            return super().least(denominators, delays)
+        residuals = operator.all_pass(denominators).view(float) @ self._readout
+        if space.relative_degree:
+            norms = np.sqrt(2 * (denominators.a.sum(axis=1) + denominators.p.sum(axis=1)))
+            residuals[:, -1] = (self._jump - residuals[:, -1]) / norms
+        return residuals
+
+    @cached_property
+    def _is_brief(self) -> bool:
+        space = self.space
+        return isinstance(space, StepSpace) and space.relative_degree <= (not space.half_step)
+
+    @cached_property
+    def _jump(self) -> float:
+        """The model's feedthrough if the chain were to take out all of the response."""
+        spectrum, fixed = self.spectrum, self.space.fixed
+        return ((spectrum.outputs @ spectrum.state).real + fixed.C @ fixed.B).item()
+
+    @cached_property
+    def _readout(self) -> Array:
+        spectrum = self.spectrum
+        rows = [spectrum.whitening, spectrum.outputs[: self.space.relative_degree]]
+        weights = self.unit * np.vstack(rows) * spectrum.state.T
+        return np.ascontiguousarray(weights.conj(), dtype=complex).view(float).T
 
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit:
         spectrum, operator = self.spectrum, self.spectrum.operator

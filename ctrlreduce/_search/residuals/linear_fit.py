@@ -70,6 +70,10 @@ class Residuals(ABC):
     @abstractmethod
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit: ...
 
+    def least(self, denominators: Denominators, delays: Array) -> Array:
+        """Return terms whose squares sum to the error of the least-squares numerators."""
+        return self.completed(self.solve(denominators, delays)).residuals
+
     def completed(self, fit: LinearFit) -> LinearFit:
         """Return the fit with the true errors in place of the linear ones."""
         return fit
