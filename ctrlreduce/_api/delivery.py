@@ -51,7 +51,7 @@ class Delivery:
             alternative = self._as_state_space(model, spec) if has_alternative else None
             if alternative is None and isinstance(broken, UnstableLoop):
                 raise
-            if spec.delays is not None and model.order > 3:
+            if spec.delays is not None and (model.order > 3 or self.plant.interface.half_step):
                 raise ReductionError(
                     f"{broken} A delayed model has polynomial coefficients, which may be too "
                     "coarse for it. Lower the order, or pass delay=False and form='ss'."

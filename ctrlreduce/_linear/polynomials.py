@@ -202,6 +202,7 @@ def _roots_at_one(series: Array, noise: Array) -> int:
     for count in range(lost, 0, -1):
         radius = (max(noise[0], abs(series[0])) / max(abs(series[count]), 1e-300)) ** (1 / count)
         following = abs(series[count + 1]) if count + 1 < len(series) else 0.0
-        if radius * following < 0.03 * abs(series[count]):
+        nearest = 0.03 if series[:count].any() else 0.3  # our own models hold it exactly
+        if radius * following < nearest * abs(series[count]):
             return count
     return 0
