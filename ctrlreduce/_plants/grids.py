@@ -30,7 +30,7 @@ def default_grid(plant: Plant) -> Array:
     grid = np.union1d(log_grid(low, high, _PER_DECADE), peaks[(peaks > low) & (peaks < high)])
     if isinstance(plant, ResponsePlant):
         return resolve(lambda omega: magnitudes(_levelled(plant, omega)), grid, 0.03)[0]
-    grid, _ = resolve(lambda omega: magnitudes(plant.compact.response(1j * omega)), grid, 0.03)
+    grid, _ = resolve(lambda omega: magnitudes(plant.stable_response(1j * omega)), grid, 0.03)
     undamped = abs(1j * grid[:, None] - plant.kept.poles) < 1e-3 * grid[:, None]
     return grid[~undamped.any(axis=1)]
 
@@ -86,7 +86,7 @@ def _rational_band(plant: RationalPlant) -> tuple[float, float, Array]:
         sizes = abs(stable.poles)
         peaks = stable.poles.imag[stable.poles.imag > -3 * stable.poles.real]
         scan = np.union1d(log_grid(1e-3 * sizes.min(), 1e3 * sizes.max(), _PER_DECADE), peaks)
-        values = stable.response(1j * scan)
+        values = plant.stable_response(1j * scan)
         rise, fall = magnitudes(values - plant.steady), magnitudes(values - stable.D)
         if fall.any():
             low = min(low, scan[np.argmax(rise > 0.999 * _EDGE * rise.max())])

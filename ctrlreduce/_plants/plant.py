@@ -8,6 +8,7 @@ from typing import Any, TypeAlias
 import numpy as np
 
 from .._linear.balancing import Balancing
+from .._linear.modal import ModalSum
 from .._linear.realization import Realization
 from .._linear.split import separate
 from .._linear.tustin import impulse_form, to_discrete, unwarp
@@ -163,9 +164,14 @@ class RationalPlant:
         whole = to_discrete(self.compact + self.kept, self.interface.half_step)
         return min(whole.with_feedthrough(self.feedthrough).relative_degree(), self.order)
 
+    @cached_property
+    def stable_response(self) -> Callable[[Array], Array]:
+        """The response of `compact` at points s, for callers that want many."""
+        return ModalSum(self.compact)
+
     def rational_response(self, omega: Array) -> Array:
         """Return the response without the delay; see `respond`."""
-        stable = self.compact.response(1j * omega)
+        stable = self.stable_response(1j * omega)
         return stable + self.kept.response(1j * omega) if self.kept.order else stable
 
     def respond(self, omega: Array) -> Array:

@@ -47,11 +47,11 @@ def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
     rational = [side for side in sides if isinstance(side, RationalPlant)]
     lead = float(max(np.max(np.abs(plant.delays - model.delays)), np.ptp(plant.delays)))
     only_stable = len(rational) == 2 and not lead
-    error = rational[0].compact - rational[1].compact if only_stable else None
 
     def size(omega: Array) -> Array:
-        if error is not None:
-            return magnitudes(error.response(1j * omega))
+        if only_stable:
+            first, second = (side.stable_response(1j * omega) for side in rational)
+            return magnitudes(first - second)
         with np.errstate(invalid="ignore"):
             values = magnitudes(plant.respond(omega) - model.respond(omega))
         return np.where(np.isfinite(values), values, 0.0)  # on an undamped pole that both share
