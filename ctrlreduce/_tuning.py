@@ -1,7 +1,7 @@
 """The tuned numbers of the search. A comment says what raising one buys, and at what price."""
 
 # The named optimiser. More members or generations miss fewer basins, and take longer.
-WARM_EFFORT, COLD_EFFORT = (160, 3), (400, 30)  # members in all runs, and generations
+WARM_EFFORT, COLD_EFFORT = (120, 3), (400, 30)  # members in all runs, and generations
 BARE_GENERATIONS = 50  # for each dimension and two more, when no polish follows
 RUNS = 2, 16  # more runs resist a collapse, and give the polish more starts to pay for
 COSTLY = 60  # most members and generations when each evaluation calls a user's function
@@ -16,6 +16,7 @@ WIDEST_SPREAD = 1e14  # of decay rates; Gramians cannot resolve more
 
 # Warm starts. More of them miss fewer basins, and each costs a descent.
 HIGHEST_CONTINUED_ORDER = 30  # up to here every lower order is solved first, at cubic cost
+GUESSED_ORDERS = 2  # the same, below the asked one, where least squares only gives the starts
 OPTIMA_KEPT, STARTS_PER_SCAN = 3, 4  # carried to the next order, and taken from each scan
 REAL_POLE_SCAN, PAIR_SCAN, DELAY_SCAN = 23, 11, 12  # finer scans, at one evaluation a step
 SCANNED_DAMPINGS, SCANNED_SPREADS = (0.2, 0.45, 0.8), (2.5, 7, 25, 120, 1e3)  # shapes at order 2
@@ -27,8 +28,10 @@ WIDEST_SCAN_STEP = 0.5  # in the log of the rate, at orders 1 and 2: fewer point
 EXCHANGES, EXCHANGE_STARTS = 3, 6  # rounds of swapping a resonance, and starts in each
 EXCHANGE_COST = 1.5  # polishes swaps that begin further behind the best, mostly in vain
 RESONANCE_STATES = 160  # offers weaker resonances for a swap, which lengthens every scan
-GLANCE_STARTS, GLANCE_DESCENT = 4, (5, 1e-2)  # lower orders on a grid: better starts, slower
+GLANCE_STARTS, GLANCES_KEPT = 4, 2  # the same for the lower orders on a grid
+GLANCE_DESCENT = 4, 1e-2  # ranks them more truly; no more steps are taken than there are poles
 MISSED_PEAKS, MISSED_WIDTHS = 5, (1, 4, 16)  # of a grid's error, tried as pairs so many steps wide
+MISSED_RESONANCES = 10  # of the plant's, tried where that error is largest
 GUIDE_SAMPLES, VECTOR_FITTING_STEPS = 400, 10  # a better start, from slower vector fitting
 DELAY_STEPS = 30  # walks a discrete delay further from its start, at a descent a step
 CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a second descent
@@ -36,15 +39,17 @@ CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a 
 # The polish: iterations, and the relative gain that is not worth another. Digits against time.
 SQUARES_DESCENT, START_DESCENT = (80, 1e-11), (80, 1e-6)  # the asked order, and those below it
 GRID_DESCENT, NONLINEAR_DESCENT = (80, 1e-6), (100, 1e-6)  # on samples, which are coarser than that
-MAGNITUDES_DESCENT, ENERGY_DESCENT, PEAK_DESCENT = (60, 1e-6), (60, 1e-9), (25, 0.01)
-PEAK_STAGES = (6, None), (24, 4)  # power, and starts kept, before the peak itself is lowered
-MINIMAX_STARTS, MINIMAX_DESCENT = 3, (40, 2e-4)  # that tolerance holds for three steps together
+MAGNITUDES_DESCENT, ENERGY_DESCENT = (60, 1e-6), (60, 1e-9)
+PEAK_DESCENT = 25, 2e-3, 6  # the last is the power of the norm that stands in for the peak at first
+SAME_PEAK, HOPELESS_PEAK = 3e-3, 1.3  # after it: merges more starts; keeps starts further behind
+MINIMAX_STARTS, MINIMAX_DESCENT = 4, (40, 2e-4)  # that tolerance holds for three steps together
+RIVAL_TOLERANCE = 5e-3  # the same for a start behind; gives up sooner, at times on a slow winner
 MINIMAX_DAMPING, MINIMAX_RETRIES = 1e-2, 6  # shorter first steps; more tries at a failed one
 MINIMAX_FLOOR, MINIMAX_PATIENCE = 1e-3, 5  # steadier idle poles; longer life for a start behind
 KINK_STARTS, KINK_DESCENT = 2, {"maxiter": 30, "ftol": 1e-11}
 SIMPLEX_SIZES, SIMPLEX_EVALUATIONS = (0.2, 0.02), 120  # the latter for each coordinate
 SAME_MINIMUM = 3e-4  # merges costs this close, which saves descents and may lose a near rival
-PATIENCE, PATIENCE_DECAY, LEAST_PATIENCE = 300, 0.7, 4.0  # keeps late risers, and hopeless starts
+PATIENCE, PATIENCE_DECAY, LEAST_PATIENCE = 60, 0.7, 4.0  # keeps late risers, and hopeless starts
 LONGEST_STEP = 1.5  # in log coordinates: crosses flat ground sooner, and may jump a basin
 FIRST_DAMPING, RETRY_DAMPING = 1e-4, 0.5  # fewer failed steps, but shorter ones
 DAMPING_FACTORS = 10.0, 0.15, 1.5  # after a step that failed, went well, or gained little

@@ -38,6 +38,13 @@ def hankel(spec: Specification[RationalPlant]) -> Model:
     return Model(reduced.with_feedthrough(reduced.D + correction), plant.kept, 0)
 
 
+def hankel_poles(balancing: Balancing, order: int) -> Array:
+    """Return about the poles of that approximation, from a few times as many states."""
+    full = balancing.balanced.truncated(4 * order + 8)
+    poles = _dilate(_square(full), balancing.hankel_values[: full.order], order)[0].poles
+    return poles[poles.real < 0]
+
+
 def _square(model: Realization) -> Realization:
     """Pad with zero inputs or outputs, so that the error can be all-pass."""
     rows, columns = (max(model.D.shape) - size for size in model.D.shape)

@@ -1,6 +1,7 @@
 """A plant's response, and a user's weight, on a grid of frequencies."""
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
 
 import numpy as np
 
@@ -50,11 +51,12 @@ class Samples:
         return replace(self._at(chosen), weights=np.sqrt(np.add.reduceat(self.weights**2, edges)))
 
     def _at(self, chosen: Array) -> "Samples":
-        parts = {name: part for name, part in vars(self).items() if part is not None}
-        return Samples(**{name: part[chosen] for name, part in parts.items()})
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Samples(**{name: part[chosen] for name, part in parts.items() if part is not None})
 
+    @cached_property
     def damping_floor(self) -> tuple[Array, Array]:
-        """Return the log damping, against log frequency, below which a peak fits between samples.
+        """The log damping, against log frequency, below which a peak fits between samples.
 
         At a quarter of the relative gap, a resonance rises at most about twofold above the nearest
         samples. Outside the grid it may not rise much at all.

@@ -11,12 +11,11 @@ from .exploration import Settings, explore
 from .low_order import scan_all_models
 from .models.parameterization import Modes
 from .problem import FittingProblem
-from .record_problem import RecordProblem
 from .starts import (
     classic_starts,
     exchanged_starts,
     extended_starts,
-    vector_fitted_starts,
+    hankel_starts,
 )
 
 # Optima by `FittingProblem.structure`, which later searches on the same plant may reuse.
@@ -77,26 +76,32 @@ class Continuation:
                 return starts[0]
         if isinstance(problem.plant, RationalPlant):
             starts.append(classic_starts(problem.plant, coordinates))
+            if cost.loss.power == np.inf:
+                starts.append(hankel_starts(problem.plant, coordinates))
         if is_scanned:
             return np.vstack(starts)
-        if isinstance(problem, RecordProblem):
-            starts.append(problem.scanned_starts(coordinates))
         if not cost.is_least_squares:
             optima = self._optima(coordinates.order)
             starts.append(coordinates.encode(optima.poles, optima.delays, optima.directions))
             if cost.residuals.is_linear:
                 return np.vstack(starts)
         if coordinates.order <= tuning.HIGHEST_CONTINUED_ORDER:
-            for order in range(max(coordinates.order - 2, 0), coordinates.order):
+            for order in range(max(coordinates.order - 2, self._lowest_order), coordinates.order):
                 if order + 1 == coordinates.order and self._skips(order):
                     continue
                 with problem.budget.share(tuning.LOWER_ORDER_SHARE):
                     optima = self._optima(order)
                 if len(optima.poles):
                     starts.append(extended_starts(cost, optima, problem.resonances_for(cost)))
-        if (guide := problem.guide(coordinates.order)) is not None:
-            starts.append(vector_fitted_starts(cost, guide, problem.likely_delays))
-        return np.vstack(starts)
+        return np.vstack([*starts, problem.fitted_starts(cost)])
+
+    @property
+    def _lowest_order(self) -> int:
+        """Where least squares only gives the starts, a known plant's own serve further down."""
+        problem = self._problem
+        is_known = isinstance(problem.plant, RationalPlant) and problem.spec.keeps_delay
+        is_guess = problem.is_sampled and not problem.objective.loss.is_least_squares
+        return max(problem.order - tuning.GUESSED_ORDERS, 0) if is_known and is_guess else 0
 
     def _skips(self, order: int) -> bool:
         """A sum of squares on a grid climbs by pairs, which find their own places."""
@@ -117,12 +122,13 @@ class Continuation:
                 # A scan finds the one basin that matters, and the next order's polish refines it.
                 points = extended_starts(cost, self._optima(0), np.zeros(0))
                 self._remember(cost, points)
-            elif problem.is_sampled and order < problem.order and self._settings.polish:
+            elif problem.is_sampled and self._settings.polish:
                 # On a grid the starts are good, and a few steps rank them.
                 points = self._warm_starts(cost)
                 points = points[np.argsort(cost(points), kind="stable")[: tuning.GLANCE_STARTS]]
-                points, costs = descend(cost, points, plain, *tuning.GLANCE_DESCENT)
-                self._remember(cost, points[costs.argsort()])
+                iterations, tolerance = tuning.GLANCE_DESCENT
+                points, costs = descend(cost, points, plain, min(iterations, order), tolerance)
+                self._remember(cost, points[costs.argsort()[: tuning.GLANCES_KEPT]])
             else:
                 self.rank(cost, self._is_thorough)
         return self._known[problem.structure(order)]

@@ -1,6 +1,6 @@
 """The entry to a search: set the problem up, raise the order step by step, finish the winner.
 
-docs/equations.md has the method and its notation, and `_tuning` every tuned number.
+docs/equations.md has the method and its notation, and `_tuning` the numbers that its stages share.
 """
 
 from dataclasses import dataclass
@@ -10,7 +10,7 @@ import numpy as np
 from .. import _tuning as tuning
 from .._errors import ReductionError
 from .._plants.model import Model, Specification
-from .._plants.plant import Plant
+from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
 from .continuation import Continuation, KnownOptima
 from .costs.budget import Budget
@@ -22,9 +22,7 @@ from .multivariable import MatrixProblem, Transposing, is_wide
 from .objective import Objective
 from .problem import FittingProblem
 from .record_problem import RecordProblem
-from .starts import (
-    rival_starts,
-)
+from .starts import rival_starts
 
 
 @dataclass(frozen=True, eq=False)
@@ -35,7 +33,7 @@ class Report:
     history: list[tuple[int, float]]
     unpolished_value: float  # -inf if there was no polish
     source: str  # "warm start" if none of the optimiser's own points led to the best minimum
-    relative_error: float = np.inf  # about that of the model, where the cost has a closed form
+    relative_error: float = np.inf  # about that of the model, where the search knows it
 
     def history_ending_at(self, value: float) -> Array:
         """Return the history up to the exact value, which the costs miss by their quadrature."""
@@ -85,10 +83,20 @@ def search(
             (model,) = cost.models(cost.solve(points[:1]))
     source = "warm start" if is_warm else "search"
     before = unpolished if settings.polish else -np.inf
-    share = np.inf
-    if is_siso and problem.is_exact and cost.is_least_squares and problem.plant is spec.plant:
-        share = budget.best ** (1 / cost.loss.degree) / (cost.residuals.size or np.nan)
+    share = _relative_error(problem, cost) if is_siso and problem.plant is spec.plant else np.inf
     return model, Report(budget.evaluations, budget.history, before, source, share)
+
+
+def _relative_error(problem: FittingProblem, cost: CostFunction) -> float:
+    """Return about the winner's relative error where the search knows it, and otherwise ``inf``."""
+    plant, samples = problem.plant, problem.objective.samples
+    error = problem.budget.best ** (1 / cost.loss.degree)
+    if problem.is_exact and cost.is_least_squares:
+        return error / (cost.residuals.size or np.nan)
+    is_plain = isinstance(plant, RationalPlant) and not plant.kept.order and problem.is_sampled
+    if is_plain and cost.loss.power == np.inf and samples and (samples.weights == 1).all():
+        return error / (abs(samples.values).max() or np.nan)
+    return np.inf
 
 
 def _admitted(

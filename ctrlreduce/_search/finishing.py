@@ -143,7 +143,7 @@ def _refine_quadrature(
     flanks = around_poles(fit.denominators.poles()[0])
     omega = np.union1d(omega, flanks[(omega[0] < flanks) & (flanks < omega[-1])])
     samples = resample(np.union1d(omega, np.sqrt(omega[1:] * omega[:-1])))
-    coordinates = replace(cost.coordinates, damping_floor=samples.damping_floor())
+    coordinates = replace(cost.coordinates, damping_floor=samples.damping_floor)
     finer = replace(
         cost,
         coordinates=coordinates,

@@ -3,27 +3,48 @@
 from dataclasses import replace
 from functools import cached_property
 
+import numpy as np
+
 from .. import _tuning as tuning
+from .._linear.realization import Realization
 from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant, gain_rank
 from .._plants.sampling import Samples
 from .._typing import Array
 from .costs.custom import Custom
+from .costs.function import CostFunction
 from .models.directions import Pursuit, exact_products, sampled_products
 from .models.matrix_space import MatrixSpace
+from .models.numerators import DirectSpace
 from .models.parameterization import Parameterization, Region
 from .models.tangential import TangentialParameterization
 from .objective import Objective
 from .problem import FittingProblem
-from .residuals.linear_fit import Residuals
-from .residuals.matrix import MatrixExactResiduals, MatrixFrequencyResiduals, MatrixLoopResiduals
+from .residuals.frequency import FrequencyResiduals
+from .residuals.linear_fit import Residuals, as_real
+from .residuals.matrix import MatrixFrequencyResiduals, MatrixLoopResiduals
+from .residuals.matrix_closed_form import MatrixExactResiduals
+from .vector_fitting import fitted_poles
 
 
 class MatrixProblem(FittingProblem):
     """Each pole also has an input direction, and the numerator is a matrix."""
 
-    def guide(self, order: int) -> None:
-        return None  # vector fitting would give each pole a residue of full rank
+    def fitted_starts(self, cost: CostFunction) -> Array:
+        """Where there are no classic starts, the strongest mixture of channels shows the poles."""
+        plant, samples, coordinates = self.plant, self.objective.samples, cost.coordinates
+        if isinstance(plant, RationalPlant) or samples is None or not coordinates.order:
+            return np.zeros((0, coordinates.dimensions))
+        samples = samples.thinned(tuning.GUIDE_SAMPLES)
+        values = samples.values - plant.kept.response(1j * samples.omega)
+        channels, weights = values.reshape(len(values), -1).T, samples.strengths
+        mixture = np.linalg.svd(as_real(channels * weights), full_matrices=False)[0][:, 0]
+        nothing, h = Realization.static(np.zeros((1, 1))), plant.interface.half_step
+        space = DirectSpace(nothing, 0.0, 0, False, h, plant.delay, 1.0)
+        guide = FrequencyResiduals(space, Samples(samples.omega, mixture @ channels, weights))
+        poles = fitted_poles(guide, coordinates.region, coordinates.order, np.array([plant.delay]))
+        poles = np.minimum(-abs(poles.real), -coordinates.region.slowest) + 1j * poles.imag
+        return coordinates.encode(poles, plant.delay, self._pursuit.of_residues(poles))
 
     def structure(self, order: int) -> tuple[int, int, int]:
         return order, self._kept.order, self._spec_at(order).pins_feedthrough

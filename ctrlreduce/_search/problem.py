@@ -26,6 +26,8 @@ from .residuals.closed_form import ExactResiduals, Spectrum
 from .residuals.frequency import FrequencyResiduals
 from .residuals.linear_fit import Residuals
 from .residuals.time import SampledTimeResiduals, TimeGrid, TimeResiduals
+from .starts import valleys
+from .vector_fitting import fitted_poles
 
 
 def total_lag(spec: Specification[Plant]) -> float | None:
@@ -128,7 +130,7 @@ class FittingProblem:
 
     def _coordinates(self, order: int, region: Region, lag: float | None) -> Parameterization:
         samples, dt = self.objective.samples, 2 * self.plant.interface.half_step
-        floor = None if samples is None else samples.damping_floor()
+        floor = None if samples is None else samples.damping_floor
         return Parameterization(order, region, self._delay_range, floor, lag, dt)
 
     def _residuals(
@@ -181,20 +183,20 @@ class FittingProblem:
         is_plain = objective.samples is not None and objective.nonlinear is None
         return is_plain and self.plant.interface.is_siso
 
-    def guide(self, order: int) -> FrequencyResiduals | None:
-        """Return the frequency-domain problem for vector fitting, where that is a useful start."""
+    def fitted_starts(self, cost: CostFunction) -> Array:
+        """Return starts that come straight from the response, where those are of use."""
+        coordinates, delays = cost.coordinates, self._delay_hints[1]
         if self.objective.samples is None and self.spec.keeps_delay:
-            return None
-        space = self._space(self._spec_at(order), "step")
-        return FrequencyResiduals(space, self._guiding_samples.thinned(tuning.GUIDE_SAMPLES))
+            return np.zeros((0, coordinates.dimensions))
+        space = self._space(self._spec_at(coordinates.order), "step")
+        guide = FrequencyResiduals(space, self._guiding_samples.thinned(tuning.GUIDE_SAMPLES))
+        poles = fitted_poles(guide, coordinates.region, coordinates.order, delays)
+        points = coordinates.encode(poles, delays)
+        return points[valleys(cost(points))] if len(points) > 1 else points
 
     def structure(self, order: int) -> tuple[int, int, int]:
         """Return what tells the problem at an order from those of other calls on the plant."""
         return order, self._kept.order, self._spec_at(order).numdeg
-
-    @property
-    def likely_delays(self) -> Array:
-        return self._delay_hints[1]
 
     def resonances_for(self, cost: CostFunction) -> Array:
         """Return the oscillating poles that a cost function feels, by rising frequency."""

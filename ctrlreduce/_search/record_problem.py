@@ -58,16 +58,13 @@ class RecordProblem(FittingProblem):
             coordinates, residuals, loss, self.budget, is_target, loss.is_least_squares
         )
 
-    def guide(self, order: int) -> None:
-        return None
-
     @cached_property
     def _poles(self) -> Array:
         return self._scan.resonances
 
-    def scanned_starts(self, coordinates: Parameterization) -> Array:
+    def fitted_starts(self, cost: CostFunction) -> Array:
         """Return the scan's guesses; poles that they lack start fast, and spare ones add delay."""
-        order, starts = coordinates.order, []
+        coordinates, order, starts = cost.coordinates, cost.coordinates.order, []
         for guess in self._scan.lags + self._scan.pairs * (order > 1):
             fast = -coordinates.region.high / 1.5 ** np.arange(order)
             poles = np.append(guess.poles, fast)[None, :order]
@@ -88,7 +85,7 @@ class RecordProblem(FittingProblem):
             return cost, point
         whole = self.on_all_samples(cost, self._trace.values)
         if self._readings.times[-1] < self._trace.times[-1] - self._horizon / 4:
-            rivals = np.vstack([point, self.scanned_starts(cost.coordinates)])
+            rivals = np.vstack([point, self.fitted_starts(cost)])
             point = rivals[np.union1d(0, whole(rivals).argmin())]
         points, costs = whole.loss.polish(whole, point)
         return whole, points[[costs.argmin()]]

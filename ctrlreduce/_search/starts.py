@@ -7,6 +7,7 @@ import numpy as np
 
 from .. import _tuning as tuning
 from .._classic.dominant import slowest_poles
+from .._classic.hankel import hankel_poles
 from .._linear.realization import Realization
 from .._plants.model import Model
 from .._plants.plant import Plant, RationalPlant
@@ -14,7 +15,7 @@ from .._typing import Array
 from .costs.function import CostFunction
 from .models.parameterization import Modes, Parameterization
 from .residuals.frequency import FrequencyResiduals
-from .residuals.linear_fit import SampledResiduals, as_real, solve_each
+from .residuals.linear_fit import SampledResiduals
 
 
 def classic_starts(plant: RationalPlant, coordinates: Parameterization) -> Array:
@@ -32,6 +33,15 @@ def classic_starts(plant: RationalPlant, coordinates: Parameterization) -> Array
         return np.zeros((0, coordinates.dimensions))
     poles, directions = map(np.array, zip(*guesses, strict=True))
     return coordinates.encode(poles, plant.delay, directions)
+
+
+def hankel_starts(plant: RationalPlant, coordinates: Parameterization) -> Array:
+    """Return the poles of the best model in the Hankel norm, which is near the best peak error."""
+    if 0 < coordinates.order < plant.balancing.balanced.order:
+        poles = hankel_poles(plant.balancing, coordinates.order)
+        if len(poles) == coordinates.order:
+            return coordinates.encode(poles[None], plant.delay)
+    return np.zeros((0, coordinates.dimensions))
 
 
 def _modes(model: Realization) -> tuple[Array, Array]:
@@ -60,19 +70,24 @@ def rival_starts(plant: Plant, cost: CostFunction, rivals: list[Model]) -> Array
     return np.vstack(starts)
 
 
-def _missed_resonances(cost: CostFunction, modes: Modes) -> Array:
-    """Return pairs of several widths where the first model's error on a grid peaks."""
+def _missed(cost: CostFunction, modes: Modes, resonances: Array) -> tuple[Array, Array]:
+    """Return what the first model leaves out on a grid, if the cost has one.
+
+    That is the resonances at which its error is largest, and pairs of several widths at its peaks.
+    """
     residuals = cost.residuals
     if type(residuals) is not FrequencyResiduals or not cost.budget.remaining:
-        return np.zeros(0, dtype=complex)
+        return resonances, resonances[:0]
     coordinates = replace(cost.coordinates, order=modes.poles.shape[1])
     point = coordinates.encode(modes.poles[:1], modes.delays[:1])
     errors = abs(residuals.solve(*coordinates.decode(point)).residuals[0])
     cost.budget.record(1)
-    peaks = valleys(-np.convolve(errors**2, [1, 2, 3, 2, 1])[2:-2], tuning.MISSED_PEAKS)
-    omega = residuals.samples.omega
-    widths = np.outer(tuning.MISSED_WIDTHS, np.gradient(omega)[peaks])
-    return (1j * omega[peaks] - np.minimum(widths, omega[peaks])).ravel()
+    omega, errors = residuals.samples.omega, np.convolve(errors**2, [1, 2, 3, 2, 1])[2:-2]
+    peaks = valleys(-errors, tuning.MISSED_PEAKS)
+    gaps = (omega[np.minimum(peaks + 1, len(omega) - 1)] - omega[np.maximum(peaks - 1, 0)]) / 2
+    pairs = 1j * omega[peaks] - np.minimum(np.outer(tuning.MISSED_WIDTHS, gaps), omega[peaks])
+    strongest = np.argsort(-np.interp(resonances.imag, omega, errors))[: tuning.MISSED_RESONANCES]
+    return resonances[np.sort(strongest)], pairs.ravel()
 
 
 def extended_starts(cost: CostFunction, lower: Modes, resonances: Array) -> Array:
@@ -86,8 +101,8 @@ def extended_starts(cost: CostFunction, lower: Modes, resonances: Array) -> Arra
     else:
         steps = tuning.PAIR_SCAN
         rates = region.low * (region.high / region.low) ** (np.arange(steps + 1) / steps)
-        missed = _missed_resonances(cost, lower)
-        upper = np.concatenate([resonances, missed, rates * (-0.7 + 0.7j), rates * (-0.2 + 1j)])
+        missed = _missed(cost, lower, resonances)
+        upper = np.concatenate([*missed, rates * (-0.7 + 0.7j), rates * (-0.2 + 1j)])
         added = np.column_stack([upper, upper.conj()])
     models, choices = len(lower.poles), len(added)
     poles = np.hstack([np.repeat(lower.poles, choices, axis=0), np.tile(added, (models, 1))])
@@ -109,6 +124,7 @@ def exchanged_starts(cost: CostFunction, best: Array, lowest: float, resonances:
     modes = coordinates.modes(best[None])
     poles, sections = modes.poles[0], coordinates.order // 2
     unused = resonances[abs(resonances[:, None] - poles).min(axis=1) > -2 * resonances.real]
+    unused = _missed(cost, modes, unused)[0]
     added = np.append(unused, unused + 3 * unused.real)  # a wider pair may cover its neighbours
     moved = np.flatnonzero(poles[:sections].imag)
     if not len(moved) or not len(added):
@@ -122,34 +138,6 @@ def exchanged_starts(cost: CostFunction, best: Array, lowest: float, resonances:
     costs = cost(points)
     promising = np.argsort(costs, kind="stable")[: tuning.EXCHANGE_STARTS]
     return points[promising[costs[promising] < tuning.EXCHANGE_COST * lowest]]
-
-
-def vector_fitted_starts(cost: CostFunction, guide: FrequencyResiduals, delays: Array) -> Array:
-    """Return the best of the poles that vector fitting (Gustavsen and Semlyen) gives per delay."""
-    coordinates, space = cost.coordinates, guide.space
-    order, omega, weights = coordinates.order, guide.samples.omega, guide.samples.weights
-    target = guide.remainder(delays) + space.final_values(delays)[:, None] * weights
-    target = target / (abs(target).max() or 1.0)
-    response = target / np.where(weights > 0, weights, np.inf)
-    upper = (-0.3 + 1j) * np.geomspace(
-        coordinates.region.low, coordinates.region.high, order // 2 + 2
-    )[1:-1]
-    real = [-np.sqrt(coordinates.region.low * coordinates.region.high)] * (order % 2)
-    poles = np.tile(np.concatenate([upper, upper.conj(), real]), (len(delays), 1))
-    points = coordinates.encode(poles, delays)
-    has_constant = space.half_step > 0 or space.relative_degree == 0
-    constant = np.broadcast_to(weights, (len(delays), int(has_constant), len(omega)))
-    for _ in range(min(2 + order, tuning.VECTOR_FITTING_STEPS) if order else 0):
-        denominators, _ = coordinates.decode(points)
-        basis = denominators.basis(omega, weights)
-        design = as_real(np.concatenate([-response[:, None, :] * basis, basis, constant], axis=1))
-        gram = design @ design.transpose(0, 2, 1)
-        gram *= 1 + 1e-13 * np.eye(len(gram[0]))
-        fitted = solve_each(gram, design @ as_real(target)[..., None])[:, None, :order, 0]
-        closed = denominators.state_matrix - denominators.input_vector[..., None] * fitted
-        poles = np.linalg.eigvals(np.where(abs(closed) < 1e300, closed, 0.0))
-        points = coordinates.encode(poles, delays)
-    return points[valleys(cost(points))]
 
 
 def _with_unknown(directions: Array, count: int) -> Array:

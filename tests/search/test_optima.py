@@ -210,3 +210,10 @@ def test_ctrl_c_gets_through():
     ):
         with pytest.raises(KeyboardInterrupt):
             call()
+
+
+@pytest.mark.parametrize("objective", ["hinf", "l1", "l2"])
+def test_an_order_that_leaves_nothing_to_choose_keeps_the_unstable_part(objective):
+    unstable = (s + 4) / (s**2 - s + 9)
+    model = reduce(unstable + s / (s + 1) / (s + 5), 2, objective=objective, numdeg=2)
+    assert_allclose(model(2j), unstable(2j))

@@ -1,8 +1,9 @@
-"""The closed form of the Jacobian on a grid, against central differences."""
+"""The closed forms of the Jacobian, against central differences."""
 
 import control as ct
 import numpy as np
 import pytest
+from random_plants import modal_form, stable_poles
 
 from ctrlreduce import fit
 from ctrlreduce._search.costs import descent
@@ -16,6 +17,18 @@ OMEGA = np.geomspace(0.05, 12, 60)
 
 class Caught(Exception):
     pass
+
+
+def cost_of(plant, order, options, monkeypatch):
+    """Return the cost function that a call polishes on."""
+
+    def catch(cost, *_):
+        raise Caught(cost)
+
+    monkeypatch.setattr(descent, "slopes_at", catch)
+    with pytest.raises(Caught) as caught:
+        fit(plant, order, warm_start=False, **options)
+    return caught.value.args[0]
 
 
 @pytest.mark.parametrize("order", [4, 5])
@@ -32,15 +45,8 @@ class Caught(Exception):
     ],
 )
 def test_slopes_are_those_of_the_residuals(plant, options, order, monkeypatch):
-    def catch(cost, points, terms, upper):
-        if cost.is_reported:
-            raise Caught(cost)
-        return slopes_at(cost, points, terms, upper)
-
-    monkeypatch.setattr(descent, "slopes_at", catch)
-    with pytest.raises(Caught) as caught:
-        fit(plant, order, objective="l2", omega=OMEGA, warm_start=False, **options)
-    (cost,), rng = caught.value.args, np.random.default_rng(order)
+    cost = cost_of(plant, order, {"objective": "l2", "omega": OMEGA, **options}, monkeypatch)
+    rng = np.random.default_rng(order)
     lower, upper = cost.coordinates.box
     poles = lower + (upper - lower) * rng.uniform(0.45, 0.8, (3, len(lower)))
     offsets = 0.1 * rng.normal(size=cost.with_offsets(poles).shape)[:, len(lower) :]
@@ -56,3 +62,30 @@ def test_slopes_are_those_of_the_residuals(plant, options, order, monkeypatch):
             slopes, expected = (np.vecdot(x, residuals[:, None]).real for x in (slopes, expected))
         np.testing.assert_allclose(residuals, cost.solve(points).residuals)
         np.testing.assert_allclose(slopes, expected, atol=1e-4 * abs(expected).max())
+
+
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("order", [4, 5])
+@pytest.mark.parametrize(
+    "options", [{}, {"objective": "h2"}, {"objective": "h2", "match_dc": False}], ids=str
+)
+@pytest.mark.parametrize("channels", [1, 2])
+def test_the_short_closed_forms_have_the_gradient_of_the_full_ones(
+    channels, options, order, dt, monkeypatch
+):
+    rng = np.random.default_rng(order)
+    plant = ct.ss(*modal_form(rng, stable_poles(rng, "mixed", 9), channels, channels), 0)
+    cost = cost_of(ct.c2d(plant, dt) if dt else plant, order, options, monkeypatch)
+    points = cost.coordinates.completed(rng.uniform(-1, 0.5, (3, order)))
+    size = points.shape[1]
+
+    def squares(at):
+        return (cost.solve(at).residuals ** 2).sum(axis=1)
+
+    _, residuals, slopes = slopes_at(cost, points, plain, cost.bounds(size)[1])
+    expected = np.transpose(
+        [squares(points + x) - squares(points - x) for x in 1e-5 * np.eye(size)]
+    )
+    gradient = 2 * np.vecdot(slopes, residuals[:, None])
+    np.testing.assert_allclose((residuals**2).sum(axis=1), squares(points))
+    np.testing.assert_allclose(2e-5 * gradient, expected, atol=1e-4 * abs(expected).max())

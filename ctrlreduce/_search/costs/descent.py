@@ -66,7 +66,7 @@ def descend(
         # Only the best one needs all its digits.
         lowest = values.min(initial=lowest)
         patience = max(tuning.PATIENCE * tuning.PATIENCE_DECAY**iteration, tuning.LEAST_PATIENCE)
-        enough = np.maximum(tuning.SAME_MINIMUM / 30 * values, (values - lowest) / patience)
+        enough = np.maximum(tuning.SAME_MINIMUM / 6 * values, (values - lowest) / patience)
         enough[values == lowest] = 0
         going = promise > np.maximum(enough, tolerance * lowest + noise * lowest**0.5)
         if cost.budget.remaining < len(going) * (size + 1):

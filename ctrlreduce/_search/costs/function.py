@@ -76,7 +76,7 @@ class CostFunction:
     ) -> tuple[Array, Array]:
         """Return the costs, which it counts, and the terms; `stride` is as in `LinearFit`."""
         if self.is_least_squares and points.shape[1] == self.coordinates.dimensions:
-            errors = self.residuals.least(*self.coordinates.decode(points))
+            errors = self.residuals.least(*self.coordinates.decode(points), stride)
             costs = np.vecdot(errors, errors).real
             return self._counted(costs if self.loss.degree == 2 else np.sqrt(costs)), errors
         fit = self.solve(points)

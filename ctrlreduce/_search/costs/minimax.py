@@ -24,7 +24,7 @@ def level_peaks(cost: CostFunction, point: Array, rival: float = np.inf) -> tupl
     (lower, upper), (iterations, tolerance) = cost.bounds(len(point)), tuning.MINIMAX_DESCENT
     peak, damping, shares, recent = np.inf, tuning.MINIMAX_DAMPING, None, []
     for _ in range(iterations):
-        if cost.budget.remaining < len(point) + 1:
+        if not 0 < len(point) < cost.budget.remaining:
             break
         (peak,), (terms,), (slopes,) = slopes_at(cost, point[None], gains, upper)
         if not (0 < peak < np.inf and np.isfinite(slopes).all()):
@@ -36,9 +36,12 @@ def level_peaks(cost: CostFunction, point: Array, rival: float = np.inf) -> tupl
         scales = np.mean(as_real(turned) ** 2, axis=1) + tuning.MINIMAX_FLOOR
         room = np.append(point - lower, upper - point).clip(0, tuning.LONGEST_STEP)
         for _ in range(tuning.MINIMAX_RETRIES):
-            step = _stepper(turned.real, curvature + np.diag(damping * scales), room)
+            step = _stepper(turned.real, curvature + np.diag(damping * scales), room, shares > 1e-3)
             move, level, found = step(sizes)
-            enough = max(tolerance, (1 - rival / peak) / tuning.MINIMAX_PATIENCE)
+            enough = max(
+                tolerance if peak < rival else tuning.RIVAL_TOLERANCE,
+                (1 - rival / peak) / tuning.MINIMAX_PATIENCE,
+            )
             if not 1 - level > enough * 0.1 or cost.budget.remaining < 2:
                 return point, peak
             trial, reached = _tried(cost, (point + move).clip(lower, upper))
@@ -66,14 +69,15 @@ def _tried(cost: CostFunction, point: Array) -> tuple[Array, Array]:
 
 
 def _stepper(
-    slopes: Array, hessian: Array, room: Array
+    slopes: Array, hessian: Array, room: Array, watched: Array
 ) -> Callable[[Array], tuple[Array, float, Array]]:
     """Return what finds the step, its level and the terms' multipliers, given their sizes.
 
     The least ``level² + stepᵀ hessian step`` under linear inequalities is a problem of least
-    distance, and so one of non-negative least squares (Lawson and Hanson, 1974, chapter 23).
+    distance, and so one of non-negative least squares (Lawson and Hanson, 1974, chapter 23). That
+    starts on the `watched` terms and the peaks, and gains those that its step raises too far.
     """
-    size, count = slopes.shape
+    (size, count), watched = slopes.shape, np.append(watched, room < tuning.LONGEST_STEP)
     curvatures, axes = np.linalg.eigh(hessian)
     whiten = axes / np.sqrt(np.maximum(curvatures, 1e-14 * curvatures.max()))
     matrix, unit = np.zeros((size + 2, count + 2 * size)), np.eye(size + 2)[-1]
@@ -81,13 +85,35 @@ def _stepper(
     matrix[size, :count], matrix[-1, count:] = 1, -room
 
     def step(sizes: Array) -> tuple[Array, float, Array]:
+        nonlocal watched
         matrix[-1, :count] = sizes
-        try:
-            weights = nnls(matrix, unit, maxiter=10 * len(matrix))[0]
-        except (RuntimeError, ValueError, np.linalg.LinAlgError):
-            return np.zeros(size), 1.0, sizes
-        rest = matrix @ weights - unit
-        solution, shares = -rest[:-1] / rest[-1], weights[:count]
-        return whiten @ solution[:size], float(solution[size]), shares / shares.sum()
+        watched |= _about_tops(np.append(sizes, np.zeros(2 * size)))
+        while True:
+            try:
+                own = nnls(matrix[:, watched], unit, maxiter=10 * len(matrix))[0]
+            except (RuntimeError, ValueError, np.linalg.LinAlgError):
+                return np.zeros(size), 1.0, sizes
+            rest = matrix[:, watched] @ own - unit
+            excess = rest @ matrix / rest[-1] - 1e-7
+            added = _about_tops(excess) & ~watched
+            added[count:] = (excess > 0)[count:] & ~watched[count:]
+            if not added.any():
+                break
+            watched |= added
+        solution, shares = -rest[:-1] / rest[-1], np.zeros(len(watched))
+        shares[watched] = own
+        return (
+            whiten @ solution[:size],
+            float(solution[size]),
+            shares[:count] / shares[:count].sum(),
+        )
 
     return step
+
+
+def _about_tops(values: Array) -> Array:
+    """Mark the positive local maxima and their neighbours."""
+    marks = values > 0
+    marks[1:] &= values[1:] >= values[:-1]
+    marks[:-1] &= values[:-1] >= values[1:]
+    return np.convolve(marks, [True] * 3, "same")

@@ -57,7 +57,7 @@ class Magnitudes(Loss):
 
 
 class Peak(Loss):
-    """The largest magnitude. Smoother norms bring the starts near, and rank them."""
+    """The largest magnitude. A smoother norm brings the starts near, and ranks them."""
 
     power = np.inf
 
@@ -66,18 +66,20 @@ class Peak(Loss):
 
     def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
         points, costs = cost.with_offsets(points), np.full(len(points), np.inf)
-        iterations, tolerance = tuning.PEAK_DESCENT
-        for power, most in tuning.PEAK_STAGES:
-            best = np.argsort(costs, kind="stable")[:most]
-            reached, values = descend(
-                cost, points[best], gains, iterations, tolerance / power, power
-            )
-            done = values < np.inf
-            points[best[done]], costs[best[done]] = reached[done], values[done]
-        last = np.inf
-        for index in np.argsort(costs, kind="stable")[: tuning.MINIMAX_STARTS]:
-            if costs[index] - last > tuning.SAME_MINIMUM * costs[index] or last == np.inf:
-                last, (point, value) = costs[index], level_peaks(cost, points[index], costs.min())
-                if value < costs[index]:
-                    points[index], costs[index] = point, value
+        reached, values = descend(cost, points, gains, *tuning.PEAK_DESCENT)
+        done, lowest = values < np.inf, np.inf
+        points[done], costs[done] = reached[done], values[done]
+        for index in _contenders(costs)[: tuning.MINIMAX_STARTS]:
+            point, value = level_peaks(cost, points[index], lowest)
+            lowest = min(lowest, value)
+            if value < costs[index]:
+                points[index], costs[index] = point, value
         return points, costs
+
+
+def _contenders(peaks: Array) -> Array:
+    """Return the starts that may still win, best first, and one only of those that are alike."""
+    ranks = np.argsort(peaks, kind="stable")
+    ranked = peaks[ranks]
+    is_dropped = np.diff(ranked, prepend=-np.inf) < tuning.SAME_PEAK * ranked
+    return ranks[~(is_dropped | (ranked > tuning.HOPELESS_PEAK * ranked[:1]))]

@@ -9,6 +9,7 @@ from collections.abc import Callable
 import numpy as np
 
 from ..._typing import Array
+from ..models.variation import Variation
 from ..residuals.frequency import FrequencyResiduals
 from ..residuals.linear_fit import LinearFit, as_real, constrained_step
 from .function import CostFunction
@@ -54,9 +55,15 @@ def _in_closed_form(
 
     centres = slice(None, None, own + 1)
     fit = residuals.solve(denominators.candidates(centres), delays[centres])
-    basis, chain = residuals.variation(fit), slope(denominators.logarithms)
-    design = as_real(basis.design)
-    bare = -(chain @ as_real(basis.of_sum(fit.theta)))
+    assert fit.design is not None
+    design, chain = as_real(fit.design), slope(denominators.logarithms)
+    if points.shape[1] == own and not fit.rows.size:
+        # Any numerator may be held fixed, since its changes are projected out: hold the plain one.
+        fitted = (fit.theta[:, None] @ design).view(complex)
+        bare = chain @ as_real(fit.denominators.log_slopes(residuals.samples.omega) * fitted)
+    else:
+        basis = Variation(fit.denominators, residuals.samples.omega, fit.design)
+        bare = -(chain @ as_real(basis.of_sum(fit.theta)))
     if cost.coordinates.fits_delay:
         later = residuals.remainder(delays[own :: own + 1]) - residuals.remainder(fit.delays)
         bare[:, -1] += as_real(later) / steps[:, -1:]

@@ -44,8 +44,33 @@ class Denominators:
     @property
     def logarithms(self) -> Array:
         """Those of a and b of each section in turn, and of p."""
-        pairs = np.stack([self.a, self.b], axis=2).reshape(len(self.a), -1)
-        return np.log(np.hstack([pairs, self.p]))
+        values, paired = np.empty((len(self.a), self.order)), 2 * self.a.shape[1]
+        values[:, 0:paired:2], values[:, 1:paired:2], values[:, paired:] = self.a, self.b, self.p
+        return np.log(values)
+
+    def log_slopes(self, omega: Array) -> Array:
+        """Return the derivatives of log d(j omega) by `logarithms`."""
+        slopes, paired = (
+            np.empty((len(self.a), self.order, len(omega)), complex),
+            2 * self.a.shape[1],
+        )
+        s, b, p = 1j * omega, self.b[..., None], self.p[..., None]
+        damping = self.a[..., None] * s
+        inverses = 1 / (damping + (b - omega * omega))
+        np.multiply(damping, inverses, out=slopes[:, 0:paired:2])
+        np.multiply(b, inverses, out=slopes[:, 1:paired:2])
+        if p.size:
+            np.divide(p, s + p, out=slopes[:, paired:])
+        return slopes
+
+    @classmethod
+    def with_poles(cls, poles: Array, slowest: float, fastest: float) -> "Denominators":
+        """Return those with rows of poles in LAPACK's order, mirrored and held within the rates."""
+        rows, paired = np.arange(len(poles))[:, None], poles.shape[1] // 2 * 2
+        poles = poles[rows, (poles.imag == 0).argsort(axis=1, kind="stable")]
+        decays, sizes = (abs(x).clip(slowest, fastest) for x in (poles.real, poles))
+        first, second = np.s_[:, 0:paired:2], np.s_[:, 1:paired:2]
+        return cls(decays[first] + decays[second], sizes[first] * sizes[second], sizes[:, paired:])
 
     def candidates(self, rows: slice) -> "Denominators":
         return Denominators(self.a[rows], self.b[rows], self.p[rows])
@@ -56,24 +81,22 @@ class Denominators:
         fast = -half - np.sqrt(half**2 - self.b + 0j)
         return np.hstack([fast, np.where(fast.imag != 0, fast.conj(), self.b / fast), -self.p])
 
-    def basis(self, omega: Array, gain: Array) -> Array:
-        """Return ``gain φ(j omega)``, of shape (candidates, order, frequencies)."""
-        values = np.empty((len(self.a), self.order, len(omega)), dtype=complex)
-        s, v, chain = 1j * omega, self.input_vector[..., None], gain
-        squares, roots, paired = omega**2, np.sqrt(self.b)[..., None], 2 * self.a.shape[1]
-        inverses = np.empty((*self.a.shape, len(omega)), dtype=complex)
-        real, imaginary = self.b[..., None] - squares, self.a[..., None] * -omega
-        scale = v[:, 0:paired:2] / (real * real + imaginary * imaginary)
-        np.multiply(real, scale, out=inverses.real)
-        np.multiply(imaginary, scale, out=inverses.imag)
-        for k in range(self.a.shape[1]):
-            inverse = inverses[:, k] * chain
+    def basis(self, omega: Array, gain: Array, spare: int = 0) -> Array:
+        """Return ``gain φ(j omega)``, (candidates, order, frequencies), plus `spare` rows."""
+        values = np.empty((len(self.a), self.order + spare, len(omega)), dtype=complex)
+        # Real factors go on the real view, and no other array is as large: both for speed.
+        flat, s, chain = values.view(float), 1j * omega, gain
+        powers, terms = np.ones((3, len(s)), dtype=complex), np.ones((*self.a.T.shape, 3))
+        powers[0], powers[1], terms[..., 1], terms[..., 2] = s * s, s, self.a.T, self.b.T
+        v, roots = np.sqrt(2 * terms[..., 1:2]), np.sqrt(terms[..., 2:])
+        for k, own in enumerate(terms / v):
+            inverse = chain / (own @ powers.view(float)).view(complex)
             np.multiply(inverse, s, out=values[:, 2 * k])
-            np.multiply(inverse, roots[:, k], out=values[:, 2 * k + 1])
-            if 2 * k + 2 < self.order:
-                chain = chain - v[:, 2 * k] * values[:, 2 * k]
+            np.multiply(inverse.view(float), roots[k], out=flat[:, 2 * k + 1])
+            if k + 1 < len(terms) or self.p.size:
+                chain = chain - (flat[:, 2 * k] * v[k]).view(complex)
         if self.p.size:
-            values[:, -1] = (self.p - s) * (v[:, -1] / (self.p**2 + omega**2)) * chain
+            np.divide(chain, (s + self.p) * (2 * self.p) ** -0.5, out=values[:, self.order - 1])
         return values
 
 

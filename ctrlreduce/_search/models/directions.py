@@ -18,6 +18,13 @@ class Pursuit:
 
     products: Products
 
+    def of_residues(self, poles: Array) -> Array:
+        """Return the strongest direction in each residue of a fit in which those have any rank."""
+        gram, overlaps = self.products(poles)
+        gram = gram * (1 + 1e-12 * np.eye(poles.shape[1]))
+        residues = np.linalg.solve(gram, overlaps.reshape(*poles.shape, -1))
+        return np.linalg.svd(np.nan_to_num(residues).reshape(overlaps.shape))[2][:, :, 0]
+
     def __call__(self, poles: Array, directions: Array) -> Array:
         """Fill in the directions that are NaN; each pole's conjugate follows it in its row."""
         is_free = np.isnan(directions.sum(axis=2))

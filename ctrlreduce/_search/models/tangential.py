@@ -32,25 +32,35 @@ class Chains(Denominators):
         return np.sqrt(-2 * self.chained_poles.real)[..., None] * self.directions
 
     @cached_property
+    def blocks(self) -> Array:
+        """Those on the diagonal of A, as (candidates, sections, 2, 2); an odd pole's is padded."""
+        B, sections = self.input_matrix, self.a.shape[1]
+        decays, turn = self.chained_poles.real, self.chained_poles[:, : 2 * sections : 2].imag
+        coupling = np.vecdot(B[:, : 2 * sections : 2], B[:, 1::2]) / 2
+        skew = np.where(turn != 0, np.hypot(turn, coupling) - coupling, 0.0)
+        blocks = np.zeros((len(B), (self.order + 1) // 2, 2, 2))
+        blocks[..., 0, 0], blocks[:, :sections, 1, 1] = decays[:, ::2], decays[:, 1::2]
+        blocks[:, :sections, 0, 1], blocks[:, :sections, 1, 0] = skew, -2 * coupling - skew
+        return blocks
+
+    @cached_property
     def state_matrix(self) -> Array:
         B, first = self.input_matrix, 2 * np.arange(self.a.shape[1])
         A = B @ B.transpose(0, 2, 1) * (0.5 * np.eye(self.order) - np.tri(self.order))
-        turn, coupling = self.chained_poles[:, first].imag, -A[:, first + 1, first] / 2
-        skew = np.where(turn != 0, np.hypot(turn, coupling) - coupling, 0.0)
-        A[:, first, first + 1] = skew
-        A[:, first + 1, first] -= skew
+        A[:, first, first + 1] = self.blocks[:, : len(first), 0, 1]
+        A[:, first + 1, first] = self.blocks[:, : len(first), 1, 0]
         return A
 
     def candidates(self, rows: slice) -> "Chains":
         return Chains(self.a[rows], self.b[rows], self.p[rows], self.directions[rows])
 
-    def basis(self, omega: Array, gain: Array) -> Array:
+    def basis(self, omega: Array, gain: Array, spare: int = 0) -> Array:
         """Return ``gain (jω I - A)⁻¹ B``, of shape (candidates, order, inputs, frequencies)."""
         A, B, s = self.state_matrix, self.input_matrix, 1j * omega
-        values = np.empty((*B.shape, len(omega)), dtype=complex)
-        flat = values.reshape(len(B), self.order, -1).view(float) if self.order else values
+        values = np.empty((len(B), self.order + spare, B.shape[2], len(omega)), dtype=complex)
+        flat = values.reshape(*values.shape[:2], B.shape[2] * len(omega)).view(float)
         for k in range(0, self.order, 2):
-            own = slice(k, k + 2)
+            own = slice(k, min(k + 2, self.order))
             drive = (A[:, own, :k] @ flat[:, :k]).view(complex).reshape(values[:, own].shape)
             drive += B[:, own, :, None] * gain
             block = A[:, own, own, None, None]

@@ -15,20 +15,9 @@ class Variation:
     """
 
     def __init__(self, denominators: Denominators, omega: Array, design: Array) -> None:
-        order, paired = denominators.order, 2 * denominators.a.shape[1]
-        a, b, p = (part[..., None] for part in (denominators.a, denominators.b, denominators.p))
-        self.design, real, imaginary = design, b - omega**2, a * omega
-        scale = 1 / (real**2 + imaginary**2)
         # The derivative of -log d is `_gains` + j `_phases`; that of the all-pass is 2j `_phases`.
-        self._gains, self._phases = np.empty((2, len(design), order, len(omega)))
-        real, scaled = real * scale, imaginary * scale
-        self._gains[:, 0:paired:2], self._phases[:, 0:paired:2] = (
-            -imaginary * scaled,
-            -imaginary * real,
-        )
-        self._gains[:, 1:paired:2], self._phases[:, 1:paired:2] = -b * real, b * scaled
-        lag = p / (p**2 + omega**2)
-        self._gains[:, paired:], self._phases[:, paired:] = -p * lag, omega * lag
+        self.design, slopes, order = design, denominators.log_slopes(omega), denominators.order
+        self._gains, self._phases = -slopes.real, -slopes.imag
         self._own, self._turned, self._scaled = _patterns(order, design.shape[1])
 
     def of_sum(self, theta: Array) -> Array:

@@ -17,11 +17,11 @@ from ..._linear.realization import Realization
 from ..._typing import Array
 from ..models.denominators import Denominators
 from ..models.numerators import NumeratorSpace, StepSpace
-from .linear_fit import LinearFit, Residuals
+from .linear_fit import LinearFit, Residuals, real_products
 
 
 @dataclass(frozen=True, eq=False)
-class _Diagonal:
+class Diagonal:
     """The plant's A, applied to one column of states per candidate."""
 
     poles: Array  # a column
@@ -52,7 +52,7 @@ class _Diagonal:
 
 
 class _Triangular:
-    """Slower than `_Diagonal`, but accurate at repeated poles, where residues are not."""
+    """Slower than `Diagonal`, but accurate at repeated poles, where residues are not."""
 
     def __init__(self, T: Array) -> None:
         self._T, self._poles = T, T.diagonal()[:, None]
@@ -84,7 +84,7 @@ class Spectrum:
         signal = signal.in_schur_form()
         factor = observability_factor(signal.A, signal.C)
         self.poles, self.size = signal.poles, float(np.linalg.norm(factor @ signal.B))
-        self.operator: _Diagonal | _Triangular
+        self.operator: Diagonal | _Triangular
         self.operator, basis, self.state = _modal(signal, factor, self.size) or _schur(signal)
         self.outputs, self.whitening = signal.C @ basis, factor @ basis
 
@@ -102,9 +102,7 @@ class Spectrum:
         return (self.whitening @ states).real
 
 
-def _modal(
-    signal: Realization, factor: Array, size: float
-) -> tuple[_Diagonal, Array, Array] | None:
+def _modal(signal: Realization, factor: Array, size: float) -> tuple[Diagonal, Array, Array] | None:
     """Return the modal form, unless its residues cancel so much that it would lose accuracy."""
     try:
         poles, vectors = np.linalg.eig(signal.A)
@@ -115,7 +113,7 @@ def _modal(
     if not terms <= tuning.MODAL_CANCELLATION * size:
         return None
     upper = poles.imag >= 0  # the real part of one of a conjugate pair, doubled, stands for both
-    return _Diagonal(poles[upper, None]), (vectors * (1 + (poles.imag > 0)))[:, upper], state[upper]
+    return Diagonal(poles[upper, None]), (vectors * (1 + (poles.imag > 0)))[:, upper], state[upper]
 
 
 def _schur(signal: Realization) -> tuple[_Triangular, Array, Array]:
@@ -142,12 +140,12 @@ class ExactResiduals(Residuals):
     def length(self) -> int:
         return len(self.spectrum.whitening)
 
-    def least(self, denominators: Denominators, delays: Array) -> Array:
+    def least(self, denominators: Denominators, delays: Array, stride: int) -> Array:
         """Go without θ where the final state tells how far the feedthrough is from zero."""
         space, operator = self.space, self.spectrum.operator
-        if not (isinstance(operator, _Diagonal) and denominators.order and self._is_brief):
-            return super().least(denominators, delays)
-        residuals = operator.all_pass(denominators).view(float) @ self._readout
+        if not (isinstance(operator, Diagonal) and denominators.order and self._is_brief):
+            return super().least(denominators, delays, stride)
+        residuals = real_products(operator.all_pass(denominators), self._readout)
         if space.relative_degree:
             norms = np.sqrt(2 * (denominators.a.sum(axis=1) + denominators.p.sum(axis=1)))
             residuals[:, -1] = (self._jump - residuals[:, -1]) / norms
@@ -168,8 +166,7 @@ class ExactResiduals(Residuals):
     def _readout(self) -> Array:
         spectrum = self.spectrum
         rows = [spectrum.whitening, spectrum.outputs[: self.space.relative_degree]]
-        weights = self.unit * np.vstack(rows) * spectrum.state.T
-        return np.ascontiguousarray(weights.conj(), dtype=complex).view(float).T
+        return self.unit * np.vstack(rows) * spectrum.state.T
 
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit:
         spectrum, operator = self.spectrum, self.spectrum.operator

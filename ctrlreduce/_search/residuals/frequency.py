@@ -11,7 +11,6 @@ from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.denominators import Denominators
 from ..models.numerators import NumeratorSpace
-from ..models.variation import Variation
 from .linear_fit import LinearFit, SampledResiduals, constrained_fit
 
 
@@ -59,18 +58,16 @@ class FrequencyResiduals(SampledResiduals):
         theta, residuals = constrained_fit(design, self.remainder(delays), rows, values)
         return LinearFit(denominators, delays, theta, residuals, rows, design)
 
-    def variation(self, fit: LinearFit) -> Variation:
-        """Return the derivatives of a fit's design."""
-        assert fit.design is not None
-        return Variation(fit.denominators, self.samples.omega, fit.design)
-
     def _design(self, denominators: Denominators) -> Array:
-        omega, weights = self.samples.omega, self.samples.weights
-        design = denominators.basis(omega, self.space.factor(1j * omega) * weights)
-        if not self.space.spare_coefficients:
-            return design
-        constant = np.tile(self.space.spare_input * weights, (len(design), 1, 1))
-        return np.concatenate([design, constant], axis=1)
+        spare = self.space.spare_coefficients
+        design = denominators.basis(self.samples.omega, self._gains, spare)
+        if spare:
+            design[:, -1] = self.space.spare_input * self.samples.weights
+        return design
+
+    @cached_property
+    def _gains(self) -> Array:
+        return self.space.factor(1j * self.samples.omega) * self.samples.weights
 
     @cached_property
     def _frequencies(self) -> Array:

@@ -70,8 +70,11 @@ class Residuals(ABC):
     @abstractmethod
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit: ...
 
-    def least(self, denominators: Denominators, delays: Array) -> Array:
-        """Return terms whose squares sum to the error of the least-squares numerators."""
+    def least(self, denominators: Denominators, delays: Array, stride: int) -> Array:
+        """Return terms whose squares sum to the error of the least-squares numerators.
+
+        `stride` is as in `LinearFit`.
+        """
         return self.completed(self.solve(denominators, delays)).residuals
 
     def completed(self, fit: LinearFit) -> LinearFit:
@@ -96,13 +99,19 @@ def as_real(values: Array) -> Array:
     return np.ascontiguousarray(values).view(float) if values.dtype.kind == "c" else values
 
 
+def real_products(states: Array, rows: Array) -> Array:
+    """Return the real part of ``states @ rows.T``, at half the cost."""
+    return as_real(states) @ as_real(np.conj(rows, dtype=complex)).T
+
+
 def constrained_fit(
     design: Array, target: Array, rows: Array, values: Array
 ) -> tuple[Array, Array]:
     """Return the θ that fits ``θᵀ design`` to `target` with ``rows θ = values``, and the rest."""
-    theta = values[:, None, :] @ rows
-    real_design, size = as_real(design), design.shape[1]
-    residuals = as_real(target)[:, None, :] - theta @ real_design
+    theta, real_design, size = values[:, None, :] @ rows, as_real(design), design.shape[1]
+    residuals = as_real(target)[:, None, :]
+    if rows.shape[1] or not size:
+        residuals = residuals - theta @ real_design
     if size == rows.shape[1] + 1:  # one free direction, the common case, needs no linear solve
         free = np.eye(size) - rows.transpose(0, 2, 1) @ rows
         direction = free[np.arange(len(free)), free.diagonal(0, 1, 2).argmax(axis=1)][:, None, :]
@@ -117,9 +126,9 @@ def constrained_fit(
 
 def constrained_step(design: Array, rows: Array, pulls: Array) -> Array:
     """Solve the normal equations for each row of `pulls`, among the steps with ``rows θ = 0``."""
-    size, gram = design.shape[1], design @ design.mT
-    if size == rows.shape[1]:
+    if (size := design.shape[1]) == rows.shape[1]:
         return np.zeros(pulls.shape)
+    gram = gram_matrices(design)
     diagonal = gram.reshape(len(gram), -1)[:, :: size + 1]
     diagonal += 1e-14 * diagonal + 1e-300
     if not rows.shape[1]:
@@ -128,6 +137,16 @@ def constrained_step(design: Array, rows: Array, pulls: Array) -> Array:
     free = np.eye(size) - bound
     normal = free @ gram @ free + bound * diagonal.mean(axis=1)[:, None, None]
     return solve_each(normal, free @ pulls.mT).mT @ free
+
+
+def gram_matrices(rows: Array) -> Array:
+    """Return ``rows @ rows.mT``, for a large stack without BLAS's slow symmetric product."""
+    if len(rows) < 8 or not rows.size:
+        return rows @ rows.mT
+    gram = np.empty((len(rows), rows.shape[1], rows.shape[1]))
+    np.matmul(rows[:, 1:], rows.mT, out=gram[:, 1:])
+    gram[:, 0, 0], gram[:, 0, 1:] = np.vecdot(rows[:, 0], rows[:, 0]), gram[:, 1:, 0]
+    return gram
 
 
 def solve_each(matrices: Array, right: Array) -> Array:

@@ -1,4 +1,4 @@
-"""The errors of MIMO candidates, in closed form and on a grid of frequencies.
+"""The errors of MIMO candidates, on a grid of frequencies.
 
 The equations are under "Several inputs and outputs" in docs/equations.md.
 """
@@ -15,8 +15,7 @@ from ..._linear.gains import magnitudes
 from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.matrix_space import MatrixSpace
-from .closed_form import Spectrum
-from .linear_fit import LinearFit, Residuals, SampledResiduals, as_real, solve_each
+from .linear_fit import LinearFit, SampledResiduals, as_real, solve_each
 from .nonlinear import winds
 
 
@@ -59,77 +58,6 @@ class MatrixFit(LinearFit):
         grouped = errors.reshape(len(centres), self.stride, errors.shape[1], -1).swapaxes(1, 2)
         values = grouped @ pairs.reshape(*pairs.shape[:2], grouped.shape[-1], -1)
         return np.hstack([values.swapaxes(1, 2).reshape(len(errors), -1), penalty])
-
-
-@dataclass(frozen=True, eq=False)
-class MatrixExactResiduals(Residuals):
-    """The ISE or the H2 error of all channels together, times `unit`²."""
-
-    space: MatrixSpace
-    spectrum: Spectrum
-    unit: float
-    leverage: float  # ‖N‖² of the one pole that could mend the constraint least cheaply
-
-    @property
-    def size(self) -> float:
-        return self.unit * self.spectrum.size
-
-    @property
-    def length(self) -> int:
-        return len(self.spectrum.whitening) * self.spectrum.state.shape[1]
-
-    def solve(self, chains: Any, delays: Array) -> LinearFit:
-        space, (theta, rest) = self.space, self._project(chains)
-        count, change = len(theta), 0 * theta
-        N = (
-            space.far_end(chains.state_matrix, chains.input_matrix)
-            if space.is_constrained
-            else None
-        )
-        # A free feedthrough in discrete time is one more sample, which is this very penalty.
-        slack = space.softness * self.leverage if space.pins_feedthrough else 2 * space.half_step
-        parts = [change, rest]
-        if N is not None:
-            gram = N.transpose(0, 2, 1) @ N + slack * np.eye(N.shape[2])
-            multipliers = solve_each(gram, (space.target - theta @ N).transpose(0, 2, 1))
-            change = (N @ multipliers).transpose(0, 2, 1)
-            parts = [-change, rest, np.sqrt(slack) * multipliers.transpose(0, 2, 1)]
-
-        def flattened(pieces: list[Array]) -> Array:
-            return self.unit * np.hstack([piece.reshape(count, -1) for piece in pieces])
-
-        def effect(flat: Array) -> Array:
-            step = flat.reshape(theta.shape)
-            return flattened([step, 0 * rest] + ([] if N is None else [step @ N / np.sqrt(slack)]))
-
-        flat, sizes = (theta + change).reshape(count, -1), np.array(self.unit)
-        return MatrixFit(
-            chains, delays, flat, flattened(parts), flat, None, effect=effect, sizes=sizes
-        )
-
-    def _project(self, chains: Any) -> tuple[Array, Array]:
-        """Return the nearest Θ, and the whitened state of what it leaves."""
-        spectrum, operator = self.spectrum, self.spectrum.operator
-        A, B = chains.state_matrix.transpose(1, 2, 0), chains.input_matrix.transpose(1, 2, 0)
-        states, count = len(spectrum.state), A.shape[2]
-        theta = np.empty((chains.order, len(spectrum.outputs), count))
-        W = np.repeat(spectrum.state[:, :, None], count, axis=2)
-        for k in range(0, chains.order, 2):
-            drives = [(W * row).sum(axis=1) for row in B[k : k + 2]]
-            if len(drives) == 1:
-                X = [operator.first_order(chains.p[:, 0], drives[0])]
-            else:
-                a, b = chains.a[:, k // 2], chains.b[:, k // 2]
-                first, second = (operator.second_order(a, b, drive) for drive in drives)
-                X = [
-                    A[k, k + 1] * second - A[k + 1, k + 1] * first - operator.times(first),
-                    A[k + 1, k] * first - A[k, k] * second - operator.times(second),
-                ]
-            for j, column in enumerate(X, start=k):
-                theta[j] = (spectrum.outputs @ column).real
-                W = W - column[:, None] * B[j]
-        rest = spectrum.whiten(W.reshape(states, -1)).reshape(-1, count)
-        return theta.transpose(2, 1, 0), rest.T
 
 
 @dataclass(frozen=True, eq=False)
@@ -217,12 +145,9 @@ class MatrixFrequencyResiduals(SampledResiduals):
 
     def _design(self, chains: Any) -> Array:
         omega, weights = self.samples.omega, self.samples.weights
-        design = chains.basis(omega, 1j * omega * weights)
-        spare = np.eye(design.shape[2])[: self.space.spare_coefficients, :, None] * weights
-        if len(spare):
-            design = np.concatenate(
-                [design, np.broadcast_to(spare, (len(design), *spare.shape))], 1
-            )
+        spare = self.space.spare_coefficients
+        design = chains.basis(omega, 1j * omega * weights, spare)
+        design[:, chains.order :] = np.eye(spare, design.shape[2])[..., None] * weights
         return self._driven(design)
 
     def _driven(self, values: Array) -> Array:
