@@ -69,17 +69,10 @@ class Continuation:
 
     def _warm_starts(self, cost: CostFunction) -> Array:
         problem, coordinates = self._problem, cost.coordinates
-        starts = [np.zeros((0, coordinates.dimensions))]
-        if is_scanned := problem.is_scanned(coordinates.order):
-            starts[0], is_enough = scan_all_models(cost, problem.resonances_for(cost))
-            if is_enough:
-                return starts[0]
-        if isinstance(problem.plant, RationalPlant):
-            starts.append(classic_starts(problem.plant, coordinates))
-            if cost.loss.power == np.inf:
-                starts.append(hankel_starts(problem.plant, coordinates))
-        if is_scanned:
-            return np.vstack(starts)
+        if problem.is_scanned(coordinates.order):
+            scanned, is_enough = scan_all_models(cost, problem.resonances_for(cost))
+            return scanned if is_enough else np.vstack([scanned, *self._classic_starts(cost)])
+        starts = self._classic_starts(cost)
         if not cost.is_least_squares:
             optima = self._optima(coordinates.order)
             starts.append(coordinates.encode(optima.poles, optima.delays, optima.directions))
@@ -94,6 +87,13 @@ class Continuation:
                 if len(optima.poles):
                     starts.append(extended_starts(cost, optima, problem.resonances_for(cost)))
         return np.vstack([*starts, problem.fitted_starts(cost)])
+
+    def _classic_starts(self, cost: CostFunction) -> list[Array]:
+        plant = self._problem.plant
+        if not isinstance(plant, RationalPlant):
+            return []
+        kinds = [classic_starts, *[hankel_starts] * (cost.loss.power == np.inf)]
+        return [kind(plant, cost.coordinates) for kind in kinds]
 
     @property
     def _lowest_order(self) -> int:

@@ -35,6 +35,40 @@ class _Local:
             part[rows] = before[rows]
 
 
+@dataclass
+class _Memory:
+    """What each start has learnt from its steps so far."""
+
+    damping: Array
+    curvature: Array  # a secant estimate of the residuals' own
+    is_curved: Array  # whether that predicted the last step better than Gauss-Newton alone
+
+    def of(self, rows: Array) -> "_Memory":
+        return _Memory(self.damping[rows], self.curvature[rows], self.is_curved[rows])
+
+    def learn(self, old: _Local, new: _Local, bend: Array, power: float) -> Array:
+        """Take in the steps from `old` to `new`, and return the starts whose step failed."""
+        gain, step = old.values - new.values, new.points - old.points
+        bent = np.vecdot(self.curvature, step[:, None])
+        plain = np.vecdot(step, -2 * old.gradient - np.vecdot(old.hessian, step[:, None]))
+        curved = plain - np.vecdot(step, bent)
+        is_as_promised = gain / np.where(self.is_curved, curved, plain) > 0.5
+        self.is_curved, (worse,) = abs(gain - curved) < abs(gain - plain), (~(gain > 0)).nonzero()
+        (failed, went_well, gained_little), before = tuning.DAMPING_FACTORS, self.damping
+        self.damping = before * np.where(is_as_promised, went_well, gained_little)
+        if len(worse):  # a damping far below the curvature would only repeat the step
+            least = tuning.RETRY_DAMPING * bend[worse]
+            self.damping[worse] = np.maximum(before[worse] * failed, least)
+        if power == 2:
+            change = new.gradient - np.vecdot(old.jacobian, new.pull[:, None])
+            updated = _secant_update(
+                self.curvature, step, bent, change, new.gradient - old.gradient
+            )
+            updated[worse] = self.curvature[worse]
+            self.curvature = updated
+        return worse
+
+
 def descend(
     cost: CostFunction,
     points: Array,
@@ -45,9 +79,9 @@ def descend(
 ) -> tuple[Array, Array]:
     """Lower the `power`-norm of `terms`; return the points and costs, ``inf`` beyond the budget.
 
-    Every iteration evaluates all starts and their slopes as one batch. A secant
-    estimate of the residuals' curvature (as in NL2SOL) keeps convergence fast when the best model
-    is a poor fit, where Gauss-Newton alone crawls.
+    Every iteration evaluates all starts and their slopes as one batch. A secant estimate of the
+    residuals' curvature (as in NL2SOL) keeps convergence fast when the best model is a poor fit,
+    where Gauss-Newton alone crawls.
     """
     size, reached, costs = points.shape[1], points.copy(), np.full(len(points), np.inf)
     points = points[: int(min(len(points), cost.budget.remaining / (size + 1)))]
@@ -56,12 +90,10 @@ def descend(
     lower, upper = cost.bounds(size)
     local = _linearise(cost, points.copy(), terms, power, upper)
     noise, lowest = 1e-15 * cost.residuals.size, np.inf
-    damping, curvature = np.full(len(points), tuning.FIRST_DAMPING), np.zeros_like(local.hessian)
-    use_curvature, active = np.zeros(len(points), dtype=bool), np.arange(len(points))
-    failed, went_well, gained_little = tuning.DAMPING_FACTORS
+    active, damping = np.arange(len(points)), np.full(len(points), tuning.FIRST_DAMPING)
+    memory = _Memory(damping, np.zeros_like(local.hessian), active < 0)
     for iteration in range(iterations):
-        values = local.values
-        step, promise, bend = _newton_step(local, curvature, use_curvature, damping, lower, upper)
+        values, (step, promise, bend) = local.values, _newton_step(local, memory, lower, upper)
         # A start is done when it can gain little, or far too little to catch up with the best.
         # Only the best one needs all its digits.
         lowest = values.min(initial=lowest)
@@ -75,27 +107,11 @@ def descend(
             reached[active], costs[active] = local.points, local.costs
             if not len(going := going.nonzero()[0]):
                 return reached, costs
-            local, active, step = local.of(going), active[going], step[going]
-            damping, curvature = damping[going], curvature[going]
-            use_curvature, bend = use_curvature[going], bend[going]
+            local, memory = local.of(going), memory.of(going)
+            active, step, bend = active[going], step[going], bend[going]
         trial = np.minimum(np.maximum(local.points + step, lower), upper)
-        step = trial - local.points
         new = _linearise(cost, trial, terms, power, upper)
-        gain, row = local.values - new.values, step[:, None]
-        bent = np.vecdot(curvature, row)
-        plain = np.vecdot(step, -2 * local.gradient - np.vecdot(local.hessian, row))
-        curved = plain - np.vecdot(step, bent)
-        went_as_promised = gain / np.where(use_curvature, curved, plain) > 0.5
-        use_curvature = abs(gain - curved) < abs(gain - plain)
-        (worse,) = (~(gain > 0)).nonzero()
-        damping, before = damping * np.where(went_as_promised, went_well, gained_little), damping
-        if power == 2:
-            change = new.gradient - np.vecdot(local.jacobian, new.pull[:, None])
-            updated = _secant_update(curvature, step, bent, change, new.gradient - local.gradient)
-            updated[worse] = curvature[worse]
-            curvature = updated
-        if len(worse):  # a damping far below the curvature would only repeat the step
-            damping[worse] = np.maximum(before[worse] * failed, bend[worse] * tuning.RETRY_DAMPING)
+        if len(worse := memory.learn(local, new, bend, power)):
             new.restore(worse, local)
         local = new
     reached[active], costs[active] = local.points, local.costs
@@ -141,9 +157,7 @@ def _norm_model(centre: Array, slopes: Array, power: float) -> tuple[Array, Arra
 
 def _newton_step(
     local: _Local,
-    curvature: Array,
-    use_curvature: Array,
-    damping: Array,
+    memory: _Memory,
     lower: Array,
     upper: Array,
 ) -> tuple[Array, Array, Array]:
@@ -152,11 +166,13 @@ def _newton_step(
     A coordinate that presses against its bound stays there.
     """
     gradient, values, longest = local.gradient, local.values[:, None], tuning.LONGEST_STEP
-    hessian = local.hessian + curvature * use_curvature[:, None, None]
+    hessian = local.hessian + memory.curvature * memory.is_curved[:, None, None]
     diagonal = abs(hessian.diagonal(0, 1, 2)) + (1e-3 * values + 1e-300)
     scale = (local.points != np.where(gradient > 0, lower, upper)) / np.sqrt(diagonal)
     # The gradient's own size bounds the step of a pole that is on its way to infinity.
-    extra = abs(gradient) * (diagonal < 10 * values) / (diagonal * longest) + damping[:, None]
+    extra = (
+        abs(gradient) * (diagonal < 10 * values) / (diagonal * longest) + memory.damping[:, None]
+    )
     scaled = hessian * (scale[:, :, None] * scale[:, None])
     scaled.reshape(len(scaled), -1)[:, :: scaled.shape[1] + 1] += extra + 1e-14
     slopes = gradient * scale

@@ -1,7 +1,7 @@
 """The derivatives of a batch of points' residuals with respect to their coordinates.
 
 On a grid of frequencies they have a closed form; see "The Jacobian" in docs/equations.md.
-Elsewhere each coordinate costs one more evaluation.
+Elsewhere they are differences, whose evaluations the closed forms share as far as they can.
 """
 
 from collections.abc import Callable
@@ -86,13 +86,23 @@ def _in_closed_form(
         change += constrained_step(design, fit.rows, pulls)
         units = residuals.size / np.asarray(fit.reach)
         wanted = points[:, own:] * units
-        free = np.eye(units.shape[1]) - fit.rows.mT @ fit.rows
-        change -= (chain @ basis.of_log_lengths() * wanted[:, None]) @ free
-        change -= np.vecdot(turns, wanted[:, None, None]) @ fit.rows
-        change -= (np.vecdot(fit.rows, wanted[:, None])[:, None, None] @ turns)[:, :, 0]
-        offset = fit.allowed(wanted)
-        slopes = -(np.concatenate([change, units[..., None] * free], axis=1) @ design)
+        moves = _offset_slopes(fit.rows, turns, wanted, units, chain @ basis.of_log_lengths())
+        moves[:, :own] += change
+        slopes, offset = -(moves @ design), fit.allowed(wanted)
         slopes[:, :own] += bare - chain @ as_real(basis.of_sum(offset))
         fit = fit.moved(offset)
     cost.budget.record(points.size)
     return cost.score(fit), fit.residuals, slopes.view(complex)
+
+
+def _offset_slopes(rows: Array, turns: Array, wanted: Array, units: Array, growth: Array) -> Array:
+    """Return how the offset of θ moves with the poles' coordinates, and then with its own.
+
+    It is the part of `wanted` that the constraints' `rows` allow. With the poles those change by
+    `turns`, and the logarithms of the `units` by minus `growth`.
+    """
+    free = np.eye(units.shape[1]) - rows.mT @ rows
+    with_poles = -(growth * wanted[:, None]) @ free
+    with_poles -= np.vecdot(turns, wanted[:, None, None]) @ rows
+    with_poles -= (np.vecdot(rows, wanted[:, None])[:, None, None] @ turns)[:, :, 0]
+    return np.concatenate([with_poles, units[..., None] * free], axis=1)
