@@ -1,4 +1,7 @@
-"""The tuned numbers of the search. A comment says what raising one buys, and at what price."""
+"""The tuned numbers that the search's stages share.
+
+A comment says what raising one buys, and at what price.
+"""
 
 # The named optimiser. More members or generations miss fewer basins, and take longer.
 WARM_EFFORT, COLD_EFFORT = (120, 3), (400, 30)  # members in all runs, and generations
@@ -20,10 +23,7 @@ GUESSED_ORDERS = 2  # the same, below the asked one, where least squares only gi
 OPTIMA_KEPT, STARTS_PER_SCAN = 3, 4  # carried to the next order, and taken from each scan
 REAL_POLE_SCAN, PAIR_SCAN, DELAY_SCAN = 23, 11, 12  # finer scans, at one evaluation a step
 SCANNED_DAMPINGS, SCANNED_SPREADS = (0.2, 0.45, 0.8), (2.5, 7, 25, 120, 1e3)  # shapes at order 2
-TRUSTED_SCAN = (
-    0.15,
-    0.5,
-)  # relative errors between which it needs no balanced starts; wider is quicker
+TRUSTED_SCAN = 0.15, 0.5  # relative errors between which it goes without the balanced starts
 WIDEST_SCAN_STEP = 0.5  # in the log of the rate, at orders 1 and 2: fewer points, and missed basins
 EXCHANGES, EXCHANGE_STARTS = 3, 6  # rounds of swapping a resonance, and starts in each
 EXCHANGE_COST = 1.5  # polishes swaps that begin further behind the best, mostly in vain
@@ -38,7 +38,7 @@ CLOSE_POLES = 0.1  # tries real poles this far apart in log as a pair too, at a 
 
 # The polish: iterations, and the relative gain that is not worth another. Digits against time.
 SQUARES_DESCENT, START_DESCENT = (80, 1e-11), (80, 1e-6)  # the asked order, and those below it
-GRID_DESCENT, NONLINEAR_DESCENT = (80, 1e-6), (100, 1e-6)  # on samples, which are coarser than that
+GRID_DESCENT = 100, 1e-6  # on samples, which are coarser than that
 MAGNITUDES_DESCENT, ENERGY_DESCENT = (60, 1e-6), (60, 1e-9)
 PEAK_DESCENT = 25, 2e-3, 6  # the last is the power of the norm that stands in for the peak at first
 SAME_PEAK, HOPELESS_PEAK = 3e-3, 1.3  # after it: merges more starts; keeps starts further behind
@@ -51,7 +51,7 @@ SIMPLEX_SIZES, SIMPLEX_EVALUATIONS = (0.2, 0.02), 120  # the latter for each coo
 SAME_MINIMUM = 3e-4  # merges costs this close, which saves descents and may lose a near rival
 PATIENCE, PATIENCE_DECAY, LEAST_PATIENCE = 60, 0.7, 4.0  # keeps late risers, and hopeless starts
 LONGEST_STEP = 1.5  # in log coordinates: crosses flat ground sooner, and may jump a basin
-FIRST_DAMPING, RETRY_DAMPING = 1e-4, 0.5  # fewer failed steps, but shorter ones
+FIRST_DAMPING, RETRY_DAMPING = 1e-4, 0.5  # the latter over the curvature: safer steps, but shorter
 DAMPING_FACTORS = 10.0, 0.15, 1.5  # after a step that failed, went well, or gained little
 DIFFERENCE_STEP = 1e-7  # less rounding in the Jacobian, and more truncation
 

@@ -13,7 +13,7 @@ import ctrlreduce
 
 PACKAGE = Path(ctrlreduce.__file__).parent
 MANUAL = (Path(__file__).parent.parent / "docs" / "contributing.md").read_text("utf-8")
-BASE = {"_errors", "_limits", "_tuning", "_typing"}
+BASE = {"_errors", "_limits", "_text", "_tuning", "_typing"}
 # The rows of the manual's table of layers, top down: a folder, and the folders that it imports.
 MAY_IMPORT = {
     folder: set(re.findall(r"`([\w/]+)/`", imported))

@@ -6,7 +6,6 @@ from dataclasses import replace
 from typing import Any
 
 import control as ct
-import numpy as np
 from tqdm import tqdm
 
 from .._bounds import lower_bounds
@@ -98,7 +97,7 @@ def certify(
     if numdeg is None:
         needs_feedthrough = plant.feedthrough.any() or (match_dc and order == plant.kept.order)
         numdeg = order if needs_feedthrough else order - 1
-    degree = _useful_degree(plant, order, numdeg, match_dc) if name == "h2" else numdeg
+    degree = _useful_degree(plant, order, numdeg) if name == "h2" else numdeg
     found = fit_quietly(sys, order, "mbde", objective=name, numdeg=degree, match_dc=match_dc)
     if not math.isfinite(found.value):
         raise ReductionError(
@@ -134,22 +133,13 @@ def certify(
     return certificate
 
 
-def _useful_degree(plant: RationalPlant, order: int, numdeg: int, match_dc: bool) -> int:
+def _useful_degree(plant: RationalPlant, order: int, numdeg: int) -> int:
     """Return the highest degree, up to `numdeg`, at which the H2 error can be finite.
 
     In continuous time that needs the plant's own feedthrough.
     """
-    if plant.interface.half_step:
-        return numdeg
-    if order > plant.kept.order:
-        return numdeg if plant.feedthrough.any() else order - 1
-    misses_gain = np.any(abs(plant.steady - plant.feedthrough) > plant.steady_noise)
-    if order == plant.kept.order and match_dc and misses_gain and not plant.integrators:
-        raise ReductionError(
-            f"Order {order} is taken up by the plant's unstable poles, so no model with its DC "
-            "gain has a finite H2 error. Raise the order, or pass match_dc=False."
-        )
-    return numdeg
+    needs_none = order > plant.kept.order and not plant.feedthrough.any()
+    return order - 1 if needs_none and not plant.interface.half_step else numdeg
 
 
 def _prove(

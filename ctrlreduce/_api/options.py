@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 
 from .._classic import Classic
-from .._delays.delayed import check_delay
+from .._delays.channels import check_delay
 from .._errors import ReductionError, unknown_name
 from .._limits import MAX_RESTARTS
 from .._typing import Seed, is_integer, is_real

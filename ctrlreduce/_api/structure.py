@@ -99,10 +99,12 @@ def make_spec(
             "The plant's DC gain is zero, so the only model with numdeg=0 that matches it is zero. "
             "Raise the order or numdeg."
         )
-    match_dc = bool(options.match_dc) and (
-        isinstance(plant, RationalPlant) or plant.gain is not None
-    )
-    return Specification(plant, order, numdeg, match_dc, delays), notes
+    return Specification(plant, order, numdeg, _matches_dc(plant, options), delays), notes
+
+
+def _matches_dc(plant: Plant, options: Options) -> bool:
+    """Tell whether there is a gain to match; that of data is fitted unless it is stated."""
+    return bool(options.match_dc) and (isinstance(plant, RationalPlant) or plant.gain is not None)
 
 
 def _matrix_spec(
@@ -125,9 +127,7 @@ def _matrix_spec(
             f"numdeg={options.numdeg} has no meaning for a MIMO model. Leave it out for the "
             f"plant's own feedthrough, pass numdeg={order} for a free one, or add per_channel=True."
         )
-    match_dc = bool(options.match_dc) and (
-        isinstance(plant, RationalPlant) or plant.gain is not None
-    )
+    match_dc = _matches_dc(plant, options)
     is_pinned, needed = options.numdeg != order, plant.kept.order + gain_rank(plant)
     if is_pinned and match_dc and order < needed:
         is_pinned = False

@@ -15,7 +15,6 @@ from .channels import (
     Channel,
     Channels,
     TimeBase,
-    check_delay,
     check_delays,
     each,
     read_channels,
@@ -27,8 +26,6 @@ from .process import read_process
 from .response_methods import ExactTimeResponses
 from .sampling import sample_channels
 from .unsampling import unsample
-
-__all__ = ["DelayedTransferFunction", "check_delay", "with_delay"]
 
 
 class DelayedTransferFunction(ExactTimeResponses):

@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from .._linear.polynomials import realize
-from .._linear.signals import lifetimes
+from .._linear.signals import lifetimes, octaves
 from .._typing import Array
 from .channels import MAX_DELAY_SAMPLES, Channel, Channels, TimeBase, each, whole_samples
 from .simulation import impulse_at, realize_channel, respond_to_samples
@@ -50,9 +50,7 @@ def _span_and_step(channel: Channel) -> tuple[float, float]:
     step = 2 * np.pi / POINTS_PER_PERIOD / ringing.max() if len(ringing) else math.inf
     if not _is_stable(poles):
         return _unsettled_span(poles) or 2 * channel.delay, step
-    first = 0.01 / abs(poles).max()
-    octaves = first * 2.0 ** np.arange(math.ceil(math.log2(lifetimes(poles).max() / first)))
-    times = np.outer(octaves, 1 + np.arange(64) / 64).ravel()
+    times = octaves(0.01 / abs(poles).max(), lifetimes(poles).max(), 64)
     rest = impulse_at(model.transient, times)
     span = times[_last_unsettled(rest, model.dcgain.item())]
     # In a stiff channel most of the move is over long before the tail has settled.

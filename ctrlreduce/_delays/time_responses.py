@@ -7,6 +7,7 @@ import control as ct
 import numpy as np
 
 from .._errors import ReductionError, ReductionWarning
+from .._text import as_text
 from .._typing import Array, is_integer
 from .channels import Channel, Channels, TimeBase
 from .horizon import default_times
@@ -46,9 +47,9 @@ def standard_response(
         issiso=len(rows) == len(columns) == 1,
         output_labels=[sys.output_labels[row] for row in rows],
         input_labels=input_labels,
-        title=f"{kind.capitalize()} response for {_as_text(sys.name)}",
+        title=f"{kind.capitalize()} response for {as_text(sys.name)}",
         sysname=sys.name,
-        trace_labels=[f"From {_as_text(label)}" for label in input_labels],
+        trace_labels=[f"From {as_text(label)}" for label in input_labels],
         trace_types=[kind] * len(columns),
         plot_inputs=False,
         transpose=arguments["transpose"],
@@ -91,7 +92,7 @@ def forced_response(sys: Any, channels: Channels, arguments: dict[str, Any]) -> 
         issiso=sys.issiso(),
         output_labels=sys.output_labels,
         input_labels=sys.input_labels,
-        title=f"Forced response for {_as_text(sys.name)}",
+        title=f"Forced response for {as_text(sys.name)}",
         sysname=sys.name,
         trace_types=["forced"],
         transpose=arguments["transpose"],
@@ -115,11 +116,6 @@ def _superpose(respond: Any, channels: Channels, inputs: Array, step: float) -> 
 
 def _has_feedthrough(channel: Channel) -> bool:
     return len(channel.numerator) == len(channel.denominator) and bool(channel.numerator[0])
-
-
-def _as_text(name: str) -> str:
-    """Keep matplotlib from reading a name as a formula."""
-    return name.replace("$", r"\$")
 
 
 def _selection(chosen: Any, labels: list[str], kind: str) -> list[int]:

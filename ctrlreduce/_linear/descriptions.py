@@ -56,8 +56,7 @@ class Matrices:
         return Evaluation(D + C @ states + costates @ mismatch, EPS * terms, EPS * terms)
 
     def channel(self, output: int, input_: int) -> "Matrices":
-        outputs, inputs = map(np.eye, self.model.D.shape)
-        return replace(self, model=self.model.between(outputs[[output]], inputs[:, [input_]]))
+        return replace(self, model=self.model.channel(output, input_))
 
     def realizations(self) -> Iterator[Realization]:
         model, identity = self.model, np.eye(self.model.order)
@@ -117,16 +116,13 @@ class Fractions:
     def realizations(self) -> Iterator[Realization]:
         discrete, pairs = bool(self.centre), self.channels.items()
         # Copies of an integrator in several channels merge only if they are exactly alike.
-        if (
-            len(pairs) > 1
-            and not discrete
-            and any(_is_scattered(d) for _, d in self.channels.values())
-        ):
+        is_matrix = len(pairs) > 1 and not discrete
+        if is_scattered := is_matrix and any(_is_scattered(d) for _, (_, d) in pairs):
             yield self._with_exact_integrators()
         if not self.is_literal:
             yield joined({key: realize(*pair, discrete) for key, pair in pairs})
         yield joined({key: self._through_roots(*pair) for key, pair in pairs})
-        if not discrete:
+        if not (discrete or is_scattered):
             yield self._with_exact_integrators()
 
     def _with_exact_integrators(self) -> Realization:

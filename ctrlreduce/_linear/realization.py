@@ -119,6 +119,10 @@ class Realization:
         """Return ``left × model × right`` for constant matrices."""
         return self.with_ports(self.B @ right, left @ self.C, left @ self.D @ right)
 
+    def channel(self, output: int, input_: int) -> "Realization":
+        """Return the model from one input to one output."""
+        return self.with_ports(self.B[:, [input_]], self.C[[output]], self.D[[output]][:, [input_]])
+
     def with_feedthrough(self, D: Array) -> "Realization":
         return self.with_ports(self.B, self.C, D)
 

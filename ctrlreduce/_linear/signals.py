@@ -116,6 +116,13 @@ def impulse_samples(image: Realization, h: float, count: int) -> Array:
     return np.concatenate([model.D.reshape(1, -1), *later])[:count].reshape(count, *model.D.shape)
 
 
+def octaves(start: float, end: float, per_octave: int) -> Array:
+    """Return roughly logarithmic times with few distinct steps, each of which costs an expm."""
+    firsts = start * 2.0 ** np.arange(np.ceil(np.log2(end / start)))
+    times = np.outer(firsts, 1 + np.arange(per_octave) / per_octave).ravel()
+    return times[times <= end]
+
+
 def lifetimes(poles: Array) -> Array:
     """Return when each mode has died out; a multiple pole lives longer than a single one."""
     decay = -poles.real

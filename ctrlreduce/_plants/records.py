@@ -62,10 +62,7 @@ class RecordPlant(ResponsePlant):
 
     def of_input(self, trace: Trace, index: int, values: Array) -> "RecordPlant":
         """Return the SISO record of one input, which is to explain `values` of a trace."""
-        whole = self.interface
-        interface = replace(
-            whole, inputs=(whole.inputs[index],), outputs=(whole.outputs[trace.output],)
-        )
+        interface = self.interface.channel(trace.output, index)
         own = Trace(trace.times, values, {0: trace.inputs[index]}, 0, trace.before[[index]])
         return replace(self, interface=interface, traces=(own,))
 

@@ -129,7 +129,7 @@ def evening_weights(plant: Plant, of_steps: bool) -> tuple[Array, Array]:
     omega, h = data_frequencies(plant), plant.interface.half_step
     if isinstance(plant, RationalPlant):
         image = default_grid(plant)
-        values = plant.compact.response(1j * image)
+        values = plant.stable_response(1j * image)
         if of_steps:
             values = (values - plant.steady) * np.sqrt(trapezoid_weights(image) / image**2)[
                 :, None, None

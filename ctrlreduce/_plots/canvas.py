@@ -9,11 +9,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import ReductionError
-
-
-def as_text(text: str) -> str:
-    """Return a user's text so that matplotlib does not read it as mathtext."""
-    return text.replace("$", r"\$")
+from .._text import as_text
 
 
 class Canvas:

@@ -13,10 +13,11 @@ from .._errors import ReductionError, unknown_name
 from .._plants.intake import take_in
 from .._plants.plant import Plant, RationalPlant
 from .._plants.records import RecordPlant
+from .._text import as_text
 from .._typing import Array, is_integer
 from ..metrics._functions import in_time_base_of
 from . import loops, panels
-from .canvas import Canvas, as_text, label_axes
+from .canvas import Canvas, label_axes
 from .ranges import Ranges
 from .records import plot_record
 from .responses import Responses

@@ -7,13 +7,6 @@ from .._linear.realization import Realization
 from .._typing import Array
 
 
-def octaves(start: float, end: float, per_octave: int) -> Array:
-    """Return roughly logarithmic times with few distinct steps, each of which costs an expm."""
-    octaves = start * 2.0 ** np.arange(np.ceil(np.log2(end / start)))
-    times = (octaves[:, None] * (1 + np.arange(per_octave) / per_octave)).ravel()
-    return times[times <= end]
-
-
 def march(model: Realization, times: Array, discrete: bool = False) -> Array:
     """Return the impulse response at increasing times, or at sample numbers."""
     flows: dict[str, Array] = {}

@@ -9,11 +9,12 @@ import numpy as np
 from .._errors import ReductionError
 from .._linear.gains import magnitudes
 from .._linear.realization import Realization
+from .._linear.signals import octaves
 from .._linear.tustin import to_discrete, unwarp, warp
 from .._plants.grids import around_poles, default_grid, log_grid
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._typing import Array
-from .marching import march, octaves
+from .marching import march
 
 _TIMES, _FREQUENCIES = 1200, 600
 _VISIBLE = 1e-4  # a pole or zero where the gain is below this share of its peak is left out
@@ -175,7 +176,7 @@ def _limits(
     plant, h = systems[0], systems[0].interface.half_step
     rates = [grid[[0, -1]]]
     if isinstance(plant, RationalPlant):
-        peak = magnitudes(plant.compact.response(1j * grid)).max()
+        peak = magnitudes(plant.stable_response(1j * grid)).max()
         for system in (s for s in systems if isinstance(s, RationalPlant)):
             roots = _roots(system) if system is plant else system.compact.poles
             roots = abs(roots[roots != 0] if system is plant else roots[roots.imag > -roots.real])

@@ -9,9 +9,10 @@ from matplotlib.axes import Axes
 from .._errors import ReductionError
 from .._plants.intake import take_in
 from .._plants.records import RecordPlant, Trace
+from .._text import as_text
 from .._typing import Array
 from ..metrics._rms import remainders
-from .canvas import Canvas, as_text, label_axes
+from .canvas import Canvas, label_axes
 from .ranges import Ranges
 from .selection import Curve
 from .styles import Style, model_styles

@@ -44,14 +44,14 @@ class Responses:
     def realization(self, system: RationalPlant) -> Realization:
         """Return the chosen channel, without the delay, in the user's own s or z."""
         whole = to_discrete(system.compact + system.kept, self.half_step)
-        return self._channel(whole.with_feedthrough(system.feedthrough))
+        return whole.with_feedthrough(system.feedthrough).channel(*self.channel)
 
     @cached_property
     def time_axis(self) -> tuple[Array, bool]:
         """The times, and whether the plant is so stiff that their axis should be logarithmic."""
         delays, is_stiff = [self._delay(system) for system in self.rational], False
         if (times := self.ranges.times(2 * self.half_step)) is None:
-            stable = [self._channel(system.compact) for system in self.rational]
+            stable = [system.compact.channel(*self.channel) for system in self.rational]
             times, is_stiff = time_axis(self.rational[0], stable, delays)
         if self.half_step or (self.ranges.timepts is not None and len(self.ranges.timepts) > 2):
             return times, is_stiff
@@ -101,7 +101,11 @@ class Responses:
         else:
             is_own = isinstance(system, ct.StateSpace)
             own = Realization(system.A, system.B, system.C, system.D) if is_own else None
-            model = self.realization(self.rational[index]) if own is None else self._channel(own)
+            model = (
+                self.realization(self.rational[index])
+                if own is None
+                else own.channel(*self.channel)
+            )
             poles = np.linalg.eigvals(model.A)
             zeros = ct.ss(model.A, model.B, model.C, model.D).zeros() if model.order else poles
         reach = 1e4 * abs(poles).max(initial=float(self.half_step > 0))
@@ -115,7 +119,3 @@ class Responses:
 
     def _delay(self, system: RationalPlant) -> float:
         return float(np.broadcast_to(system.delays, system.interface.shape)[self.channel])
-
-    def _channel(self, model: Realization) -> Realization:
-        rows, columns = ([index] for index in self.channel)
-        return replace(model, B=model.B[:, columns], C=model.C[rows], D=model.D[rows][:, columns])

@@ -14,10 +14,10 @@ from scipy import fft
 from scipy.integrate import cumulative_trapezoid
 from scipy.signal import lfilter
 
-from .. import _tuning as tuning
 from .._plants.records import Trace
 from .._typing import Array
 from .record_summary import window
+from .starts import valleys
 
 _MOST_CELLS = 8192  # a finer grid tells shorter delays apart in a long record, and takes longer
 _LAGS, _PAIRS, _DAMPING = 14, 14, 0.4  # filters in the bank; more cost an FFT each
@@ -75,7 +75,7 @@ class Scan:
         variances = squares - sums**2 / cells + 1e-12 * squares[:, :1] + 1e-300
         first, last = (min(round(delay / self.step), cells - 1) for delay in (low, high))
         explained = (products[:, :cells] ** 2 / variances)[:, first : last + 1]
-        shifts = _peaks(explained.max(axis=0), tuning.STARTS_PER_SCAN)
+        shifts = valleys(-np.nan_to_num(explained.max(axis=0)))
         return [
             Guess(
                 bank[explained[:, k].argmax()], float(np.clip((first + k) * self.step, low, high))
@@ -90,12 +90,9 @@ class Scan:
         x -= x.mean()
         rest = self._output - x * (x @ self._output) / (x @ x or 1.0)
         spectrum = abs(fft.rfft(rest, 2 * cells))[2:]
-        omega = np.pi * (2 + np.sort(_peaks(spectrum, _RESONANCES))) / (cells * self.step)
+        omega = (
+            np.pi
+            * (2 + np.sort(valleys(-np.nan_to_num(spectrum), _RESONANCES)))
+            / (cells * self.step)
+        )
         return omega * (1j - _LIGHT_DAMPING)
-
-
-def _peaks(heights: Array, count: int) -> Array:
-    """Return the places of the highest local maxima, highest first."""
-    padded = np.concatenate([[-np.inf], np.nan_to_num(heights), [-np.inf]])
-    places = np.flatnonzero((padded[1:-1] > padded[:-2]) & (padded[1:-1] >= padded[2:]))
-    return places[np.argsort(-padded[1:-1][places], kind="stable")[:count]]

@@ -6,8 +6,9 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._plots.canvas import Canvas, as_text, label_axes
+from .._plots.canvas import Canvas, label_axes
 from .._plots.styles import model_styles
+from .._text import as_text
 from .._typing import Array
 from ._runs import Run
 

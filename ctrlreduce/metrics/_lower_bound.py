@@ -7,6 +7,7 @@ from .._bounds.low_order import SHARP_POLES
 from .._errors import ReductionError
 from .._plants.intake import take_in
 from .._plants.plant import RationalPlant
+from .._text import plain_spelling
 from .._typing import is_integer
 
 
@@ -48,11 +49,7 @@ def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
     """
     if not is_integer(order) or order < 0:
         raise ReductionError(f"order must be an integer of 0 or more, not {order!r}.")
-    name = (
-        objective.lower().replace(" ", "").replace("∞", "inf")
-        if isinstance(objective, str)
-        else None
-    )
+    name = plain_spelling(objective) if isinstance(objective, str) else None
     if name not in BOUNDED_OBJECTIVES:
         raise ReductionError(
             f"There is no lower bound for the objective {objective!r}. Use 'ise', 'h2' or 'hinf'."

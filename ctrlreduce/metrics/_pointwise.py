@@ -163,7 +163,7 @@ class PointwiseError:
     def _bounded_level(self, image: Array) -> Array:
         plant = self.plant
         if isinstance(plant, RationalPlant):
-            return plant.compact.response(1j * image)
+            return plant.stable_response(1j * image)
         return plant.respond(image) * ((1j * image) ** plant.origin_power)[:, None, None]
 
     def _resolved(self, grid: Array) -> Array:

@@ -79,8 +79,8 @@ def remainders(plant: RecordPlant, model: Plant) -> list[Array]:
 
 
 def _response(model: RationalPlant, trace: Trace, index: int) -> Array:
-    whole, row, held = model.stable + model.kept, [trace.output], trace.inputs[index]
-    channel = Realization(whole.A, whole.B[:, [index]], whole.C[row], whole.D[row][:, [index]])
+    whole, held = model.stable + model.kept, trace.inputs[index]
+    channel = whole.channel(trace.output, index)
     delay = float(np.broadcast_to(model.delays, whole.D.shape)[trace.output, index])
     if h := model.interface.half_step:
         return _sampled_response(channel, h, held, trace.times, delay)

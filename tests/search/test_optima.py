@@ -217,3 +217,11 @@ def test_an_order_that_leaves_nothing_to_choose_keeps_the_unstable_part(objectiv
     unstable = (s + 4) / (s**2 - s + 9)
     model = reduce(unstable + s / (s + 1) / (s + 5), 2, objective=objective, numdeg=2)
     assert_allclose(model(2j), unstable(2j))
+
+
+def test_an_h2_error_that_the_gain_makes_infinite_is_named():
+    plant = SHAMASH / (s - 1)
+    with pytest.raises(ValueError, match="taken up by the plant's unstable poles"):
+        fit(plant, 1, objective="h2")
+    assert fit(plant, 1, objective="h2", match_dc=False).value < np.inf
+    assert fit(plant, 2, objective="h2").value < np.inf

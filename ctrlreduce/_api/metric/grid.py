@@ -61,7 +61,7 @@ class GridMetric(Metric):
         omega, plant, power = self._omega, self._plant, self._objective.loss.power
         level = self.error.weighted_level(omega)
         if not self.error.is_weighted and isinstance(plant, RationalPlant):
-            level = plant.compact.response(1j * warp(omega, self._half_step))
+            level = plant.stable_response(1j * warp(omega, self._half_step))
         errors, sizes = (
             np.linalg.norm(m, power, axis=0) for m in (self.error.of(model, omega), level)
         )

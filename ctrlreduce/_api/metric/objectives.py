@@ -4,6 +4,8 @@ import math
 from functools import partial
 from typing import Any
 
+import numpy as np
+
 from ..._errors import ReductionError, unknown_name
 from ..._plants.model import Specification
 from ..._plants.plant import Plant, RationalPlant, gain_rank, name_kept_poles
@@ -11,6 +13,7 @@ from ..._search.costs.energy import SquaresAndEnergy
 from ..._search.costs.function import Loss
 from ..._search.costs.norms import Magnitudes, Peak, Squares
 from ..._search.objective import Objective
+from ..._text import plain_spelling
 from ...metrics._frequency import hinf_error
 from ...metrics._gap import gap
 from ...metrics._time import h2_error, impulse_energy, step_error
@@ -44,11 +47,7 @@ OBJECTIVES = {
 
 def objective_name(objective: Any) -> str:
     """Return the table's name for a user's spelling of an objective."""
-    name = (
-        objective.lower().replace(" ", "").replace("∞", "inf").replace("-", "").replace("ν", "nu")
-        if isinstance(objective, str)
-        else None
-    )
+    name = plain_spelling(objective) if isinstance(objective, str) else None
     if name not in OBJECTIVES:
         message = unknown_name("objective", objective, OBJECTIVES)
         raise ReductionError(f"{message} Or pass a function (G, R) -> float.")
@@ -74,6 +73,13 @@ def require_finite(name: str, plant: RationalPlant, spec: Specification[Plant]) 
             raise ReductionError(
                 f"Below order {needed} the DC gain takes another feedthrough than the plant's, "
                 "which makes the H2 error infinite. Raise the order, or pass match_dc=False."
+            )
+    if name == "h2" and spec.order == plant.kept.order and not plant.interface.half_step:
+        misses_gain = np.any(abs(plant.steady - plant.feedthrough) > plant.steady_noise)
+        if spec.match_dc and spec.keeps_delay and misses_gain and not plant.integrators:
+            raise ReductionError(
+                f"Order {spec.order} is taken up by the plant's unstable poles, so no model with "
+                "its DC gain has a finite H2 error. Raise the order, or pass match_dc=False."
             )
     if name == "ise+ire":
         if impulse_energy(plant) == math.inf:

@@ -36,7 +36,6 @@ class Squares(Loss):
         rule = tuning.SQUARES_DESCENT if cost.is_reported else tuning.START_DESCENT
         if isinstance(cost.residuals, SampledResiduals):
             rule = tuning.GRID_DESCENT
-        rule = rule if cost.residuals.is_linear else tuning.NONLINEAR_DESCENT
         return descend(cost, points, plain, *rule)
 
 
