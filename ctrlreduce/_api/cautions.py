@@ -41,7 +41,7 @@ def poor_fit(relative_error: float, plant: Plant, may_gain_feedthrough: bool) ->
     elif isinstance(plant, ResponsePlant):
         note += (
             " If that does not help, the plant may have dead time (pass delay=True), be unstable, "
-            "or have its phase recorded with the wrong sign."
+            "or have its phase recorded in degrees or with the wrong sign."
         )
     return [note]
 

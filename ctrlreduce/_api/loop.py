@@ -49,9 +49,9 @@ class Loop:
         self.margins = lru_cache(maxsize=4)(self._margins)
         if not is_stable_loop([self.partner, plant]):
             raise ReductionError(
-                "The original loop is not stable, so there is nothing to keep. Check the sign: "
-                "loop assumes negative feedback, whereas ct.hinfsyn and ct.h2syn give a controller "
-                "K for positive feedback, so pass -K."
+                "The original loop is not stable, so there is nothing to keep. Check its gain and "
+                "its sign: loop assumes negative feedback, whereas ct.hinfsyn and ct.h2syn give a "
+                "controller K for positive feedback, so pass -K."
             )
 
     @cached_property
@@ -76,9 +76,11 @@ class Loop:
             for side in (self.plant, model)
         )
         if after > _LOUDER * before:
+            # Without a feedthrough, the search imitates one with fast poles.
+            remedy = "Lower numdeg" if model.feedthrough.any() else f"Pass numdeg={model.order}"
             notes.append(
                 f"The peak of R/(1 + L), for a controller its noise gain, has risen from "
-                f"{before:.3g} to {after:.3g} where T does not show it. Lower numdeg, or use "
+                f"{before:.3g} to {after:.3g} where T does not show it. {remedy}, or use "
                 "method='balanced'."
             )
         return notes

@@ -65,10 +65,10 @@ class Loops:
         low, high = unwarp(self.error.default_band()[[0, -1]], self.error.half_step)
         return (low <= self.omega) & (self.omega <= high)
 
-    def steps(self, times: Array, count: int | None = None) -> list[Array]:
+    def steps(self, times: Array) -> list[Array]:
         """Return the step responses of T; that of an unstable loop is left out."""
         (output, input_), curves = self.channel, []
-        for system, S in zip(self.systems[:count], self.sensitivities, strict=False):
+        for system, S in zip(self.systems, self.sensitivities, strict=True):
             real = (output == input_) - S[:, output, input_].real
             curve = _step_from_real_part(real, self.omega, times, 2 * self.error.half_step)
             curves.append(curve if self.error.admits(system) else np.nan * curve)
@@ -78,9 +78,12 @@ class Loops:
 def step(ax: Axes, loops: Loops) -> list[Any]:
     band, dt = loops.omega[loops.band], 2 * loops.error.half_step
     trial = log_grid(0.1 / band[-1], 3 / band[0], 30)
-    (original,) = loops.steps(np.round(trial / dt) * dt if dt else trial, 1)
-    moving = abs(original - original[-1]) > _SETTLED * abs(original).max()
-    times = np.linspace(0, 1.3 * trial[np.flatnonzero(moving).max(initial=0)], _TIMES)
+    original, *others = (
+        trial[np.flatnonzero(abs(y - y[-1]) > _SETTLED * abs(y).max()).max(initial=0)]
+        for y in loops.steps(np.round(trial / dt) * dt if dt else trial)
+    )
+    # A reduced loop that rings for long must not squeeze the original out of sight.
+    times = np.linspace(0, 1.3 * np.clip(max(others), original, 5 * original), _TIMES)
     given = loops.ranges.times(dt)
     times = times if given is None else given
     times = np.unique(np.round(times / dt)) * dt if dt else times[times > 0]
