@@ -20,7 +20,7 @@ class ModalSum:
         self._model = model
         self._residues: Array | None = None
         if model.order in _ORDERS:
-            with suppress(np.linalg.LinAlgError):
+            with suppress(np.linalg.LinAlgError), np.errstate(all="ignore"):
                 model = model.in_schur_form()
                 self._poles, right = np.linalg.eig(model.A)
                 left = np.linalg.inv(right)

@@ -126,9 +126,8 @@ def _chase_peaks(
         after = np.searchsorted(omega, places).clip(1, len(omega) - 1)
         flanks = (2 * places + omega[[after - 1, after]]) / 3  # a peak moves with the poles
         omega = np.union1d(omega, np.append(places, flanks))
-        denser = replace(residuals, samples=resample(omega))
-        cost = replace(cost, residuals=denser, is_reported=False)
-        point = level_peaks(cost, cost.locate(point, fit.theta)[0])[0][None]
+        cost, point = _on_samples(cost, resample(omega), point, fit)
+        point = level_peaks(cost, point[0])[0][None]
     return best
 
 
@@ -143,15 +142,20 @@ def _refine_quadrature(
     flanks = around_poles(fit.denominators.poles()[0])
     omega = np.union1d(omega, flanks[(omega[0] < flanks) & (flanks < omega[-1])])
     samples = resample(np.union1d(omega, np.sqrt(omega[1:] * omega[:-1])))
-    coordinates = replace(cost.coordinates, damping_floor=samples.damping_floor)
+    return _polished(*_on_samples(cost, samples, point, fit))
+
+
+def _on_samples(cost: CostFunction, samples: Samples, point: Array, fit: LinearFit) -> Winner:
+    """Return the same model on other samples, whose gaps decide anew how sharp it may be."""
+    residuals: Any = cost.residuals
     finer = replace(
         cost,
-        coordinates=coordinates,
+        coordinates=replace(cost.coordinates, damping_floor=samples.damping_floor),
         residuals=replace(residuals, samples=samples),
         is_reported=False,
     )
     start = _with_dampings(point, fit.denominators)
-    return _polished(finer, start if cost.is_least_squares else finer.locate(start, fit.theta))
+    return finer, start if cost.is_least_squares else finer.locate(start, fit.theta)
 
 
 def _with_dampings(points: Array, held: Denominators) -> Array:

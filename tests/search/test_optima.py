@@ -6,6 +6,7 @@ import pytest
 from numpy.testing import assert_allclose
 from random_plants import stable_plant
 from reference import LOWEST_ISE, LOWEST_ISE_IRE, SEARCHES, lyapunov_ise, monic, s
+from scipy import signal
 
 from ctrlreduce import benchmarks, compare, fit, methods, metrics, reduce, sweep
 from ctrlreduce.optimize import MBDE, minimize
@@ -225,3 +226,29 @@ def test_an_h2_error_that_the_gain_makes_infinite_is_named():
         fit(plant, 1, objective="h2")
     assert fit(plant, 1, objective="h2", match_dc=False).value < np.inf
     assert fit(plant, 2, objective="h2").value < np.inf
+
+
+def cantilever(modes, damping):
+    """Return modes whose peaks fall off so fast that most lie below a percent of the first."""
+    rates = 15 * ((np.arange(modes) + 0.5) * np.pi) ** 2
+    return ct.parallel(*(ct.ss(5 / (s**2 + 2 * damping * w * s + w**2)) for w in rates))
+
+
+@pytest.mark.parametrize("order", [4, 8, 12])
+@pytest.mark.parametrize(("modes", "damping"), [(8, 0.002), (15, 0.01)])
+def test_weak_resonances_count_in_the_peak(modes, damping, order):
+    plant = cantilever(modes, damping)
+    model = reduce(plant, order, objective="hinf", numdeg=order)
+    peer = ct.balred(plant, order, "matchdc")
+    assert ct.norm(plant - model, "inf") <= 1.001 * ct.norm(plant - peer, "inf")
+
+
+def test_a_default_sum_has_several_points_on_a_weak_resonance():
+    plant = cantilever(8, 0.002)
+    model, peer = reduce(plant, 6, objective="l2"), ct.balred(plant, 6, "matchdc")
+    assert ct.norm(plant - model, "inf") <= 1.1 * ct.norm(plant - peer, "inf")
+
+
+def test_the_taps_of_a_filter_draw_no_warning_from_their_eigenvectors():
+    taps = ct.tf(signal.firwin(21, 0.4, pass_zero=False), [1] + [0] * 20, 1)
+    assert fit(taps, 10, objective="hinf").relative_error < 0.1

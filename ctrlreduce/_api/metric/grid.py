@@ -8,16 +8,21 @@ import numpy as np
 
 from ..._linear.gains import magnitudes
 from ..._linear.tustin import unwarp, warp
-from ..._plants.grids import log_grid, peaks_in_band, resolve
+from ..._plants.grids import around_poles, log_grid, peaks_in_band, resolve
 from ..._plants.model import Specification
 from ..._plants.plant import Plant, RationalPlant
 from ..._plants.responses import check_grid
-from ..._plants.sampling import Samples
+from ..._plants.sampling import Samples, response_at
 from ..._plants.weights import is_relative, weights_at
 from ..._search.objective import Objective
 from ..._typing import Array
 from ...metrics._pointwise import PointwiseError
 from .base import Metric, poles_of, require_enough
+
+# The resonances that a default grid resolves: that of a sum, and beyond one for each pole that of
+# a peak. More slow the search.
+_SUMMED_RESONANCES, _SPARE_RESONANCES = 12, 2
+_FLANKS = np.array([[1.5, -0.4], [0.4, -1.5]])  # a resolved one has points there, in half widths
 
 
 class GridMetric(Metric):
@@ -69,6 +74,8 @@ class GridMetric(Metric):
 
     def objective_for(self, spec: Specification[Plant]) -> Objective:
         omega, h = self._omega, self._half_step
+        if self._is_free:
+            omega = unwarp(self._with_resonances(warp(omega, h), spec.order + _SPARE_RESONANCES), h)
         weights = weights_at(self.error.weight, omega, self._plant)
         require_enough(omega, weights, spec)
         if not self.error.is_linear and self.error.data_omega is None and not self._is_free:
@@ -86,11 +93,35 @@ class GridMetric(Metric):
         if self._is_free and error.is_weighted and not is_relative(error.weight):
             return unwarp(self._axis, h)
         grid = error.default_band()
-        if self._objective.loss.power == math.inf:  # a peak can lie between, or far outside
-            below, above = log_grid(grid[0] / 30, grid[0], 2), log_grid(grid[-1], 1e4 * grid[-1], 4)
-            outside = [] if is_relative(error.weight) else [below[:-1], above[1:]]
-            grid = np.sort(np.concatenate([grid, np.sqrt(grid[1:] * grid[:-1]), *outside]))
+        if self._objective.loss.power < math.inf:
+            return unwarp(self._with_resonances(self._within_weight(grid), _SUMMED_RESONANCES), h)
+        # A peak can lie between, or far outside.
+        below, above = log_grid(grid[0] / 30, grid[0], 2), log_grid(grid[-1], 1e4 * grid[-1], 4)
+        outside = [] if is_relative(error.weight) else [below[:-1], above[1:]]
+        grid = np.sort(np.concatenate([grid, np.sqrt(grid[1:] * grid[:-1]), *outside]))
         return unwarp(self._within_weight(grid), h)
+
+    def _with_resonances(self, grid: Array, most: int) -> Array:
+        """Return the image's frequencies, with more at the strongest resonances that they pass.
+
+        The grid follows the plant's peak, but the error may be far smaller, and a model gets no
+        pole that is sharper than the grid.
+        """
+        plant, h = self._plant, self._half_step
+        poles = plant.compact.poles if isinstance(plant, RationalPlant) else np.zeros(0)
+        poles = poles[(poles.imag > np.maximum(-3 * poles.real, grid[0])) & (poles.imag < grid[-1])]
+        if not len(poles):
+            return grid
+        feet_and_top = unwarp(poles.imag + np.outer([2.5, -2.5, 0], poles.real), h)
+        below, above, top = (response_at(plant, omega) for omega in feet_and_top)
+        heights, centres = magnitudes(top - (below + above) / 2), feet_and_top[2]
+        if self.error.weigh is not None:
+            heights *= self._samples(centres, self.error.weights(centres)).strengths
+        poles = poles[np.argsort(-heights, kind="stable")[:most]]
+        starts, ends = np.searchsorted(grid, poles.imag + _FLANKS[..., None] * poles.real)
+        flanks = around_poles(poles[(starts == ends).any(axis=0)])
+        grid = np.union1d(grid, flanks[(grid[0] < flanks) & (flanks < grid[-1])])
+        return grid[np.diff(grid, prepend=0) > 1e-9 * grid]
 
     @property
     def _table(self) -> Array | None:
