@@ -23,7 +23,7 @@ def balanced(spec: Specification[RationalPlant]) -> Model:
         stable = shortened(balancing.balanced, order, spec)
         if stable.order == min(order, balancing.balanced.order) and is_stable(stable):
             break
-    return _model(stable, spec)
+    return mended_model(stable, spec)
 
 
 def shortened(full: Realization, order: int, spec: Specification[RationalPlant]) -> Realization:
@@ -37,6 +37,13 @@ def shortened(full: Realization, order: int, spec: Specification[RationalPlant])
 
 def is_stable(model: Realization) -> bool:
     return bool(np.all(model.poles.real < 0))
+
+
+def mended_model(stable: Realization, spec: Specification[RationalPlant]) -> Model:
+    """Return the model of a balancing under which the DC gain may be lost in rounding."""
+    if spec.match_dc:
+        stable = stable.with_feedthrough(stable.D + spec.plant.steady - stable.dcgain)
+    return _model(stable, spec)
 
 
 def _model(stable: Realization, spec: Specification[RationalPlant]) -> Model:

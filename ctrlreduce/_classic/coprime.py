@@ -13,7 +13,7 @@ from .._plants.model import Model, Specification, Weighting
 from .._plants.plant import RationalPlant
 from .._typing import Array
 from ..metrics._gap import ChordalError
-from .balanced import balanced, is_stable, shortened, with_plant_feedthrough
+from .balanced import balanced, is_stable, mended_model, shortened
 
 _KEPT_NOTE = (
     "Coprime factors would move the plant's integrators and unstable poles. These are kept, and "
@@ -40,7 +40,7 @@ def coprime(spec: Specification[RationalPlant]) -> Model:
     for order in range(min(spec.order, factors.order), -1, -1):
         if is_stable(stable := _quotient(shortened(factors, order, spec))):
             break
-    return Model(stable, plant.kept, 0) if spec.match_dc else with_plant_feedthrough(stable, plant)
+    return mended_model(stable, spec)
 
 
 def _normalised_factors(model: Realization) -> Realization:
