@@ -9,11 +9,12 @@ from .._linear.signals import impulse_samples
 from .._linear.tustin import unwarp, warp
 from .._plants.grids import around_poles, log_grid
 from .._plants.model import Specification
-from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._plants.plant import Plant, RationalPlant, ResponsePlant, name_kept_poles
 from .._plants.records import RecordPlant
 from .._plants.sampling import response_at
 from .._plants.weights import evened
 from .._typing import Array
+from .structure import lowest_order
 
 _POOR = 0.5  # a relative error above this draws a warning
 _MAIN_CHANNEL = 0.5  # as does one in a channel of this size, once the units are evened out to 1
@@ -44,6 +45,16 @@ def poor_fit(relative_error: float, plant: Plant, may_gain_feedthrough: bool) ->
             "or have its phase recorded in degrees or with the wrong sign."
         )
     return [note]
+
+
+def lost_poles(relative_error: float, plant: Plant) -> list[str]:
+    """Return a note if a search's model, which had the kept poles exactly, has lost them."""
+    if relative_error != np.inf or not plant.interface.half_step or not lowest_order(plant):
+        return []
+    return [
+        f"Rounding the model's numbers has moved the {name_kept_poles(plant)}, so its error does "
+        "not die out. Use a longer sample time, or pass delay=False and form='ss'."
+    ]
 
 
 def lost_channels(errors: Array, sizes: Array, plant: Plant, is_per_channel: bool) -> list[str]:

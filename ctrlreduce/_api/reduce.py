@@ -16,7 +16,7 @@ from .._plants.weights import is_relative
 from .._results.reduction import Reduction
 from .._typing import Array, Seed, is_real
 from ..optimize import Optimizer
-from .cautions import lost_channels, lost_decades, poor_fit
+from .cautions import lost_channels, lost_decades, lost_poles, poor_fit
 from .flow import Outcome, Reducer
 from .methods import resolve_method
 from .options import Options, check_order
@@ -234,6 +234,7 @@ def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Redu
             is_strict = outcome.report is not None and not outcome.reading.feedthrough.any()
             poor = poor_fit(error, reducer.plant, is_strict and reducer.objective != "h2")
             poor = poor if may_be_poor else []
+            poor += lost_poles(error, reducer.plant) if outcome.report else []
             if not poor and reducer.options.weight is None and reducer.request.loop is None:
                 poor = lost_decades(reducer.plant, outcome.reading, reducer.options.omega)
             if not poor and _has_channels(reducer, outcome) and reducer.request.loop is None:

@@ -24,6 +24,7 @@ TRUE_REASONS = {
     "half-rule": "half rule does not apply",
     "dominant-pole": "would split a complex pair",
     "pade": "singular",
+    "coprime": "Riccati equation",
     "routh-hurwitz": "zero pivot",
 }
 
@@ -47,7 +48,7 @@ def poles_and_gain(system):
     return np.roots(denominator), lambda: numerator[-1] / denominator[-1]
 
 
-def check(case, order, method, **options):
+def check(case, order, method, rtol=1e-6, **options):
     plant, before = case.system, copy.deepcopy(arrays(case.system))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReductionWarning)
@@ -69,11 +70,11 @@ def check(case, order, method, **options):
     if case.dcgain is not None and options.get("match_dc", True):
         is_coarse = is_discrete and isinstance(plant, ct.TransferFunction)
         wanted = poles_and_gain(plant)[1]() if is_coarse else case.dcgain
-        np.testing.assert_allclose(gain(), wanted, rtol=1e-6, atol=1e-6 * case.size)
+        np.testing.assert_allclose(gain(), wanted, rtol=rtol, atol=1e-6 * case.size)
     return result
 
 
-@pytest.mark.parametrize("seed", range(PLANTS))
+@pytest.mark.parametrize("seed", sorted({*range(PLANTS), 76, 751, 1242}))  # with huge gains
 def test_every_classic_and_a_search_keep_the_promise(seed):
     case, rng = any_plant(seed), np.random.default_rng(seed)
     order = int(rng.integers(max(1, len(case.kept)), min(case.order, len(case.kept) + 5)))
@@ -95,7 +96,7 @@ def test_every_classic_and_a_search_keep_the_promise(seed):
             assert np.isfinite(result.value) or is_offset, (method, case.label)
 
 
-@pytest.mark.parametrize("seed", range(PLANTS))
+@pytest.mark.parametrize("seed", sorted({*range(PLANTS), 1437}))  # with an infinite error
 def test_other_objectives_and_options_keep_the_promise(seed):
     case, rng = any_plant(100_000 + seed), np.random.default_rng(seed)
     kept, is_discrete = len(case.kept), case.system.isdtime(strict=True)
@@ -116,7 +117,13 @@ def test_other_objectives_and_options_keep_the_promise(seed):
             options["delay"] = True
     if objective in ("h2", "hinf", "l2", "l1") and rng.random() < 0.3:
         options["match_dc"] = False
-    result = check(case, order, SEARCHES[seed % 5], **options)
-    # A delayed model has coefficients, which hold a fast sampled velocity gain to a few digits.
-    is_coarse = "delay" in options and "integrator fast sampled" in case.label
-    assert np.isfinite(result.value) or is_coarse, (options, case.label)
+    # A delayed model has coefficients, which hold a fast sampled plant to a few digits or none.
+    is_coarse = "delay" in options and "fast sampled" in case.label
+    try:
+        result = check(case, order, SEARCHES[seed % 5], 1e-4 if is_coarse else 1e-6, **options)
+    except ReductionError as error:
+        if not (is_coarse and re.search("may be too coarse|the limit is", str(error))):
+            raise
+    else:
+        is_owned_up = any("does not die out" in note for note in result.notes)
+        assert np.isfinite(result.value) or is_owned_up, (options, case.label)
