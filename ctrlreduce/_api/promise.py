@@ -91,8 +91,8 @@ def _same_steady_state(plant: Plant, result: RationalPlant) -> bool:
 
 
 def _typical_gain(plant: RationalPlant) -> float:
-    peak = 2 * plant.balancing.hankel_values.max(initial=0.0) + abs(plant.stable.D).max()
-    return float(peak) or np.inf
+    stable = plant.compact
+    return float(abs(stable.response(1j * abs(stable.poles))).max(initial=0.0)) or np.inf
 
 
 def _integrating_part(plant: RationalPlant, rate: float) -> Array:
