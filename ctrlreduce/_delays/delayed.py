@@ -178,7 +178,7 @@ class DelayedTransferFunction(ExactTimeResponses):
         return _assemble(chosen, self.dt, self._asked_order, self._pade_order, **_names_of(part))
 
     def __str__(self, var: str | None = None) -> str:
-        return printing.as_text(self, self._channels, var)
+        return printing.as_plain(self, self._channels, var)
 
     def _repr_eval_(self) -> str:
         default = 0 if self.dt else max(map(default_pade_order, each(self._channels)))

@@ -5,10 +5,11 @@ from typing import Any
 
 import control as ct
 
+from .._text import as_text
 from .channels import Channel, Channels, whole_samples, without_delays
 
 
-def as_text(sys: Any, channels: Channels, var: str | None) -> str:
+def as_plain(sys: Any, channels: Channels, var: str | None) -> str:
     """Return python-control's heading, and each fraction with its delay beside the bar."""
     var = var or ("z" if sys.dt else "s")
     blocks = [ct.InputOutputSystem.__str__(sys)]
@@ -31,7 +32,7 @@ def as_html(sys: Any, channels: Channels, var: str | None) -> str:
     formula = r" \\[1ex] ".join(" & ".join(_latex(sys, c, var) for c in row) for row in channels)
     if not sys.issiso():
         formula = rf"\begin{{bmatrix}}{formula}\end{{bmatrix}}"
-    heading = html.escape(sys._repr_info_(), quote=False).replace("$", r"\$")
+    heading = as_text(html.escape(sys._repr_info_(), quote=False))
     return f"{heading}\n$${formula}$$"
 
 
