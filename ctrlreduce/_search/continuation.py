@@ -92,8 +92,10 @@ class Continuation:
         plant = self._problem.plant
         if not isinstance(plant, RationalPlant):
             return []
-        kinds = [classic_starts, *[hankel_starts] * (cost.loss.power == np.inf)]
-        return [kind(plant, cost.coordinates) for kind in kinds]
+        starts = [classic_starts(plant, cost.coordinates)]
+        if cost.loss.power == np.inf:
+            starts.append(hankel_starts(plant, cost.coordinates))
+        return starts
 
     @property
     def _lowest_order(self) -> int:

@@ -72,8 +72,6 @@ class FittingProblem:
         self._kept = plant.kept
         self.order = spec.order - self._kept.order
         self.is_exact = objective.has_closed_form and spec.keeps_delay
-        is_plain = objective.loss.is_least_squares and plant.interface.is_siso
-        self.is_cheap = self.is_exact and is_plain
         self._spectra: dict[int, Spectrum] = {}
         self._delay_range = low, high = spec.delay_range
         if (lag := total_lag(self.spec)) is not None:
@@ -95,6 +93,12 @@ class FittingProblem:
         loss = objective.loss if is_target else Squares()
         is_least_squares = loss.is_least_squares and (residuals.is_linear or not is_target)
         return CostFunction(coordinates, residuals, loss, self.budget, is_target, is_least_squares)
+
+    @property
+    def is_cheap(self) -> bool:
+        """Whether the cost is one channel's sum of squares, in closed form."""
+        is_plain = self.objective.loss.is_least_squares and self.plant.interface.is_siso
+        return self.is_exact and is_plain
 
     def is_scanned(self, order: int) -> bool:
         """Tell whether one scan can cover all models of this order."""

@@ -35,7 +35,7 @@ class RecordProblem(FittingProblem):
         plant = spec.plant
         assert isinstance(plant, RecordPlant)
         super().__init__(replace(spec, order=spec.order - plant.integrators), objective, budget)
-        self.is_exact = self.is_cheap = False
+        self.is_exact = False
         (self._trace,) = plant.traces
         self._horizon = self._trace.horizon(self._trace.held)
         low, high = spec.delay_range

@@ -90,9 +90,6 @@ class Scan:
         x -= x.mean()
         rest = self._output - x * (x @ self._output) / (x @ x or 1.0)
         spectrum = abs(fft.rfft(rest, 2 * cells))[2:]
-        omega = (
-            np.pi
-            * (2 + np.sort(valleys(-np.nan_to_num(spectrum), _RESONANCES)))
-            / (cells * self.step)
-        )
+        peaks = np.sort(valleys(-np.nan_to_num(spectrum), _RESONANCES))
+        omega = np.pi * (2 + peaks) / (cells * self.step)
         return omega * (1j - _LIGHT_DAMPING)

@@ -53,7 +53,8 @@ class _Memory:
         plain = np.vecdot(step, -2 * old.gradient - np.vecdot(old.hessian, step[:, None]))
         curved = plain - np.vecdot(step, bent)
         is_as_promised = gain / np.where(self.is_curved, curved, plain) > 0.5
-        self.is_curved, (worse,) = abs(gain - curved) < abs(gain - plain), (~(gain > 0)).nonzero()
+        self.is_curved = abs(gain - curved) < abs(gain - plain)
+        (worse,) = (~(gain > 0)).nonzero()
         (failed, went_well, gained_little), before = tuning.DAMPING_FACTORS, self.damping
         self.damping = before * np.where(is_as_promised, went_well, gained_little)
         if len(worse):  # a damping far below the curvature would only repeat the step
@@ -91,7 +92,7 @@ def descend(
     local = _linearise(cost, points.copy(), terms, power, upper)
     noise, lowest = 1e-15 * cost.residuals.size, np.inf
     active, damping = np.arange(len(points)), np.full(len(points), tuning.FIRST_DAMPING)
-    memory = _Memory(damping, np.zeros_like(local.hessian), active < 0)
+    memory = _Memory(damping, np.zeros_like(local.hessian), np.zeros(len(points), dtype=bool))
     for iteration in range(iterations):
         values, (step, promise, bend) = local.values, _newton_step(local, memory, lower, upper)
         # A start is done when it can gain little, or far too little to catch up with the best.

@@ -50,10 +50,8 @@ class Denominators:
 
     def log_slopes(self, omega: Array) -> Array:
         """Return the derivatives of log d(j omega) by `logarithms`."""
-        slopes, paired = (
-            np.empty((len(self.a), self.order, len(omega)), complex),
-            2 * self.a.shape[1],
-        )
+        slopes = np.empty((len(self.a), self.order, len(omega)), complex)
+        paired = 2 * self.a.shape[1]
         s, b, p = 1j * omega, self.b[..., None], self.p[..., None]
         damping = self.a[..., None] * s
         inverses = 1 / (damping + (b - omega * omega))

@@ -39,11 +39,8 @@ class Diagonal:
 
     def all_pass(self, denominators: Denominators) -> Array:
         """Return what the whole chain multiplies each state by, as (candidates, states)."""
-        poles, a, b = (
-            self.poles[:, 0] + 0j,
-            denominators.a.T[..., None],
-            denominators.b.T[..., None],
-        )
+        poles = self.poles[:, 0] + 0j
+        a, b = denominators.a.T[..., None], denominators.b.T[..., None]
         even, odd = poles * poles + b, a * poles
         factors = ((even + odd) / (even - odd)).prod(axis=0)
         if denominators.p.size:
@@ -143,7 +140,7 @@ class ExactResiduals(Residuals):
     def least(self, denominators: Denominators, delays: Array, stride: int) -> Array:
         """Go without θ where the final state tells how far the feedthrough is from zero."""
         space, operator = self.space, self.spectrum.operator
-        if not (isinstance(operator, Diagonal) and denominators.order and self._is_brief):
+        if not (isinstance(operator, Diagonal) and denominators.order and self._needs_no_theta):
             return super().least(denominators, delays, stride)
         residuals = real_products(operator.all_pass(denominators), self._readout)
         if space.relative_degree:
@@ -152,9 +149,10 @@ class ExactResiduals(Residuals):
         return residuals
 
     @cached_property
-    def _is_brief(self) -> bool:
-        space = self.space
-        return isinstance(space, StepSpace) and space.relative_degree <= (not space.half_step)
+    def _needs_no_theta(self) -> bool:
+        """True of the ISE with a free feedthrough, or with none in continuous time."""
+        highest = 0 if self.space.half_step else 1
+        return isinstance(self.space, StepSpace) and self.space.relative_degree <= highest
 
     @cached_property
     def _jump(self) -> float:
