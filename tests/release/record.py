@@ -8,8 +8,17 @@ from pathlib import Path
 
 import control as ct
 import numpy as np
+from scipy import sparse
 
 import ctrlreduce as cr
+
+TIMES = np.arange(100.0)
+RECORD = cr.recording(TIMES, 20 + 6 * (1 - np.exp(-(TIMES - 2.5).clip(0) / 15)), 3, name="oven")
+SPRINGS = sparse.diags_array([1.0, -2.0, 1.0], offsets=[-1, 0, 1], shape=(250, 250))
+ROD = cr.descriptor(250**2 * SPRINGS, 250**2 * np.eye(250, 1), np.full(250, 1 / 250), name="rod")
+PAIR = ct.ss(
+    -np.diag([1, 2, 3, 5]), [[1, 0], [0, 1], [1, 1], [1, -1]], np.tri(2, 4, 2), 0, name="P"
+)
 
 
 def public_members():
@@ -53,6 +62,17 @@ def stored_objects():
         "sweep": cr.sweep(G),
         "problem": problem,
         "study": cr.benchmarks.study(["de", "ara"], [problem], runs=2),
+        "delayed_matrix": cr.with_delay(ct.tf(PAIR), [[1, 3], [0, 2]]),
+        "recording": RECORD,
+        "descriptor": ROD,
+        "certificate": cr.certify(G, 2),
+        "margins": cr.metrics.margins(delayed),
+        "fit_record": cr.fit(RECORD, 1, delay=True),
+        "fit_descriptor": cr.fit(ROD, 3, "balanced"),
+        "fit_matrix": cr.fit(PAIR, 3),
+        "fit_loop": cr.fit(G, 2, loop=ct.tf(0.1, [1, 0], name="K")),
+        "comparison_record": cr.compare(RECORD, 1, ["mbde", "two-point"], delay=True),
+        "sweep_loop": cr.sweep(G, [2, 3], loop=ct.tf(0.1, [1, 0], name="K")),
     }
 
 

@@ -16,8 +16,8 @@ HERE = Path(__file__).parent
 G = cr.benchmarks.plant("aguirre")
 
 
-def load(name):
-    return pickle.loads((HERE / "1aeac2c" / f"{name}.pickle").read_bytes())
+def load(name, release="1aeac2c"):
+    return pickle.loads((HERE / release / f"{name}.pickle").read_bytes())
 
 
 @pytest.mark.parametrize(
@@ -42,7 +42,9 @@ def test_released_signatures_still_bind(path):
             assert default in (None, repr(now.default)), (name, parameter)
 
 
-@pytest.mark.parametrize("path", sorted(HERE.glob("*/*.pickle")), ids=lambda path: path.stem)
+@pytest.mark.parametrize(
+    "path", sorted(HERE.glob("*/*.pickle")), ids=lambda path: f"{path.parent.name}-{path.stem}"
+)
 def test_released_pickles_open_print_and_plot(path):
     stored = pickle.loads(path.read_bytes())
     assert str(pickle.loads(pickle.dumps(stored))) == str(stored)
@@ -73,3 +75,29 @@ def test_released_results_are_whole():
     assert (
         cr.benchmarks.study(["de"], [load("problem")], runs=1).to_records()[0]["success_rate"] == 1
     )
+
+
+def test_released_sources_are_whole():
+    record, rod = load("recording", "3d0490a"), load("descriptor", "3d0490a")
+    process = cr.reduce(record, 1, delay=True).process_parameters()
+    assert (process.gain, *process.time_constants, process.dead_time) == pytest.approx((2, 15, 2.5))
+    assert cr.reduce(rod, 3, "balanced").dcgain() == pytest.approx(0.5)
+    assert load("delayed_matrix", "3d0490a").delay.tolist() == [[1, 3], [0, 2]]
+
+
+def test_released_proofs_and_margins_are_whole():
+    certificate, margins = load("certificate", "3d0490a"), load("margins", "3d0490a")
+    assert certificate.proved
+    assert certificate.value == pytest.approx(cr.metrics.ise(G, certificate.model))
+    now = cr.metrics.margins(load("delayed"))
+    assert (margins.gain, margins.phase) == pytest.approx((now.gain, now.phase))
+
+
+def test_released_results_of_records_loops_and_matrices_are_whole():
+    fitted, looped, matrix = (
+        load(f"fit_{kind}", "3d0490a") for kind in ("record", "loop", "matrix")
+    )
+    assert (fitted.explained, fitted.resting_level) == pytest.approx((1, 20))
+    assert looped.margins.phase == pytest.approx(ct.margin(looped.loop * looped.model)[1])
+    assert matrix.value == pytest.approx(cr.metrics.ise(matrix.plant, matrix.model))
+    assert matrix.channel_errors.shape == (2, 2)
