@@ -60,7 +60,6 @@ PENALTY = 1e4  # on an unstable loop's error; ranks it behind poorer stable ones
 PHASE_STEP = 2.4  # radians between samples; trusts loops nearer to instability, at times wrongly
 LOOP_MARGIN, FELT_GAIN = 300, 0.01  # poles that far beyond that gain; they fake huge derivatives
 SLOWING_PRICE, SLOWING_STEP = 1.008, 3  # tamer poles for more error, in fewer and coarser steps
-FINALISTS = 8  # candidates checked exactly, at a few milliseconds each, before rivals are called in
 
 # MIMO plants.
 SOFTNESS = 1e-3, 1e-7  # of the penalty, in the search and at its end: wider basins, and more bias

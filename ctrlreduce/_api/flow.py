@@ -156,9 +156,11 @@ class Reducer:
         spec, notes = make_spec(self._working_plant, order, options, self.method, self._classic)
         is_matrix = not (self.plant.interface.is_siso or self._classic)
         if is_matrix and isinstance(self.plant, RecordPlant):
-            system, reading, account = reduce_record_channels(
-                spec, self.metric.objective_for(spec), self._settings, self._delivery
-            )
+            with watching(options.callback, options.progress) as callback:
+                settings = replace(self._settings, callback=callback)
+                system, reading, account = reduce_record_channels(
+                    spec, self.metric.objective_for(spec), settings, self._delivery
+                )
             outcome = Outcome(system, reading, order, tuple(notes), account.source, account)
             return self._with_record(outcome, spec)
         report = None
@@ -172,7 +174,13 @@ class Reducer:
             model, source = found.noting(*notes), report.source
         system, reading, stored = self._delivery.checked(self._restored(model), spec)
         known_faults = self.plant.notes if isinstance(self.plant, RationalPlant) else ()
-        all_notes = (*known_faults, *model.notes, *stored, *doubts(spec, reading, options.delay))
+        all_notes = (
+            *known_faults,
+            *model.notes,
+            *stored,
+            *doubts(replace(spec, plant=self.plant), reading, options.delay),
+        )
+        all_notes += tuple(self.metric.doubts(reading, spec) if report else ())
         all_notes += tuple(self.request.projection_doubts(reading, self.metric))
         if (loop := self.request.loop) is not None:
             all_notes += tuple(loop.doubts(reading))
@@ -260,28 +268,30 @@ class Reducer:
             )
         objective = self.metric.objective_for(spec)
 
-        def admits(model: Model) -> bool:
+        def true_value(model: Model) -> float:
             with suppress(ReductionError, np.linalg.LinAlgError):
-                system = self._delivery.unchecked(model, spec)
-                return self.metric.admits(take_in(system, like=self.plant))
-            return False
-
-        def score(model: Model) -> float:
-            with suppress(np.linalg.LinAlgError):
-                if self.request.loop is None or admits(model):
-                    return self.request.user_value(
-                        self._delivery.unchecked(self._restored(model), spec)
-                    )
+                return self.metric.value(self._delivery.checked(self._restored(model), spec)[1])
             return np.inf
 
+        def user_value(model: Model) -> float:
+            with suppress(np.linalg.LinAlgError):
+                system = self._delivery.unchecked(self._restored(model), spec)
+                if self.request.loop is None or self._keeps_loop(system):
+                    return self.request.user_value(system)
+            return np.inf
+
+        objective = replace(objective, score=true_value)
         if callable(self.options.objective):
-            objective = replace(objective, loss=Custom(score))
+            objective = replace(objective, loss=Custom(user_value), score=user_value)
         if not self.metric.error.is_linear:
-            objective = replace(
-                objective, admits=admits, rivals=partial(self._classic_models, spec)
-            )
+            objective = replace(objective, rivals=partial(self._classic_models, spec))
         with watching(self.options.callback, self.options.progress) as callback:
             return search(spec, objective, replace(self._settings, callback=callback), self._known)
+
+    def _keeps_loop(self, system: Any) -> bool:
+        with suppress(ReductionError):
+            return self.metric.admits(take_in(system, like=self.plant))
+        return False
 
     def _classic_models(self, spec: Specification[Plant]) -> list[Model]:
         """Return what each classic makes of the plant, with and without a feedthrough."""

@@ -15,6 +15,7 @@ from ..metrics._frequency import hinf_error
 from ..optimize import Optimizer
 from .flow import Outcome, Reducer
 from .loop import margins_of_failure
+from .metric.grid_doubts import UNSTABLE
 from .options import Options, check_order
 from .per_channel import ChannelReducer, reducer_for
 from .progress import counted
@@ -139,7 +140,7 @@ def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
     if isinstance(reducer, ChannelReducer):
         return reducer.with_each(lambda channel: lowest_order_within(channel, tol))
     errors: dict[int, float] = {}
-    failure = None
+    failure, hints = None, {}
     orders = reducer.orders()
     for order in orders:
         bound = reducer.lower_bound(order, sharpen=False)
@@ -151,6 +152,7 @@ def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
             failure = failure or error
             continue
         errors[order] = reducer.relative_error(outcome, reducer.value(outcome))
+        hints[order] = [note for note in outcome.notes if note.startswith(UNSTABLE)]
         if failure and outcome.source == "plant" and len(errors) == 1 and not reducer.request.loop:
             raise failure  # no lower order could even be tried
         if errors[order] <= tol:
@@ -163,6 +165,7 @@ def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
     raise ReductionError(
         f"No order up to {max(errors)} meets tol={tol:g}: the lowest relative error is "
         f"{errors[best]:.3g}, at order {best}. Raise tol above that."
+        + "".join(f" {hint}" for hint in hints[best])
     )
 
 

@@ -14,6 +14,7 @@ from .assembly import assembled
 from .delivery import model_name
 from .flow import Outcome, Reducer
 from .methods import resolve_method
+from .notes import merged
 from .options import Options
 from .progress import counted
 from .request import Request
@@ -63,15 +64,15 @@ class ChannelReducer(Reducer):
 
     def with_each(self, reduce: Callable[[Reducer], Outcome]) -> Outcome:
         """Return the matrix of what `reduce` makes of each channel."""
-        interface, outcomes, notes = self.plant.interface, {}, []
+        interface, outcomes, notes = self.plant.interface, {}, {}
         for at in counted(self._reducers, "channel", self.options.progress):
-            where = f"From {interface.inputs[at[1]]} to {interface.outputs[at[0]]}"
+            where = f"from {interface.inputs[at[1]]} to {interface.outputs[at[0]]}"
             try:
                 outcomes[at] = outcome = reduce(self._reducers[at])
             except ReductionError as error:
-                raise ReductionError(f"{where}: {error}") from None
+                raise ReductionError(f"F{where[1:]}: {error}") from None
             if outcome.source != "plant":  # in a matrix, a channel that is simple enough is normal
-                notes += [f"{where}: {note}" for note in outcome.notes]
+                notes[where] = outcome.notes
         order = max(outcome.order for outcome in outcomes.values())
         name = self.options.name or model_name(interface, self.method, order)
         system = assembled({at: o.system for at, o in outcomes.items()}, interface, name)
@@ -83,4 +84,4 @@ class ChannelReducer(Reducer):
         )
         evaluations = sum(o.report.evaluations for o in outcomes.values() if o.report)
         report = Report(evaluations, [], -np.inf, source) if evaluations else None
-        return Outcome(system, reading, order, tuple(notes), source, report)
+        return Outcome(system, reading, order, tuple(merged(notes)), source, report)

@@ -18,6 +18,7 @@ from .._results.comparison import ComparisonRow
 from .._typing import Array
 from ..metrics._rms import record_error, remainders
 from ..metrics._standard_errors import standard_errors
+from .notes import merged
 from .record_faults import early_drift, outliers
 
 # The share of the gain that may be extrapolated, or be its standard error. A lower one warns of
@@ -59,12 +60,17 @@ class RecordReport:
 
     def doubts(self) -> list[str]:
         """Return notes on faults in the record, and on each gain that it does not fix."""
-        notes: list[str] = []
+        interface, notes = self._plant.interface, {}
         for trace, rest in zip(self._plant.traces, self._remainders, strict=True):
-            label = self._plant.interface.outputs[trace.output]
-            faults = outliers(trace, rest, label) or early_drift(trace, label)
-            notes += faults or (self._loose_gains(trace) if self._plant.gain is None else [])
-        return notes
+            label = interface.outputs[trace.output]
+            if faults := outliers(trace, rest, label) or early_drift(trace, label):
+                notes[f"in {label}"] = faults
+            elif self._plant.gain is None:
+                for index, note in self._loose_gains(trace).items():
+                    notes[f"from {interface.inputs[index]} to {label}"] = [note]
+        return (
+            [note for own in notes.values() for note in own] if interface.is_siso else merged(notes)
+        )
 
     @cached_property
     def _errors(self) -> dict[tuple[int, int], ProcessParameters]:
@@ -77,8 +83,8 @@ class RecordReport:
             errors |= {(trace.output, j): own for j, own in zip(trace.inputs, found, strict=True)}
         return errors
 
-    def _loose_gains(self, trace: Trace) -> list[str]:
-        interface, notes = self._plant.interface, []
+    def _loose_gains(self, trace: Trace) -> dict[int, str]:
+        notes = {}
         moves = {
             index: _step_sizes(self._channels[trace.output][index], trace.horizon(held))
             for index, held in trace.inputs.items()
@@ -92,17 +98,15 @@ class RecordReport:
             allowed = _LOOSE_GAIN * largest / trace.inputs[index].span
             if size <= allowed or not np.ptp(trace.values):
                 continue
-            gain = "the gain"
-            if not interface.is_siso:
-                gain += f" from {interface.inputs[index]!r} to {interface.outputs[trace.output]!r}"
             if unsettled > allowed:
-                notes.append(
-                    f"The record is too short to fix {gain}: at its end the model's step response "
-                    f"is still {unsettled / size:.0%} from settled. {remedy}"
+                notes[index] = (
+                    "The record is too short to fix the gain: at its end the model's step response "
+                    f"is still {unsettled / size:.0%} from settled. {remedy} A fit to a record "
+                    "cannot follow an unstable process."
                 )
             elif self._is_optimum and (error := self._errors[trace.output, index].gain) > allowed:
-                notes.append(
-                    f"The record is too short or too noisy to fix {gain}, whose standard error is "
+                notes[index] = (
+                    "The record is too short or too noisy to fix the gain, whose standard error is "
                     f"{error:.3g}. {remedy}"
                 )
         return notes

@@ -8,19 +8,24 @@ import control as ct
 import numpy as np
 
 from .._errors import ReductionError
+from .._plants.grids import default_grid
 from .._plants.intake import take_in, with_dead_time_split_off
 from .._plants.plant import Plant, RationalPlant, ResponsePlant, data_frequencies
 from .._plants.projected import Demand, ProjectedPlant
 from .._plants.projection_error import projection_doubts
 from .._plants.records import RecordPlant
 from .._plants.responses import with_stated_gain, without_stated_delays
+from .._plants.sampling import response_at
 from .._plants.weights import is_pair, is_system
+from .._typing import Array
 from .loop import Loop
 from .metric import make_metric
 from .metric.base import Metric
 from .metric.channels import ChannelMetric
 from .metric.objectives import objective_name
 from .options import Options
+
+_ROUNDING = 1e-13  # of a response, as the transformations of a reading leave it
 
 
 class Request:
@@ -66,17 +71,15 @@ class Request:
                     f"column for each input: {shape}."
                 )
         requests = {}
-        for at in np.ndindex(shape):
+        for at in map(tuple, np.argwhere(_live_channels(self.plant)).tolist()):
             own = {
                 name: np.broadcast_to(given, shape)[at].item() for name, given in entries.items()
             }
             single = replace(options, per_channel=False, progress=False, name=None, **own)
             if isinstance(self.sys, ct.LTI):
-                request = Request(self.sys[at], single)
+                requests[at] = Request(self.sys[at], single)
             else:
-                request = Request(self.sys, single, plant=self.plant.channel(*at))
-            if not _is_zero(request.plant):
-                requests[at] = request
+                requests[at] = Request(self.sys, single, plant=self.plant.channel(*at))
         if not requests:
             raise ReductionError("Every channel of the plant is zero. Check how it was built.")
         return requests
@@ -151,8 +154,14 @@ class Request:
         return "l2" if is_measured or isinstance(self.plant, ResponsePlant) else "ise"
 
 
-def _is_zero(plant: Plant) -> bool:
-    if isinstance(plant, RationalPlant):
-        return not plant.order and not plant.steady.any()
-    values = plant.respond(np.geomspace(1e-6, 1e6, 13)) if plant.values is None else plant.values
-    return not values.any()
+def _live_channels(plant: Plant) -> Array:
+    """Mark the channels whose response is more than the rounding of their neighbours'."""
+    if (omega := data_frequencies(plant)) is not None:
+        values = response_at(plant, omega)
+    elif isinstance(plant, RationalPlant):
+        values = plant.respond(default_grid(plant))
+    else:
+        values = plant.respond(1.0137 * np.geomspace(1e-6, 1e6, 13))
+    peaks = np.nan_to_num(abs(values)).max(axis=0)
+    neighbours = np.minimum(peaks.max(axis=0), peaks.max(axis=1, keepdims=True))
+    return peaks > _ROUNDING * neighbours

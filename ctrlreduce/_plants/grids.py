@@ -5,6 +5,7 @@ Every frequency here derives from the plant's own, so a change of time unit only
 
 import math
 from collections.abc import Callable
+from contextlib import suppress
 
 import numpy as np
 
@@ -18,7 +19,10 @@ Response = Callable[[Array], Array]
 
 _EDGE = 0.01  # the band ends where the response changes by less than this share of its peak
 _PER_DECADE = 12
-_MOST_POINTS = 1500
+_MOST_POINTS, _MOST_RESONANCES = 1500, 100
+_FUNCTION_SCAN = np.logspace(-12, 12, 24 * 8 + 1) * 1.0137  # off the round numbers, where poles lie
+_DEEPEST = 1e-10  # of the peak gain; below it, rounding would be much of a relative error
+_SETTLED = 5e-3  # the gain's slope is this near its limit at 14 times a real pole or zero
 
 
 def default_grid(plant: Plant) -> Array:
@@ -31,6 +35,54 @@ def default_grid(plant: Plant) -> Array:
     if isinstance(plant, ResponsePlant):
         return resolve(lambda omega: magnitudes(_levelled(plant, omega)), grid, 0.03)[0]
     grid, _ = resolve(lambda omega: magnitudes(plant.stable_response(1j * omega)), grid, 0.03)
+    return _off_undamped_poles(plant, grid)
+
+
+def relative_grid(plant: Plant) -> Array:
+    """Return a grid for a relative error: over every pole and zero, and a decade beyond.
+
+    A small gain counts as much as a large one here, so the band cannot follow the peak. It ends
+    where the slope of the gain has settled, or where the gain is lost in rounding.
+    """
+    poles = plant.compact.poles if isinstance(plant, RationalPlant) else np.zeros(0)
+    rates = np.append(abs(poles), plant.kept_rates if isinstance(plant, RationalPlant) else [])
+    usual, scan = default_grid(plant), _FUNCTION_SCAN
+    if len(rates):
+        scan = 1.0137 * log_grid(_DEEPEST * rates.min(), rates.max() / _DEEPEST, 8)
+
+    def gain(omega: Array) -> Array:
+        with np.errstate(all="ignore"):
+            return magnitudes(np.nan_to_num(plant.respond(omega), posinf=0.0, neginf=0.0))
+
+    floor, gains = _DEEPEST * gain(usual).max(), gain(scan)
+    seen = np.flatnonzero(gains > floor)
+    if len(seen) < 3:
+        return usual
+    scan, gains = scan[seen[0] : seen[-1] + 1], gains[seen[0] : seen[-1] + 1].clip(floor)
+    slopes = np.diff(np.log(gains)) / np.diff(np.log(scan))
+    risen, falling = (np.flatnonzero(abs(slopes - end) > _SETTLED) for end in slopes[[0, -1]])
+    corners = np.concatenate([scan[risen[:1]], scan[falling[-1:] + 1], rates / 10, rates * 10])
+    if not isinstance(plant, RationalPlant):  # a function's gain may ripple for ever
+        corners = corners[(_FUNCTION_SCAN[8] < corners) & (corners < _FUNCTION_SCAN[-9])]
+    low, high = corners.min(initial=usual[0]), corners.max(initial=usual[-1])
+    grid = log_grid(max(low, scan[0]), min(high, scan[-1]), _PER_DECADE)
+    light = resonant_frequencies(plant)[:_MOST_RESONANCES]
+    grid = np.union1d(grid, light[(grid[0] < light) & (light < grid[-1])])
+    # A zero on the axis would draw the points toward it for ever, so the halving is limited.
+    grid = resolve(lambda omega: gain(omega).clip(floor), grid, 0.03, floor=0.0, halvings=5)[0]
+    return _off_undamped_poles(plant, grid)
+
+
+def resonant_frequencies(plant: Plant) -> Array:
+    """Return the frequencies of the plant's sharp peaks, the highest first."""
+    if isinstance(plant, RationalPlant):
+        return _rational_band(plant, most=None)[2]
+    with suppress(ReductionError):  # a function need not have a band
+        return _function_band(plant)[2]
+    return np.zeros(0)
+
+
+def _off_undamped_poles(plant: Plant, grid: Array) -> Array:
     undamped = abs(1j * grid[:, None] - plant.kept.poles) < 1e-3 * grid[:, None]
     return grid[~undamped.any(axis=1)]
 
@@ -75,7 +127,9 @@ def peaks_in_band(
     return find_peaks(size, np.union1d(scan, (scan[1:] + scan[:-1]) / 2), most, zooms)
 
 
-def _rational_band(plant: RationalPlant) -> tuple[float, float, Array]:
+def _rational_band(
+    plant: RationalPlant, most: int | None = _MOST_RESONANCES
+) -> tuple[float, float, Array]:
     stable = plant.compact
     kept_rates = plant.kept_rates
     delays = np.ravel(plant.delays)
@@ -93,7 +147,7 @@ def _rational_band(plant: RationalPlant) -> tuple[float, float, Array]:
             high = max(high, scan[np.flatnonzero(fall > 0.999 * _EDGE * fall.max())[-1]])
             heights = fall[np.searchsorted(scan, peaks)]
             low, high = _with_flanks(low, high, peaks[heights > _EDGE * fall.max()])
-            peaks = peaks[np.argsort(-heights, kind="stable")[:100]]
+            peaks = peaks[np.argsort(-heights, kind="stable")[:most]]
     if not high:  # only integrators and a gain: there is no time scale to follow
         return 0.01, 100.0, peaks
     return low, max(high, 100 * low), peaks
@@ -106,7 +160,7 @@ def _levelled(plant: ResponsePlant, omega: Array) -> Array:
 
 
 def _function_band(plant: ResponsePlant) -> tuple[float, float, Array]:
-    scan = np.logspace(-12, 12, 24 * 8 + 1) * 1.0137  # off the round numbers, where poles may lie
+    scan = _FUNCTION_SCAN
     values = _levelled(plant, scan)
     finite = np.flatnonzero(np.isfinite(values).all(axis=(1, 2)))
     if len(finite) and finite[-1] + 1 < len(scan):
@@ -157,16 +211,24 @@ def _crossing(holds: Response, scan: Array) -> float:
 
 
 def resolve(
-    size: Response, grid: Array, tolerance: float, most: int = _MOST_POINTS
+    size: Response,
+    grid: Array,
+    tolerance: float,
+    most: int = _MOST_POINTS,
+    floor: float = 0.1,
+    halvings: int = 30,
 ) -> tuple[Array, Array]:
-    """Halve the intervals in whose middle the magnitude is not about the mean of its ends."""
+    """Halve the intervals in whose middle the magnitude is not about the mean of its ends.
+
+    The `tolerance` is relative to the magnitude there, plus the share `floor` of its peak.
+    """
     values = require_finite(size(grid), grid)
     open_intervals = np.arange(len(grid) - 1)
-    for _ in range(30):
+    for _ in range(halvings):
         middles = np.sqrt(grid[open_intervals] * grid[open_intervals + 1])
         found = require_finite(size(middles), middles)
         expected = np.sqrt(values[open_intervals] * values[open_intervals + 1])
-        excess = abs(found - expected) - tolerance * (expected + 0.1 * values.max())
+        excess = abs(found - expected) - tolerance * (expected + floor * values.max())
         worst = np.argsort(-excess, kind="stable")[: max(0, most - len(grid))]
         chosen = np.sort(worst[excess[worst] > 0])
         if not len(chosen):

@@ -31,6 +31,13 @@ class Samples:
             return self.weights
         return self.weights * magnitudes(self.left) * magnitudes(self.right)
 
+    @property
+    def transposed(self) -> "Samples":
+        """The samples of the transposed error; a coupling keeps its form under transposition."""
+        values, coupling, left, right = self.values.mT, self.coupling, self.right, self.left
+        coupling, left, right = (m if m is None else m.mT for m in (coupling, left, right))
+        return Samples(self.omega, values, self.weights, coupling, left, right)
+
     def thinned(self, most: int) -> "Samples":
         """Return at most about `most` samples, spread over both the index and its logarithm."""
         if len(self.omega) <= most:

@@ -12,7 +12,7 @@ from .._linear.gains import magnitudes
 from .._linear.quadrature import trapezoid_weights
 from .._linear.tustin import unwarp
 from .._typing import Array, is_real
-from .grids import default_grid
+from .grids import default_grid, relative_grid
 from .intake import take_in
 from .plant import Plant, RationalPlant, data_frequencies
 from .sampling import response_at
@@ -124,19 +124,28 @@ def side_weights(pair: tuple[Any, Any], plant: Plant) -> list[Array | Plant]:
     return sides
 
 
-def evening_weights(plant: Plant, of_steps: bool) -> tuple[Array, Array]:
-    """Return diagonal weights under which all outputs, and all inputs, respond about equally."""
-    omega, h = data_frequencies(plant), plant.interface.half_step
-    if isinstance(plant, RationalPlant):
-        image = default_grid(plant)
-        values = plant.stable_response(1j * image)
-        if of_steps:
-            values = (values - plant.steady) * np.sqrt(trapezoid_weights(image) / image**2)[
-                :, None, None
-            ]
-    else:
-        values = response_at(plant, unwarp(default_grid(plant), h) if omega is None else omega)
-    return evened((abs(values) ** 2).sum(axis=0))
+def evening_weights(plant: Plant, domain: str, omega: Array | None) -> tuple[Array, Array]:
+    """Return diagonal weights under which all outputs, and all inputs, respond about equally.
+
+    The response is the one that the objective of this `domain` measures, on the user's grid if any.
+    """
+    h = plant.interface.half_step
+
+    def energies(image: Array) -> Array:
+        return (abs(response_at(plant, unwarp(image, h))) ** 2).sum(axis=0)
+
+    if (omega := data_frequencies(plant) if omega is None else omega) is not None:
+        return evened((abs(response_at(plant, omega)) ** 2).sum(axis=0))
+    image = default_grid(plant)
+    if domain == "frequency" or not isinstance(plant, RationalPlant):
+        # The band must not depend on the units either, so they are evened out roughly first.
+        return evened(energies(relative_grid(plant.between(*evened(energies(image))))))
+    values = plant.stable_response(1j * image)
+    is_present = (abs(values) ** 2).sum(axis=0) > _NO_GAIN**2 * energies(image)
+    if domain == "step":
+        steps = trapezoid_weights(image) / image**2
+        values = (values - plant.steady) * np.sqrt(steps)[:, None, None]
+    return evened((abs(values) ** 2).sum(axis=0) * is_present)
 
 
 def evened(energies: Array) -> tuple[Array, Array]:

@@ -7,7 +7,6 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from .. import _tuning as tuning
 from .._errors import ReductionError
 from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant
@@ -17,7 +16,8 @@ from .costs.budget import Budget
 from .costs.function import CostFunction
 from .exploration import Settings
 from .factored import Factoring, needs_factoring
-from .finishing import finish, in_full
+from .finalists import Finalists
+from .finishing import in_full
 from .multivariable import MatrixProblem, Transposing, is_wide
 from .objective import Objective
 from .problem import FittingProblem
@@ -48,7 +48,7 @@ def search(
 ) -> tuple[Model, Report]:
     """Return the best model found for the specification."""
     is_siso = spec.plant.interface.is_siso
-    if is_wide(spec, objective):
+    if is_wide(spec):
         flipped = Transposing(spec, objective)
         tall, report = search(flipped.spec, flipped.objective, settings, known)
         return flipped.restore(tall), report
@@ -72,15 +72,14 @@ def search(
             raise ReductionError(
                 "No candidate had a finite cost. Check the objective and the range of the delay."
             )
-        model = _admitted(problem, cost, points, settings.polish)
-        if model is None and settings.warm_start and objective.rivals is not None:
+        finalists = Finalists(problem, settings.polish)
+        finalists.offer(cost, points)
+        if not finalists.is_feasible and settings.warm_start and objective.rivals is not None:
             starts, is_warm = rival_starts(problem.plant, cost, objective.rivals()), True
             if settings.polish:
-                polished, costs = cost.loss.polish(cost, starts)
-                starts = np.vstack([polished[costs.argsort()[: tuning.FINALISTS // 2]], starts])
-            model = _admitted(problem, cost, starts, settings.polish) if len(starts) else None
-        if model is None:  # the check of the promise says what is wrong with it
-            (model,) = cost.models(cost.solve(points[:1]))
+                starts = np.vstack([cost.loss.polish(cost, starts)[0], starts])
+            finalists.offer(cost, starts[cost(starts).argsort()] if len(starts) else starts)
+        model = finalists.winner
     source = "warm start" if is_warm else "search"
     before = unpolished if settings.polish else -np.inf
     share = _relative_error(problem, cost) if is_siso and problem.plant is spec.plant else np.inf
@@ -97,16 +96,3 @@ def _relative_error(problem: FittingProblem, cost: CostFunction) -> float:
     if is_plain and cost.loss.power == np.inf and samples and (samples.weights == 1).all():
         return error / (abs(samples.values).max() or np.nan)
     return np.inf
-
-
-def _admitted(
-    problem: FittingProblem, cost: CostFunction, points: Array, polish: bool
-) -> Model | None:
-    """Return the finished winner, or the first of the ranked points that the objective admits."""
-    finalists = [finish(problem, cost, points[:1])] if polish else []
-    finalists += [(cost, point[None]) for point in points[: tuning.FINALISTS]]
-    for own_cost, point in finalists:
-        (model,) = own_cost.models(own_cost.solve(point))
-        if problem.objective.admits is None or problem.objective.admits(model):
-            return model
-    return None

@@ -17,7 +17,6 @@ from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant, ResponsePlant, name_kept_poles
 from .._plants.sampling import Samples
 from .._typing import Array
-from .costs.custom import Custom
 from .objective import Objective
 from .problem import total_lag, with_free_offset
 
@@ -68,17 +67,8 @@ class Factoring:
             levelled = replace(levelled, coupling=samples.coupling * abs(scale) / scale)
         stable = ResponsePlant(plant.interface, None, gain=gain, delay=plant.delay)
         self.spec = replace(spec, plant=stable, order=spec.order - count)
-        if isinstance(loss := objective.loss, Custom):
-            score = loss.function
-            loss = Custom(lambda model: score(self.restore(model)))
-        admits = objective.admits
         self.objective = replace(
-            objective,
-            loss=loss,
-            samples=levelled,
-            resample=None,
-            admits=None if admits is None else lambda model: admits(self.restore(model)),
-            rivals=None,
+            objective.through(self.restore), samples=levelled, resample=None, rivals=None
         )
 
     def restore(self, model: Model) -> Model:

@@ -6,45 +6,38 @@ from functools import cached_property
 import numpy as np
 
 from .. import _tuning as tuning
-from .._linear.realization import Realization
 from .._plants.model import Model, Specification
 from .._plants.plant import Plant, RationalPlant, gain_rank
-from .._plants.sampling import Samples
 from .._typing import Array
-from .costs.custom import Custom
 from .costs.function import CostFunction
-from .models.directions import Pursuit, exact_products, sampled_products
+from .models.directions import Pursuit, exact_products, residue_directions, sampled_products
 from .models.matrix_space import MatrixSpace
-from .models.numerators import DirectSpace
 from .models.parameterization import Parameterization, Region
 from .models.tangential import TangentialParameterization
 from .objective import Objective
 from .problem import FittingProblem
-from .residuals.frequency import FrequencyResiduals
-from .residuals.linear_fit import Residuals, as_real
+from .residuals.linear_fit import Residuals
 from .residuals.matrix import MatrixFrequencyResiduals, MatrixLoopResiduals
 from .residuals.matrix_closed_form import MatrixExactResiduals
-from .vector_fitting import fitted_poles
+from .vector_fitting import fitted_poles, strongest_mixtures
 
 
 class MatrixProblem(FittingProblem):
     """Each pole also has an input direction, and the numerator is a matrix."""
 
     def fitted_starts(self, cost: CostFunction) -> Array:
-        """Where there are no classic starts, the strongest mixture of channels shows the poles."""
+        """Return vector fitting's poles for all channels, each with its residue's direction."""
         plant, samples, coordinates = self.plant, self.objective.samples, cost.coordinates
-        if isinstance(plant, RationalPlant) or samples is None or not coordinates.order:
+        if samples is None or not coordinates.order:
             return np.zeros((0, coordinates.dimensions))
         samples = samples.thinned(tuning.GUIDE_SAMPLES)
         values = samples.values - plant.kept.response(1j * samples.omega)
-        channels, weights = values.reshape(len(values), -1).T, samples.strengths
-        mixture = np.linalg.svd(as_real(channels * weights), full_matrices=False)[0][:, 0]
-        nothing, h = Realization.static(np.zeros((1, 1))), plant.interface.half_step
-        space = DirectSpace(nothing, 0.0, 0, False, h, plant.delay, 1.0)
-        guide = FrequencyResiduals(space, Samples(samples.omega, mixture @ channels, weights))
-        poles = fitted_poles(guide, coordinates.region, coordinates.order, np.array([plant.delay]))
+        targets = strongest_mixtures(values, samples.strengths)[None]
+        grid = samples.omega, samples.strengths
+        poles = fitted_poles(*grid, targets, coordinates.region, coordinates.order, True, np.inf)
         poles = np.minimum(-abs(poles.real), -coordinates.region.slowest) + 1j * poles.imag
-        return coordinates.encode(poles, plant.delay, self._pursuit.of_residues(poles))
+        directions = residue_directions(*grid, values, poles)
+        return coordinates.encode(poles, plant.delay, directions)
 
     def structure(self, order: int) -> tuple[int, int, int]:
         return order, self._kept.order, self._spec_at(order).pins_feedthrough
@@ -103,10 +96,10 @@ class MatrixProblem(FittingProblem):
         return Pursuit(exact_products(spectrum.response))
 
 
-def is_wide(spec: Specification[Plant], objective: Objective) -> bool:
+def is_wide(spec: Specification[Plant]) -> bool:
     """Tell whether the transposed plant, with its fewer inputs, is the smaller problem."""
     outputs, inputs = spec.plant.steady.shape
-    return inputs > outputs and (objective.samples is None or objective.samples.left is None)
+    return inputs > outputs
 
 
 class Transposing:
@@ -114,20 +107,13 @@ class Transposing:
 
     def __init__(self, spec: Specification[Plant], objective: Objective) -> None:
         self.spec = replace(spec, plant=spec.plant.transposed)
-        resample, loss = objective.resample, objective.loss
-        if isinstance(loss, Custom):
-            score = loss.function
-            loss = Custom(lambda model: score(self.restore(model)))
+        resample, rivals = objective.resample, objective.rivals
         self.objective = replace(
-            objective,
-            loss=loss,
-            samples=objective.samples and _transposed(objective.samples),
-            resample=None if resample is None else lambda omega: _transposed(resample(omega)),
+            objective.through(self.restore),
+            samples=objective.samples and objective.samples.transposed,
+            resample=resample and (lambda omega: resample(omega).transposed),
+            rivals=rivals and (lambda: [self.restore(rival) for rival in rivals()]),
         )
 
     def restore(self, model: Model) -> Model:
         return replace(model, stable=model.stable.transposed, kept=model.kept.transposed)
-
-
-def _transposed(samples: Samples) -> Samples:
-    return replace(samples, values=samples.values.transpose(0, 2, 1))

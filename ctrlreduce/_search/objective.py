@@ -1,12 +1,13 @@
 """What a search minimises; docs/equations.md has the notation."""
 
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Literal
 
 from .._plants.model import Model
 from .._plants.sampling import Samples
 from .._typing import Array
+from .costs.custom import Custom
 from .costs.function import Loss
 from .residuals.nonlinear import NonlinearResiduals
 
@@ -24,9 +25,17 @@ class Objective:
     nonlinear: type[NonlinearResiduals] | None = None  # turns the linear error into the true one
     pins_feedthrough: bool = False  # the error is infinite unless the model has the plant's
     is_rough: bool = False  # a first search may use a coarser quadrature in time
-    admits: Callable[[Model], bool] | None = None  # the last word on a candidate
-    rivals: Callable[[], list[Model]] | None = None  # starts for when no candidate is admitted
+    score: Callable[[Model], float] | None = None  # a finished model's true value; inf if unfit
+    rivals: Callable[[], list[Model]] | None = None  # starts for when no candidate is feasible
 
     @property
     def has_closed_form(self) -> bool:
         return self.samples is None and not self.time_weighted and self.loss.power == 2
+
+    def through(self, restore: Callable[[Model], Model]) -> "Objective":
+        """Return the objective for models of a changed plant, which `restore` changes back."""
+        score, loss = self.score, self.loss
+        if isinstance(loss, Custom):
+            function = loss.function
+            loss = Custom(lambda model: function(restore(model)))
+        return replace(self, loss=loss, score=score and (lambda model: score(restore(model))))

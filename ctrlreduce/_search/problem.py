@@ -194,7 +194,11 @@ class FittingProblem:
             return np.zeros((0, coordinates.dimensions))
         space = self._space(self._spec_at(coordinates.order), "step")
         guide = FrequencyResiduals(space, self._guiding_samples.thinned(tuning.GUIDE_SAMPLES))
-        poles = fitted_poles(guide, coordinates.region, coordinates.order, delays)
+        omega, weights = guide.samples.omega, guide.samples.weights
+        targets = guide.remainder(delays) + space.final_values(delays)[:, None] * weights
+        has_constant = space.half_step > 0 or space.relative_degree == 0
+        shape = coordinates.region, coordinates.order, has_constant
+        poles = fitted_poles(omega, weights, targets[:, None], *shape, guide.cancellation)
         points = coordinates.encode(poles, delays)
         return points[valleys(cost(points))] if len(points) > 1 else points
 

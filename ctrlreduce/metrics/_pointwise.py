@@ -14,10 +14,10 @@ import numpy as np
 from .._linear.gains import magnitudes
 from .._linear.realization import Realization
 from .._linear.tustin import unwarp
-from .._plants.grids import around_poles, default_grid, log_grid, resolve
+from .._plants.grids import around_poles, default_grid, log_grid, relative_grid, resolve
 from .._plants.plant import Plant, RationalPlant, data_frequencies
 from .._plants.sampling import response_at
-from .._plants.weights import weight_function, weight_poles, weights_at
+from .._plants.weights import is_relative, weight_function, weight_poles, weights_at
 from .._typing import Array
 from ._nyquist import is_stable_loop
 
@@ -58,7 +58,7 @@ class PointwiseError:
 
     def of(self, model: Plant, omega: Array) -> Array:
         """Return the error, of shape (points, outputs, inputs)."""
-        return self.weights(omega)[:, None, None] * self._unweighted(model, omega)
+        return self.weights(omega)[:, None, None] * self.unweighted(model, omega)
 
     def level(self, omega: Array) -> Array:
         """Return the response that the error is relative to, without the weight."""
@@ -97,7 +97,7 @@ class PointwiseError:
 
     def default_band(self) -> Array:
         """Return the image's frequencies for a sum or a relative weight."""
-        return default_grid(self.plant)
+        return (relative_grid if is_relative(self.weight) else default_grid)(self.plant)
 
     @cached_property
     def whole_axis(self) -> Array:
@@ -109,7 +109,7 @@ class PointwiseError:
         band = log_grid(low, high, _BAND_PER_DECADE)
         return self._resolved(np.union1d(tails[(tails < low / 1.1) | (tails > 1.1 * high)], band))
 
-    def _unweighted(self, model: Plant, omega: Array) -> Array:
+    def unweighted(self, model: Plant, omega: Array) -> Array:
         return response_at(self.plant, omega) - response_at(model, omega)
 
     def _level_at(self, image: Array) -> Array:
@@ -205,9 +205,9 @@ class TwoSidedError(PointwiseError):
             found.append(np.broadcast_to(values, (len(omega), size, size)))
         return found[0], found[1]
 
-    def _unweighted(self, model: Plant, omega: Array) -> Array:
+    def unweighted(self, model: Plant, omega: Array) -> Array:
         left, right = self.sensitivities(omega)
-        return left @ super()._unweighted(model, omega) @ right
+        return left @ super().unweighted(model, omega) @ right
 
 
 class LoopError(PointwiseError):
@@ -245,7 +245,7 @@ class LoopError(PointwiseError):
     def default_band(self) -> Array:
         return self._resolved(log_grid(*self._band(0.01), 12))
 
-    def _unweighted(self, model: Plant, omega: Array) -> Array:
+    def unweighted(self, model: Plant, omega: Array) -> Array:
         partner, plant, reduced = (response_at(s, omega) for s in (self.partner, self.plant, model))
         S, S_R = (_inverse_of_one_plus(partner @ side) for side in (plant, reduced))
         return S @ partner @ (plant - reduced) @ S_R

@@ -7,6 +7,7 @@ import numpy as np
 from ..._errors import ReductionError
 from ..._plants.plant import Plant, ResponsePlant
 from ..._plants.records import RecordPlant
+from ..._plants.responses import check_grid
 from ..._plants.weights import evening_weights, is_pair, is_relative, side_weights
 from ...metrics._gap import ChordalError
 from ...metrics._pointwise import LoopError, PointwiseError, TwoSidedError
@@ -28,7 +29,8 @@ def make_metric(name: str, plant: Plant, partner: Plant | None, omega: Any, weig
     if not plant.interface.is_siso and partner is None:
         if is_relative(weight):
             is_timed = OBJECTIVES[name].domain != "frequency"
-            left, right = evening_weights(plant, of_steps=OBJECTIVES[name].domain == "step")
+            grid = None if omega is None else check_grid(omega, plant.interface.half_step)
+            left, right = evening_weights(plant, OBJECTIVES[name].domain, grid)
             evened = PointwiseError(plant.between(left, right), None if is_timed else weight)
             return ScaledMetric(_on_error(name, evened, omega), left, right)
         if is_pair(weight, plant):

@@ -67,6 +67,10 @@ class Metric(ABC):
         """Return the user's frequencies whose errors make up the value, if it is made so."""
         return None
 
+    def doubts(self, model: Plant, spec: Specification[Plant]) -> list[str]:
+        """Return notes on what the value does not show."""
+        return []
+
     def relative(self, model: Plant, value: float) -> float:
         """Return the norm of a model's error, of the given value, over that of the plant."""
         reference = self._reference

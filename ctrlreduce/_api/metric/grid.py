@@ -18,6 +18,7 @@ from ..._search.objective import Objective
 from ..._typing import Array
 from ...metrics._pointwise import PointwiseError
 from .base import Metric, poles_of, require_enough
+from .grid_doubts import instability, missed_resonance
 
 # The resonances that a default grid resolves: that of a sum, and beyond one for each pole that of
 # a peak. More slow the search.
@@ -61,6 +62,10 @@ class GridMetric(Metric):
         scan = warp(self._omega, h)
         scan = scan if self.error.is_linear else resolve(size, scan, 0.05, 3 * len(scan))[0]
         return np.union1d(self._omega, unwarp(peaks_in_band(size, scan, poles_of(model))[0], h))
+
+    def doubts(self, model: Plant, spec: Specification[Plant]) -> list[str]:
+        notes = [] if self._given is None else missed_resonance(self.error, model, self._given)
+        return notes + instability(self.error, model, self._omega, spec)
 
     def by_channel(self, model: Plant) -> tuple[Array, Array]:
         omega, plant, power = self._omega, self._plant, self._objective.loss.power

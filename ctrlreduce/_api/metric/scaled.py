@@ -27,6 +27,9 @@ class ScaledMetric(Metric):
     def grid_for(self, model: Plant) -> Array | None:
         return self._inner.grid_for(model.between(*self._sides))
 
+    def doubts(self, model: Plant, spec: Specification[Plant]) -> list[str]:
+        return self._inner.doubts(model.between(*self._sides), spec)
+
     def relative(self, model: Plant, value: float) -> float:
         return self._inner.relative(model, value)
 

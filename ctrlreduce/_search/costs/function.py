@@ -14,6 +14,8 @@ from ..models.parameterization import Parameterization
 from ..residuals.linear_fit import LinearFit, Residuals
 from .budget import Budget
 
+_TRUSTED_CANCELLATION = 1e4  # with more, rounding the model's own numbers can change the ranking
+
 
 def plain(fit: LinearFit) -> Array:
     return fit.residuals
@@ -60,11 +62,18 @@ class CostFunction:
     is_reported: bool  # whether its costs are those of the objective and order asked for
     is_least_squares: bool  # the numerator is that of the linear fit; if not, the polish moves it
 
+    @property
+    def is_faithful(self) -> bool:
+        """Whether the costs rank the finished models as their true values do."""
+        residuals = self.residuals
+        is_exact = residuals.is_linear and residuals.space.stricter() is None
+        return is_exact and residuals.cancellation < _TRUSTED_CANCELLATION
+
     def solve(self, points: Array, adjusted: bool = True) -> LinearFit:
         """Return the numerators and residuals of the points; the caller counts them."""
         fit = self.residuals.solve(*self.coordinates.decode(points))
         if points.shape[1] > self.coordinates.dimensions:
-            fit = fit.offset(points[:, self.coordinates.dimensions :], self.residuals.size)
+            fit = fit.offset(points[:, self.coordinates.dimensions :] * self.residuals.size)
         return self.loss.adjusted(self, self.residuals.completed(fit)) if adjusted else fit
 
     def score(self, fit: LinearFit) -> Array:
@@ -112,7 +121,7 @@ class CostFunction:
         """Return the points with the offsets that give the coefficients θ in this cost function."""
         poles = points[:, : self.coordinates.dimensions]
         fit = self.solve(poles, adjusted=False)
-        return np.hstack([poles, (theta - fit.theta) * fit.reach / self.residuals.size])
+        return np.hstack([poles, fit.offsets_to(theta) / self.residuals.size])
 
     def bounds(self, size: int) -> tuple[Array, Array]:
         """Return the bounds of points of this size; offsets have none."""

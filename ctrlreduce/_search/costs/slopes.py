@@ -21,8 +21,9 @@ def slopes_at(
     cost: CostFunction, points: Array, terms: Callable[[LinearFit], Array], upper: Array
 ) -> Slopes:
     """Return the costs, the terms and their slopes; each slope counts as one evaluation."""
-    if type(cost.residuals) is FrequencyResiduals:  # where the terms are the residuals
-        return _in_closed_form(cost, cost.residuals, points, upper)
+    residuals = cost.residuals
+    if type(residuals) is FrequencyResiduals and residuals.is_well_conditioned:
+        return _in_closed_form(cost, residuals, points, upper)  # here the terms are the residuals
     count, size = points.shape
     probes, steps = differences(cost, points, upper)
     costs, values = cost.assess(probes, terms, size + 1)
@@ -34,7 +35,9 @@ def slopes_at(
 def differences(cost: CostFunction, points: Array, upper: Array) -> tuple[Array, Array]:
     """Return each point followed by its neighbours for finite differences, and the steps."""
     count, size = points.shape
-    steps = cost.coordinates.difference_steps(points)
+    # The best step grows like the root of the residuals' rounding.
+    longer = max(1.0, 0.1 * np.sqrt(cost.residuals.cancellation))
+    steps = longer * cost.coordinates.difference_steps(points)
     steps = np.where(points + steps > upper, -steps, steps)
     probes = points.repeat(size + 1, axis=0)
     probes.reshape(count, -1)[:, size :: size + 1] += steps

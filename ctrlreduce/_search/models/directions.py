@@ -18,13 +18,6 @@ class Pursuit:
 
     products: Products
 
-    def of_residues(self, poles: Array) -> Array:
-        """Return the strongest direction in each residue of a fit in which those have any rank."""
-        gram, overlaps = self.products(poles)
-        gram = gram * (1 + 1e-12 * np.eye(poles.shape[1]))
-        residues = np.linalg.solve(gram, overlaps.reshape(*poles.shape, -1))
-        return np.linalg.svd(np.nan_to_num(residues).reshape(overlaps.shape))[2][:, :, 0]
-
     def __call__(self, poles: Array, directions: Array) -> Array:
         """Fill in the directions that are NaN; each pole's conjugate follows it in its row."""
         is_free = np.isnan(directions.sum(axis=2))
@@ -60,6 +53,21 @@ class Pursuit:
             output = overlaps[:, k] @ b.conj()[..., None]
             overlaps -= output[:, None] * shared[:, k, :, None].conj()
         return directions[rows, np.argsort(ranks, axis=1)]
+
+
+def residue_fit(omega: Array, weights: Array, values: Array, poles: Array) -> tuple[Array, float]:
+    """Return residues of any rank for these poles, each over its modulus, and the error's norm."""
+    s, weights = 1j * np.append(omega, -omega), np.tile(weights, 2)[:, None]
+    target = weights * np.concatenate([values, values.conj()]).reshape(len(s), -1)
+    design = weights * np.column_stack([abs(poles) / (s[:, None] - poles), np.ones(len(s))])
+    solution = np.linalg.lstsq(np.nan_to_num(design), target, rcond=1e-15)[0]
+    error = float(np.linalg.norm(target - design @ solution) / np.sqrt(2))
+    return solution[:-1].reshape(len(poles), *values.shape[1:]), error
+
+
+def residue_directions(omega: Array, weights: Array, values: Array, poles: Array) -> Array:
+    """Return the leading input direction of each residue, for one row of poles."""
+    return np.linalg.svd(residue_fit(omega, weights, values, poles[0])[0])[2][None, :, 0]
 
 
 def sampled_products(omega: Array, gains: Array, target: Array) -> Products:

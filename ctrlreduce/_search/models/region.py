@@ -64,11 +64,11 @@ def region_for(
 def last_felt(samples: Samples) -> float:
     """Return the highest frequency at which the loop still has gain, for the ν-gap the plant."""
     assert samples.coupling is not None
-    gains = (
-        abs(samples.coupling * samples.weights * samples.values)
-        if samples.left is None
-        else magnitudes(samples.left @ samples.values)
-    )
+    if samples.left is None or samples.right is None:
+        gains = abs(samples.coupling * samples.values)
+    else:
+        gains = magnitudes(samples.left @ samples.values @ samples.right @ samples.coupling)
+    gains = gains * samples.weights
     return float(samples.omega[gains >= tuning.FELT_GAIN * gains.max()][-1])
 
 

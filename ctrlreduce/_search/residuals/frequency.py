@@ -12,6 +12,10 @@ from ..._typing import Array
 from ..models.denominators import Denominators
 from ..models.numerators import NumeratorSpace
 from .linear_fit import LinearFit, SampledResiduals, constrained_fit
+from .orthogonal import orthogonal_fit
+
+# Normal equations resolve errors down to about 1e-7 of the terms that cancel.
+_MILD_CANCELLATION = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,6 +32,11 @@ class FrequencyResiduals(SampledResiduals):
     @property
     def length(self) -> int:
         return len(self.samples.omega)
+
+    @property
+    def is_well_conditioned(self) -> bool:
+        """Whether normal equations, which are several times as fast as QR, are accurate enough."""
+        return self.cancellation < _MILD_CANCELLATION
 
     def remainder(self, delays: Array) -> Array:
         """Return the weighted response that is left for the basis at each delay."""
@@ -55,7 +64,13 @@ class FrequencyResiduals(SampledResiduals):
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit:
         design = self._design(denominators)
         rows, values = self.space.constraints(denominators, delays)
-        theta, residuals = constrained_fit(design, self.remainder(delays), rows, values)
+        target = self.remainder(delays)
+        if not self.is_well_conditioned:
+            constraints = rows, values
+            return orthogonal_fit(
+                denominators, delays, design, target, constraints, self.cancellation
+            )
+        theta, residuals = constrained_fit(design, target, rows, values)
         return LinearFit(denominators, delays, theta, residuals, rows, design)
 
     def _design(self, denominators: Denominators) -> Array:

@@ -2,10 +2,12 @@
 
 from abc import ABC, abstractmethod
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
 
+from ..._linear.gains import magnitudes
 from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.denominators import Denominators
@@ -40,9 +42,13 @@ class LinearFit:
         residuals[:, : effect.shape[1]] -= effect
         return replace(self, theta=self.theta + change, residuals=residuals)
 
-    def offset(self, offsets: Array, size: float) -> "LinearFit":
-        """Move θ by dimensionless offsets, each of which changes the residuals by about `size`."""
-        return self.moved(self.allowed(offsets * size / self.reach))
+    def offset(self, offsets: Array) -> "LinearFit":
+        """Move θ by offsets, each of which changes the residuals by about its own size."""
+        return self.moved(self.allowed(offsets / self.reach))
+
+    def offsets_to(self, theta: Array) -> Array:
+        """Return the offsets that lead to these coefficients."""
+        return (theta - self.theta) * self.reach
 
     @property
     def reach(self) -> Array | float:
@@ -67,6 +73,11 @@ class Residuals(ABC):
     def length(self) -> int:
         """About how many residuals a candidate has."""
 
+    @property
+    def cancellation(self) -> float:
+        """How much larger than `size` the terms of a residual are, and so its rounding."""
+        return 1.0
+
     @abstractmethod
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit: ...
 
@@ -88,6 +99,17 @@ class SampledResiduals(Residuals):
 
     space: Any
     samples: Samples
+
+    @cached_property
+    def cancellation(self) -> float:
+        """The terms have the size of the stable part's peak, also where the response is tiny."""
+        samples = self.samples
+        values = samples.values.reshape(len(samples.omega), *self.space.kept.D.shape)
+        gains = magnitudes(values - self.space.kept.response(1j * samples.omega))
+        # Below that peak they fall like the frequency, as the error does under the DC match.
+        slopes = np.fmin(samples.omega / (samples.omega[gains.argmax()] or np.nan), 1.0)
+        sizes = gains.max() * slopes * samples.strengths
+        return max(float(np.linalg.norm(sizes)) / (self.size or np.inf), 1.0)
 
     @abstractmethod
     def errors(self, fit: LinearFit) -> Array:

@@ -1,9 +1,16 @@
 """The errors of MIMO candidates, on a grid of frequencies.
 
-The equations are under "Several inputs and outputs" in docs/equations.md.
+A candidate is ``R(s) = unstable part + DC gain + s Θ Φ(s)``, where the rows of Φ are the
+orthonormal basis of its poles and their input directions. Its residuals are the entries of::
+
+    weight × left (G - R) right        at each frequency
+    penalty × (T - Θ N)                if the model must have the plant's feedthrough
+
+Both are linear in Θ. One QR factorisation serves all outputs (see `orthogonal`). A matrix `left`
+couples the outputs; normal equations in that orthonormal basis then square only its own condition
+number, and not the range of the weight.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field, replace
 from functools import cached_property, reduce
 from typing import Any
@@ -17,27 +24,16 @@ from ..._typing import Array
 from ..models.matrix_space import MatrixSpace
 from .linear_fit import LinearFit, SampledResiduals, as_real, solve_each
 from .nonlinear import winds
+from .orthogonal import OrthogonalFit, leading_first, orthonormalised, projected
+
+_UNSEEN = 1e-13  # a ridge for combinations of outputs that `left` hides at every frequency
 
 
 @dataclass(frozen=True, eq=False)
-class MatrixFit(LinearFit):
+class MatrixFit(OrthogonalFit):
     """Θ and the residuals, each flattened; the penalty's residuals come last."""
 
-    effect: Callable[[Array], Array] = field(kw_only=True)  # of a change of Θ on the residuals
-    sizes: Array = field(kw_only=True)  # of that effect, for each coefficient
     shape: tuple[int, ...] = field(kw_only=True, default=())  # (outputs, inputs, frequencies)
-
-    def allowed(self, change: Array) -> Array:
-        return change
-
-    def moved(self, change: Array) -> "MatrixFit":
-        return replace(
-            self, theta=self.theta + change, residuals=self.residuals - self.effect(change)
-        )
-
-    @property
-    def reach(self) -> Array:
-        return self.sizes
 
     @property
     def matrices(self) -> Array:
@@ -69,7 +65,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
 
     @cached_property
     def size(self) -> float:
-        values = np.moveaxis(self.samples.values, 0, -1) * self.samples.weights
+        values = np.moveaxis(self.samples.values, 0, -1) * self._weights
         return float(np.linalg.norm(self._seen(self._driven(values[None]))))
 
     @property
@@ -79,72 +75,90 @@ class MatrixFrequencyResiduals(SampledResiduals):
     def errors(self, fit: LinearFit) -> Array:
         design = self._design(fit.denominators)
         theta = fit.theta.reshape(len(design), len(self._target), -1)
-        (errors,) = self._seen(self._target - _combined(theta, design))
+        fitted = (theta @ _real_rows(design)).view(complex).reshape(self._target.shape)
+        (errors,) = self._seen((self._target - fitted)[None])
         return magnitudes(self._true(errors.transpose(2, 0, 1)))[None]
 
     def solve(self, chains: Any, delays: Array) -> LinearFit:
-        design, space, outputs = self._design(chains), self.space, len(self._target)
-        count, size = design.shape[:2]
-        N = np.zeros((count, size, 0))
-        if space.is_constrained:
-            N = space.far_end(chains.state_matrix, chains.input_matrix)
-            spare = np.eye(N.shape[2])[: space.spare_coefficients]
-            N = self._penalty * np.concatenate(
-                [N, np.broadcast_to(spare, (count, *spare.shape))], 1
+        design, (N, T) = _real_rows(self._design(chains)), self._penalised(chains)
+        (count, size, heavy), outputs = N.shape, len(T)
+        rotation = leading_first(N).mT
+        Q, R = orthonormalised(rotation @ design, self.cancellation, np.triu(rotation @ N))
+        shares, rest = projected(np.hstack([T, _real_rows(self._target[None])[0]]), Q)
+        directions, whitening = solve_each(R.mT, rotation), self._whitening(Q, heavy)
+
+        def flattened(rows: Array) -> Array:
+            errors = np.ascontiguousarray(rows[..., heavy:]).view(complex)
+            errors = self._seen(errors.reshape(count, *self._target.shape))
+            return np.hstack([errors.reshape(count, -1), rows[..., :heavy].reshape(count, -1)])
+
+        if whitening is not None:
+            gradient = self._seen_twice(rest, heavy) @ Q.mT
+            step = gradient.reshape(count, 1, -1) @ whitening.mT @ whitening
+            step = step.reshape(count, outputs, size)
+            shares, rest = shares + step, rest - step @ Q
+
+        def changes(offsets: Array) -> tuple[Array, Array]:
+            moves = offsets if whitening is None else offsets[:, None] @ whitening
+            moves = moves.reshape(count, outputs, size)
+            return (moves @ directions).reshape(count, -1), -flattened(moves @ Q)
+
+        def inverse(change: Array) -> Array:
+            moves = (change.reshape(count, outputs, size) @ rotation.mT @ R.mT).reshape(count, -1)
+            return (
+                moves if whitening is None else solve_each(whitening.mT, moves[..., None])[..., 0]
             )
-        T = self._penalty * space.target[:, : N.shape[2]]
-        gram, right = self._normal_equations(design, N, T)
-        sizes = np.sqrt(gram.diagonal(0, 1, 2) + 1e-300)[..., None]
-        scaled = gram / (sizes * sizes.transpose(0, 2, 1)) + 1e-14 * np.eye(gram.shape[1])
-        theta = (solve_each(scaled, right / sizes) / sizes).transpose(0, 2, 1).reshape(count, -1)
 
-        def effect(flat: Array) -> Array:
-            step = flat.reshape(count, outputs, size)
-            fitted = self._seen(_combined(step, design))
-            return np.hstack([fitted.reshape(count, -1), (step @ N).reshape(count, -1)])
-
-        (seen,) = self._seen(self._target[None])
-        residuals = np.append(seen, T) - effect(theta)
-        reach = np.tile(sizes[..., 0], right.shape[2])
+        theta, rows = (shares @ directions).reshape(count, -1), np.zeros((count, 0, outputs * size))
         return MatrixFit(
             chains,
             delays,
             theta,
-            residuals,
-            theta,
+            flattened(rest),
+            rows,
             None,
-            effect=effect,
-            sizes=reach,
-            shape=seen.shape,
+            changes=changes,
+            inverse=inverse,
+            shape=self._seen(self._target[None]).shape[1:],
         )
 
     def _true(self, errors: Array) -> Array:
         return errors
 
-    def _normal_equations(self, design: Array, N: Array, T: Array) -> tuple[Array, Array]:
-        """Return one system for all outputs if `left` couples them, else one with a column each."""
-        count, size, outputs = *design.shape[:2], len(self._target)
-        rows, own = (
-            as_real(design.reshape(count, size, self._target[0].size)),
-            N @ N.transpose(0, 2, 1),
-        )
-        if self.samples.left is None:
-            right = rows @ as_real(self._target.reshape(outputs, -1)).T
-            return rows @ rows.transpose(0, 2, 1) + own, right + N @ T.T
-        metric = (self.samples.left.conj().transpose(0, 2, 1) @ self.samples.left).transpose(
-            1, 2, 0
-        )
+    def _penalised(self, chains: Any) -> tuple[Array, Array]:
+        """Return N and T, times the penalty; without the constraint they have no columns."""
+        space, count = self.space, len(chains.a)
+        N = np.zeros((count, chains.order + space.spare_coefficients, 0))
+        if space.is_constrained:
+            N = space.far_end(chains.state_matrix, chains.input_matrix)
+            spare = np.eye(N.shape[2])[: space.spare_coefficients]
+            N = np.concatenate([N, np.broadcast_to(spare, (count, *spare.shape))], 1)
+        penalty = np.linalg.norm(self.samples.strengths) / np.sqrt(space.softness)
+        return penalty * N, penalty * space.target[:, : N.shape[2]]
+
+    def _whitening(self, Q: Array, heavy: int) -> Array | None:
+        """Return the inverse Cholesky factor of the normal equations that `left` couples."""
+        if self._left is None:
+            return None
+        (count, size, _), outputs = Q.shape, len(self._target)
+        rows, own = np.ascontiguousarray(Q[..., heavy:]), Q[..., :heavy] @ Q[..., :heavy].mT
+        basis = rows.view(complex).reshape(count, size, *self._target.shape[1:])
         gram = np.empty((count, outputs, size, outputs, size))
         for i, j in zip(*np.triu_indices(outputs), strict=True):
-            turned = as_real((design * metric[i, j]).reshape(count, size, -1))
-            gram[:, i, :, j] = rows @ turned.transpose(0, 2, 1) + own * (i == j)
-            gram[:, j, :, i] = gram[:, i, :, j].transpose(0, 2, 1)
-        target = np.einsum("ijn,jkn->ikn", metric, self._target).reshape(outputs, -1)
-        right = (rows @ as_real(target).T + N @ T.T).transpose(0, 2, 1)
-        return gram.reshape(count, outputs * size, -1), right.reshape(count, -1, 1)
+            gram[:, i, :, j] = rows @ _real_rows(basis * self._metric[i, j]).mT + own * (i == j)
+            gram[:, j, :, i] = gram[:, i, :, j].mT
+        gram = gram.reshape(count, outputs * size, outputs * size)
+        gram = np.where(np.isfinite(gram).all(axis=(1, 2), keepdims=True), gram, 0.0)
+        return np.linalg.inv(np.linalg.cholesky(gram + _UNSEEN * np.eye(outputs * size)))
+
+    def _seen_twice(self, rows: Array, heavy: int) -> Array:
+        """Multiply the errors in rows of residuals by ``leftᴴ left``."""
+        errors = np.ascontiguousarray(rows[..., heavy:]).view(complex)
+        errors = _mixed(self._metric, errors.reshape(len(rows), *self._target.shape))
+        return np.concatenate([rows[..., :heavy], _real_rows(errors)], axis=2)
 
     def _design(self, chains: Any) -> Array:
-        omega, weights = self.samples.omega, self.samples.weights
+        omega, weights = self.samples.omega, self._weights
         spare = self.space.spare_coefficients
         design = chains.basis(omega, 1j * omega * weights, spare)
         design[:, chains.order :] = np.eye(spare, design.shape[2])[..., None] * weights
@@ -158,23 +172,32 @@ class MatrixFrequencyResiduals(SampledResiduals):
         return reduce(np.add, (values[:, :, [i]] * row for i, row in enumerate(rows)))
 
     def _seen(self, values: Array) -> Array:
-        """Multiply such matrices by `left`."""
-        if self.samples.left is None:
-            return values
-        columns = self.samples.left.transpose(2, 1, 0)[:, :, None]
-        return reduce(np.add, (column * values[:, [i]] for i, column in enumerate(columns)))
+        """Multiply such matrices by `_left`."""
+        return values if self._left is None else _mixed(self._left, values)
+
+    @cached_property
+    def _weights(self) -> Array:
+        """The weights, times the gain of `left`."""
+        samples = self.samples
+        return samples.weights * (1.0 if samples.left is None else magnitudes(samples.left))
+
+    @cached_property
+    def _left(self) -> Array | None:
+        """`left` with unit gain, of shape (rows, outputs, frequencies)."""
+        if (left := self.samples.left) is None:
+            return None
+        return (left / (magnitudes(left)[:, None, None] + 1e-300)).transpose(1, 2, 0)
+
+    @cached_property
+    def _metric(self) -> Array:
+        assert self._left is not None
+        return np.einsum("kin,kjn->ijn", self._left.conj(), self._left)
 
     @cached_property
     def _target(self) -> Array:
         samples, space = self.samples, self.space
         rest = samples.values - space.kept.response(1j * samples.omega) - space.steady
-        return np.ascontiguousarray(
-            self._driven(np.moveaxis(rest, 0, -1)[None] * samples.weights)[0]
-        )
-
-    @cached_property
-    def _penalty(self) -> float:
-        return float(np.linalg.norm(self.samples.strengths) / np.sqrt(self.space.softness))
+        return np.ascontiguousarray(self._driven(np.moveaxis(rest, 0, -1)[None] * self._weights)[0])
 
 
 class MatrixLoopResiduals(MatrixFrequencyResiduals):
@@ -200,8 +223,13 @@ class MatrixLoopResiduals(MatrixFrequencyResiduals):
         return np.eye(errors.shape[-1]) - self.samples.coupling @ errors
 
 
-def _combined(theta: Array, design: Array) -> Array:
-    """Return Θ Φ, of shape (candidates, outputs, inputs, frequencies)."""
-    count, size, *rest = design.shape
-    rows = as_real(design.reshape(count, size, rest[0] * rest[1]))
-    return (theta @ rows).view(complex).reshape(count, -1, *rest)
+def _real_rows(matrices: Array) -> Array:
+    """Flatten (candidates, rows, inputs, frequencies) to real rows."""
+    count, rows, inputs, frequencies = matrices.shape
+    return as_real(matrices.reshape(count, rows, inputs * frequencies))
+
+
+def _mixed(factors: Array, values: Array) -> Array:
+    """Multiply (candidates, rows, inputs, frequencies) from the left, at each frequency."""
+    columns = factors.transpose(1, 0, 2)[:, :, None]
+    return reduce(np.add, (column * values[:, [i]] for i, column in enumerate(columns)))

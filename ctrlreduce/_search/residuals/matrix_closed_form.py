@@ -55,10 +55,10 @@ class MatrixExactResiduals(Residuals):
         (theta, rest), N = self._project(chains), self._far_end(chains)
         change, stretch = (0 * theta, theta[..., :0]) if N is None else self._mended(N, theta @ N)
 
-        def effect(flat: Array) -> Array:
-            step = flat.reshape(theta.shape)
-            pulled = stretch if N is None else step @ N / np.sqrt(self._slack)
-            return self._flattened([step, 0 * rest, pulled])
+        def changes(offsets: Array) -> tuple[Array, Array]:
+            step = offsets.reshape(theta.shape) / self.unit
+            penalty = stretch if N is None else step @ N / np.sqrt(self._slack)
+            return offsets / self.unit, -self._flattened([step, 0 * rest, penalty])
 
         flat, residuals = (theta + change).reshape(len(theta), -1), [-change, rest, stretch]
         return MatrixFit(
@@ -66,10 +66,10 @@ class MatrixExactResiduals(Residuals):
             delays,
             flat,
             self._flattened(residuals),
-            flat,
+            np.zeros((len(flat), 0, flat.shape[1])),
             None,
-            effect=effect,
-            sizes=np.array(self.unit),
+            changes=changes,
+            inverse=lambda step: self.unit * step,
         )
 
     @property
