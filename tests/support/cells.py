@@ -1,0 +1,143 @@
+"""The cross product of plants and options on which the laws are tested.
+
+A cell is one choice from each row of `OPTIONS`, and a seed for its plant.
+"""
+
+import itertools
+from collections import namedtuple
+
+import numpy as np
+
+OPTIONS = {
+    "source": ["ss", "tf", "data", "function", "descriptor", "record"],
+    "shape": [(1, 1), (2, 2), (1, 2), (3, 2)],
+    "coupling": ["coupled", "diagonal"],
+    "time": ["continuous", "discrete"],
+    "poles": ["stable", "integrating", "unstable"],
+    "decades": [1, 2, 3, 4],
+    "roll_off": ["gentle", "steep"],  # the gain falls by about 20 dB, or by up to 160 dB
+    "objective": [None, "ise", "h2", "hinf", "l2", "l1"],
+    "grid": ["default", "own"],
+    "weight": [None, "relative", "channels"],
+    "loop": [False, True],
+    "delay": [None, "fixed", "fitted"],
+    "feedthrough": [None, "plant", "free"],
+    "match_dc": [True, False],
+    "call": ["reduce", "tol", "sweep", "compare"],
+}
+
+
+class Cell(namedtuple("Cell", [*OPTIONS, "seed"])):
+    @property
+    def is_siso(self):
+        return self.shape == (1, 1)
+
+    @property
+    def has_matrices(self):
+        return self.source in ("ss", "tf", "descriptor")
+
+    @property
+    def is_per_channel(self):
+        """Shared states can keep the plant's delay, but cannot be given or fitted one."""
+        needs_delay = self.delay == "fitted" or (self.delay and not self.has_matrices)
+        return bool(needs_delay) and not self.is_siso and self.source != "record"
+
+    @property
+    def has_matrix_model(self):
+        return not (self.is_siso or self.is_per_channel or self.source == "record")
+
+    @property
+    def measure(self):
+        """The objective, with the default that the manual states."""
+        if self.objective or self.source == "record":
+            return self.objective or "rms"
+        is_pointwise = self.weight == "relative" and not self.has_matrix_model
+        return "l2" if self.delay == "fitted" or is_pointwise or not self.has_matrices else "ise"
+
+    def __str__(self):
+        shown = self._replace(shape="x".join(map(str, self.shape)))
+        words = [str(v) if isinstance(v, str) else f"{k}={v}" for k, v in shown._asdict().items()]
+        return "-".join(word for word in words if not word.endswith(("None", "loop=False")))
+
+
+def exists(cell):
+    """Tell whether a user can write this plant and this call down at all."""
+    is_coarse = cell.time == "discrete" and cell.decades > 2  # for polynomials in z
+    return not any(
+        [
+            cell.source == "function" and cell.time == "discrete",
+            cell.source in ("ss", "descriptor") and cell.delay == "fixed",
+            is_coarse and cell.source != "record" and (cell.source == "tf" or cell.delay),
+            cell.is_siso and (cell.coupling == "diagonal" or cell.weight == "channels"),
+            cell.feedthrough == "free" and cell.call in ("tol", "sweep"),
+            cell.feedthrough == "plant" and cell.call in ("tol", "sweep") and not cell.has_matrices,
+        ]
+    )
+
+
+def refusals(cell):
+    """Return what the error must say, for each of the manual's rules that the call breaks."""
+    measure, is_record = cell.measure, cell.source == "record"
+    is_timed, is_data = measure in ("ise", "h2"), cell.source == "data"
+    has_gain = cell.match_dc or cell.has_matrices or cell.source == "function"
+    is_pinned = cell.feedthrough == "plant" and cell.time == "continuous" and not cell.loop
+    is_pointwise = cell.weight == "relative" and not cell.has_matrix_model
+    rules = {
+        "fitted by the objective 'rms'": is_record and measure != "rms",
+        "has no frequencies": is_record and (cell.weight or cell.grid == "own"),
+        "cannot be part of a loop": is_record and cell.loop,
+        "match_dc=False ignores": not has_gain and cell.poles == "integrating",
+        "add per_channel=True": is_data and cell.has_matrix_model and cell.poles == "integrating",
+        "blind to the loop": cell.is_per_channel and cell.loop,
+        "do not move a fit per channel": cell.is_per_channel and cell.weight == "channels",
+        "has no meaning": cell.loop and cell.weight,
+        "original loop is not stable": cell.loop
+        and cell.poles == "unstable"
+        and not cell.has_matrices,
+        "needs a TransferFunction": is_timed and not (cell.has_matrices or cell.loop),
+        "belong to the frequency objectives": is_timed
+        and (cell.grid == "own" or (measure == "ise" and is_pointwise)),
+        "match_dc=False makes": measure == "ise"
+        and not cell.match_dc
+        and cell.has_matrices
+        and not (cell.loop and cell.poles == "integrating"),
+        "same feedthrough and delay": measure == "h2"
+        and is_pinned
+        and cell.delay == "fitted"
+        and not is_pointwise,
+    }
+    return [message for message, applies in rules.items() if applies]
+
+
+def drawn(rng, seed):
+    """Return a random cell that exists."""
+    while True:
+        cell = Cell(*(row[rng.integers(len(row))] for row in OPTIONS.values()), seed)
+        if exists(cell):
+            return cell
+
+
+def random_cell(seed):
+    """Return a cell whose call is valid, with every source about equally often."""
+    rng, source = np.random.default_rng([23, seed]), OPTIONS["source"][seed % 6]
+    while (cell := drawn(rng, seed)).source != source or refusals(cell):
+        pass
+    return cell
+
+
+def pairs(cell):
+    return set(itertools.combinations(enumerate(cell[:-1]), 2))
+
+
+def covering_cells():
+    """Return few cells in which every pair of options meets, in a valid call if there is one."""
+    rng = np.random.default_rng(0)
+    anything = [drawn(rng, seed) for seed in range(3000)]
+    cells, met = [], set()
+    for pool in (map(random_cell, range(900)), filter(refusals, anything)):
+        unmet = {cell: pairs(cell) - met for cell in pool}
+        while new := unmet.pop(cell := max(unmet, key=lambda cell: len(unmet[cell]))):
+            cells.append(cell)
+            met |= new
+            unmet = {other: own - new for other, own in unmet.items()}
+    return cells
