@@ -1,6 +1,5 @@
 """Reading the columns of a record as they come: lists, arrays, and pandas without importing it."""
 
-import datetime as dt
 from collections.abc import Iterator, Mapping
 from typing import Any
 
@@ -8,6 +7,7 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._typing import Array
+from .clocks import elapsed
 
 MAX_SAMPLES = 5_000_000
 _MAX_CHANNELS = 100  # more columns than this are a table that was passed whole, or the wrong way
@@ -23,13 +23,15 @@ def read_times(t: Any) -> Array:
             f"The record has {len(times):,} samples; the limit is {MAX_SAMPLES:,}. Thin it, as in "
             "t[::10], y[::10], u[::10], or pass its first part."
         )
-    if times.dtype.kind == "O":
-        times = _from_clock_objects(times)
+    is_known = np.ones(len(times), dtype=bool)
     if times.dtype.kind in "mM":
-        known = times[~np.isnat(times)]
-        return (times - known[0]) / np.timedelta64(1, "s") if len(known) else np.zeros(0)
-    if times.dtype.kind in "iu" and len(times):  # nanoseconds since 1970 do not fit a double
-        times = times.astype(np.int64) - times[:1].astype(np.int64)
+        is_known = ~np.isnat(times)
+    elif times.dtype.kind == "O":
+        is_known[:] = [not _is_missing(entry) for entry in times]
+    if (since_first := elapsed(times[is_known])) is not None:
+        times = np.full(len(times), np.nan)
+        times[is_known] = since_first
+        return times
     times = _as_numbers(times, "t")
     known = times[~np.isnan(times)]
     return times - known[0] if len(known) else times
@@ -85,9 +87,16 @@ def _as_array(given: Any, name: str) -> Array:
             f"{name} must be a list, an array or a pandas column, not {type(given).__name__}."
         )
     if np.ma.isMaskedArray(given):
+        if given.dtype.kind in "mM":  # as objects, some units would turn into bare numbers
+            return given.filled(given.dtype.type("NaT"))
         return np.where(given.mask, np.array(None), given.data) if given.mask.any() else given.data
-    if getattr(getattr(given, "dtype", None), "tz", None) is not None:
+    dtype: Any = getattr(given, "dtype", None)
+    if getattr(dtype, "tz", None) is not None:
         given = getattr(given, "dt", given).tz_convert(None)  # UTC has no change of the clocks
+    if hasattr(dtype, "na_value") and dtype.kind in "iu" and given.isna().any():
+        return given.to_numpy(dtype=object)  # as floats, a counter would lose its last digits
+    if isinstance(given, list | tuple) and any(entry is np.ma.masked for entry in given):
+        given = [None if entry is np.ma.masked else entry for entry in given]
     try:
         return np.asarray(given)
     except ValueError:
@@ -121,22 +130,6 @@ def _as_numbers(values: Array, name: str) -> Array:
 def _is_missing(entry: Any) -> bool:
     if isinstance(entry, str):
         return not entry.strip()
+    if isinstance(entry, float | np.floating | np.datetime64 | np.timedelta64):
+        return bool(entry != entry)
     return entry is None or type(entry).__name__ in ("NAType", "NaTType")
-
-
-def _from_clock_objects(times: Array) -> Array:
-    """Return the standard library's dates, times and durations as NumPy's; others as they are."""
-    entries = [None if _is_missing(entry) or entry != entry else entry for entry in times]
-    known = [entry for entry in entries if entry is not None]
-    for kind, unit in (((dt.date, dt.time, np.datetime64), "M8"), (dt.timedelta, "m8")):
-        if known and all(isinstance(entry, kind) for entry in known):
-            return np.array([_without_zone(entry) for entry in entries], dtype=f"{unit}[us]")
-    return times
-
-
-def _without_zone(entry: Any) -> Any:
-    if isinstance(entry, dt.time):
-        entry = dt.datetime.combine(dt.date(2000, 1, 1), entry)
-    if isinstance(entry, dt.datetime) and entry.tzinfo is not None:
-        return entry.astimezone(dt.UTC).replace(tzinfo=None)
-    return entry

@@ -48,6 +48,68 @@ def test_every_form_of_time_gives_the_same_record(t):
     assert metrics.rms_error(recording(t, Y, U), TRUTH) < 1e-12
 
 
+TICKS = np.array([3, 4, 6, 9, 10, 15])
+SECONDS_PER_TICK = {"W": 604_800, "D": 86_400, "h": 3600, "m": 60, "s": 1, "25ms": 0.025}
+SECONDS_PER_TICK |= {"ms": 1e-3, "us": 1e-6, "ns": 1e-9, "ps": 1e-12, "fs": 1e-15, "as": 1e-18}
+
+
+def times_of(t):
+    return recording(t, np.arange(len(t)), 1).t
+
+
+def with_first_and_third_missing(times):
+    masked = np.ma.array(times, mask=[1, 0, 1, 0, 0, 0])
+    marked = masked.filled(np.array("NaT", dtype=times.dtype))
+    return masked, list(masked), marked, list(marked), with_gaps(times, {0, 2}, None)
+
+
+@pytest.mark.parametrize("kind", ["M8", "m8"])
+@pytest.mark.parametrize(("unit", "seconds"), SECONDS_PER_TICK.items())
+def test_every_unit_of_time_gives_seconds(kind, unit, seconds):
+    times = (TICKS + 2**60).astype(f"{kind}[{unit}]")
+    for t in (times, list(times), np.ma.array(times)):
+        np.testing.assert_allclose(times_of(t), (TICKS - 3) * seconds, rtol=1e-15)
+    for t in with_first_and_third_missing(times):
+        np.testing.assert_allclose(times_of(t), np.array([0, 5, 6, 11]) * seconds, rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    ("times", "days"),
+    [
+        (np.array(["2024-01", "2024-02", "2024-03", "2025-03"], "M8[M]"), [0, 31, 60, 425]),
+        (np.array(["2023", "2024", "2025"], "M8[Y]"), [0, 365, 731]),
+        (np.array([0, 6, 12], "m8[M]"), [0, 182.62125, 365.2425]),
+        (np.array([0, 1, 400], "m8[Y]"), [0, 365.2425, 146_097]),
+        (np.array(["1700", "1701", "2100"], "M8[ns]"), [0, 365, 146_097]),
+        ([dt.date(2024, 2, 28), np.datetime64("2024-03"), pd.Timestamp("2024-03-02")], [0, 2, 3]),
+    ],
+)
+def test_months_years_and_centuries(times, days):
+    for t in (times, list(times)):
+        np.testing.assert_allclose(times_of(t), np.multiply(days, 86_400), rtol=1e-15)
+
+
+@pytest.mark.parametrize(
+    "start",
+    [pd.Timestamp("2025-01-01"), STAMPS[30] - pd.Timedelta(7), pd.Timedelta(days=9000)],
+)
+def test_pandas_keeps_its_nanoseconds(start):
+    entries = [start + pd.Timedelta(ticks) for ticks in TICKS.tolist()]
+    for gap in (pd.NaT, None, np.nan, pd.NA):
+        given = with_gaps(entries, {2}, gap)
+        column = pd.Series(with_gaps(entries, {2}, pd.NaT))
+        for t in (given, pd.Series(given, dtype=object), column, column.to_frame(), column.array):
+            np.testing.assert_allclose(times_of(t), [0, 1e-9, 6e-9, 7e-9, 12e-9], rtol=1e-15)
+
+
+def test_a_counter_with_gaps_keeps_its_last_digits():
+    counts = TICKS + 2**60
+    given = with_gaps(counts.tolist(), {2}, None)
+    for t in (given, pd.array(given, "Int64"), pd.Series(pd.array(given, "Int64"))):
+        assert times_of(t).tolist() == [0, 1, 6, 7, 12]
+    assert times_of(np.ma.masked_equal(counts, counts[2])).tolist() == [0, 1, 6, 7, 12]
+
+
 @pytest.mark.parametrize(
     ("y", "u"),
     [
@@ -119,6 +181,8 @@ def test_python_controls_responses():
         ((T, Y + 1j, U), "real numbers"),
         ((T, with_gaps(Y, {3}, "1,5"), U), "decimal"),
         ((STAMPS.astype(str), Y, U), "to_datetime"),
+        ((with_gaps(STAMPS, {3}, 3), Y, U), "mixes.*Timestamp and int"),
+        ((np.full(60, "NaT", "M8[ns]"), Y, U), "too few samples"),
         ((T, Y, None), "must be a list"),
         ((np.zeros(5_000_001, np.int8), Y, U), "limit is 5,000,000"),
     ],
