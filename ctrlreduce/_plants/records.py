@@ -1,5 +1,7 @@
 """Plants given as records in time."""
 
+import inspect
+import warnings
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any
@@ -7,9 +9,11 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._errors import ReductionError
+from .._errors import ReductionError, ReductionWarning
 from .._linear.held import SAME_INSTANT, HeldInput
 from .._typing import Array
+from .columns import read_signals
+from .earlier_input import EarlierInput, from_outputs, from_states
 from .plant import Interface, ResponsePlant
 from .recording import Recording, recording
 
@@ -102,14 +106,12 @@ def _simulated_traces(data: Any) -> list[Trace]:
             "Pass a step or forced response, or recording(t, y, u)."
         )
     y, u = (np.reshape(signals, (len(signals), -1, len(data.t))) for signals in (data.y, data.u))
-    # A simulation from the zero state had no input before it; measured data is at rest at u[0].
-    has_states = data.x is not None and np.size(data.x)
-    is_from_zero = not np.any(data.x[..., 0]) if has_states else data.sysname is not None
+    earlier = [_earlier_input(data, k, y[:, k], u[:, k]) for k in range(y.shape[1])]
     traces = []
-    for k in range(y.shape[1]):
-        is_constant = (u[:, k] == u[:, k, :1]).all()
-        before = 0.0 if is_from_zero or is_constant else None
-        traces += _traces(recording(data.t, y[:, k].T, u[:, k].T, u0=before))
+    for k, (is_zero, _) in enumerate(earlier):
+        traces += _traces(recording(data.t, y[:, k].T, u[:, k].T, u0=0.0 if is_zero else None))
+    for doubt in dict.fromkeys(doubt for _, doubt in earlier if doubt):
+        warnings.warn(doubt, ReductionWarning, stacklevel=_level_of_caller())
     if y.shape[1] == 1:
         return traces
     traces = [
@@ -123,3 +125,19 @@ def _simulated_traces(data: Any) -> list[Trace]:
             "the others with metrics.rms_error."
         )
     return traces
+
+
+def _earlier_input(data: Any, trace: int, y: Array, u: Array) -> EarlierInput:
+    y, u = read_signals(y.T, "y", len(data.t)), read_signals(u.T, "u", len(data.t))
+    if data.x is not None:
+        return from_states(data.x[:, trace] if data.x.ndim == 3 else data.x, u)
+    # `ct.combine_time_responses` may drop the states of a simulation, but keeps this mark.
+    return from_outputs(y, u, is_simulated="forced" in (data.trace_types or ()))
+
+
+def _level_of_caller() -> int:
+    """Return the `stacklevel` of the user's own line; Python shows a warning once for each line."""
+    frame, level = inspect.currentframe(), 0
+    while frame and frame.f_globals.get("__name__", "").startswith("ctrlreduce."):
+        frame, level = frame.f_back, level + 1
+    return level
