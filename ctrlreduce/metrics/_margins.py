@@ -17,6 +17,7 @@ from .._typing import Array
 from ._brackets import dips, minima, roots, sign_changes
 from ._nyquist import FLAT, spins_for_ever, trace, verdict_from_algebra, verdict_from_locus
 from ._open_loop import FINEST, PHASE_STEP, Locus, OpenLoop, ends
+from ._tangencies import lag, log_gain, touches, with_turning_points
 
 # A turn of the delay is not followed unless it can improve a margin by more than this.
 TIE = 1e-8
@@ -103,16 +104,37 @@ def loop_margins(factors: Sequence[Plant]) -> Margins:
         raise ReductionError("Margins need a SISO loop. Pick one channel, as in L[0, 0].")
     loop = OpenLoop(factors)
     locus = trace(loop, factors, reach=math.log(EXTREME_GAIN))
+    locus = with_turning_points(loop, locus, log_gain)
     stable = verdict_from_algebra(factors)
     if stable is None:
         stable = verdict_from_locus(loop, locus)
-    phase, phase_frequency, delay, delay_frequency = _phase_and_delay(loop, locus, stable)
     limits = _limits(loop, locus)
+    phase, phase_frequency, delay, delay_frequency = _phase_and_delay(loop, locus, limits, stable)
     locus = loop.refine(locus, lambda samples: _promising_turns(loop, samples, limits))
     gain, gain_frequency = _gain(loop, locus, limits)
     stability, stability_frequency = _stability(loop, locus, limits)
     frequencies = gain_frequency, phase_frequency, delay_frequency, stability_frequency
-    return Margins(gain, phase, delay, stability, *frequencies, stable)
+    return _agreeing_at_minus_one(Margins(gain, phase, delay, stability, *frequencies, stable))
+
+
+def _agreeing_at_minus_one(found: Margins) -> Margins:
+    """Return the margins with a gain of 1 and a phase of 0 if the curve passes through -1.
+
+    It may get there without crossing both lines: at one of its ends, or along one of them.
+    """
+    if abs(math.radians(found.phase)) < FLAT:
+        frequency = found.phase_frequency
+    elif abs(math.log(found.gain)) < FLAT:
+        frequency = found.gain_frequency
+    else:
+        return found
+    if abs(math.log(found.gain)) > TIE:
+        found = replace(found, gain=1.0, gain_frequency=frequency)
+    if abs(math.radians(found.phase)) > TIE:
+        found = replace(
+            found, phase=0.0, delay=0.0, phase_frequency=frequency, delay_frequency=frequency
+        )
+    return found
 
 
 def _hides_a_kept_pole(L: Any, plant: Plant) -> bool:
@@ -150,15 +172,26 @@ def _limits(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
     return np.array(list(limits)), np.array(list(limits.values()))
 
 
-def _phase_and_delay(loop: OpenLoop, locus: Locus, stable: bool) -> tuple[float, ...]:
+def _phase_and_delay(
+    loop: OpenLoop, locus: Locus, limits: tuple[Array, Array], stable: bool
+) -> tuple[float, ...]:
     """Return the phase margin and its frequency, and the delay margin and its frequency."""
     left, right = sign_changes(locus.gain - 1, FLAT + locus.noise * locus.gain)
     places = roots(_of_response(loop, lambda L: abs(L) - 1), locus.omega[left], locus.omega[right])
+    places = np.append(places, touches(loop, locus, log_gain))
+    values = loop.response(places)
+    if loop.half_step:  # the gain turns back at the Nyquist frequency, so a 1 there is a touch
+        is_touch = (limits[0] == math.inf) & (abs(abs(limits[1]) - 1) < FLAT)
+        places, values = (
+            np.append(places, limits[0][is_touch]),
+            np.append(values, limits[1][is_touch]),
+        )
     phase = delay = math.inf, math.nan
     if np.any(places < loop.known_from):
         phase = delay = math.nan, math.nan
     elif len(places):
-        lags, omega = np.angle(-loop.response(places)), unwarp(places, loop.half_step)
+        lags, omega = lag(values), unwarp(places, loop.half_step)
+        lags[lags == -np.pi] = np.pi  # the same point, whichever sign a zero has
         nearest = np.argmin(abs(lags))
         times = (lags % (2 * np.pi) if stable else lags) / omega
         first = np.argmin(times) if stable else nearest
@@ -212,7 +245,7 @@ def _promising_turns(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) 
 
 def _axis_crossings(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
     """Return the indices around each resolved crossing of the negative real axis."""
-    lags = np.angle(-locus.values[:, 0])
+    lags = lag(locus.values[:, 0])
     left, right = sign_changes(lags, FLAT + locus.noise)
     spun = np.append(0, np.cumsum(loop.spin(locus) > PHASE_STEP))
     is_resolved = (spun[left] == spun[right]) & (abs(lags[left] - lags[right]) < np.pi / 2)
@@ -222,10 +255,11 @@ def _axis_crossings(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
 
 
 def _gain(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[float, float]:
-    locus = _with_grazing_points(loop, locus)
+    locus = with_turning_points(loop, locus, lag)
     left, right = _axis_crossings(loop, locus)
-    lag = _of_response(loop, lambda L: np.angle(-L))
-    places = roots(lag, locus.omega[left], locus.omega[right])
+    places = roots(_of_response(loop, lag), locus.omega[left], locus.omega[right])
+    touched = touches(loop, locus, lag)
+    places = np.append(places, touched[abs(log_gain(loop.gain(touched))) < math.log(EXTREME_GAIN)])
     is_negative = limits[1] < 0
     gains = np.append(loop.gain(places), -limits[1][is_negative])
     if not len(gains):
@@ -233,22 +267,6 @@ def _gain(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[fl
     places = np.append(places, limits[0][is_negative])
     best = _first_least(abs(np.log(gains)), places)
     return float(1 / gains[best]), float(unwarp(places, loop.half_step)[best])
-
-
-def _with_grazing_points(loop: OpenLoop, locus: Locus) -> Locus:
-    """Add the points where the phase turns back near -180°, which it may cross between samples."""
-    lags = np.angle(-locus.values[:, 0])
-    turns = dips(abs(lags), FLAT + locus.noise)
-    is_resolved = loop.spin(locus) <= PHASE_STEP
-    turns = turns[
-        (abs(lags[turns]) < PHASE_STEP)
-        & (lags[turns - 1] * lags[turns + 1] > 0)
-        & is_resolved[turns - 1]
-        & is_resolved[turns]
-    ]
-    signs = np.sign(lags[turns - 1])[:, None]
-    lag = _of_response(loop, lambda L: signs * np.angle(-L))
-    return loop.add(locus, minima(lag, locus.omega[turns - 1], locus.omega[turns + 1]))
 
 
 def _stability(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[float, float]:

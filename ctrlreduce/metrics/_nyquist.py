@@ -87,10 +87,12 @@ def trace(loop: OpenLoop, factors: Sequence[Plant], reach: float) -> Locus:
     locus = loop.refine(locus, loop.is_rough)
     logs = np.log(np.maximum(locus.gain, 1e-300))
     turns = dips(abs(logs), FLAT + locus.noise)
-    is_one_sided = (logs[turns - 1] * logs[turns] > 0) & (logs[turns + 1] * logs[turns] > 0)
+    # The middle sample may itself be a crossover, with a second one close by.
+    sides = np.sign(logs[turns - 1])
+    is_one_sided = (sides * logs[turns + 1] > 0) & (sides * logs[turns] > -FLAT)
     is_near = abs(logs[turns]) < min(reach, abs(logs).min() + 1.0 if loop.hides_delay else reach)
     turns = turns[is_one_sided & is_near]
-    signs = np.sign(logs[turns])[:, None]
+    signs = np.sign(logs[turns - 1])[:, None]
     places = minima(
         lambda omega: signs * loop.gain(omega.ravel()).reshape(omega.shape),
         locus.omega[turns - 1],
@@ -166,7 +168,7 @@ def _steps(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
     pole_ratios = pole_terms[1:] / pole_terms[:-1]
     ratios = np.prod(differences[1:] / differences[:-1], axis=1) * np.prod(pole_ratios, axis=1)
     passes_no_pole = np.all(abs(pole_ratios - 1) < CHANGE, axis=1)
-    return ratios, passes_no_pole & (np.maximum(*ends(locus.gain)) < 1)
+    return ratios, passes_no_pole & (np.maximum(*ends(locus.gain)) < 1 - FLAT)
 
 
 def _behaviour_at_dc(loop: OpenLoop, locus: Locus) -> tuple[float, float]:

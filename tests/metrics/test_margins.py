@@ -143,6 +143,15 @@ def test_discrete_loops_against_the_closed_loops_poles(seed):
         (-1 / (s + 1), {"gain": 1, "stable": False}),
         (8 / (s + 1) ** 3, {"gain": 1, "stable": False}),
         (1 / s**2, {"phase": 0, "stable": False}),
+        (4 / s**2, {"gain": 1, "gain_frequency": 2}),
+        (-2 / (s + 2), {"phase": 0, "phase_frequency": 0}),
+        (with_delay(ct.tf(1, 1), 2), {"phase": 0, "delay": 0, "stable": False}),
+        (
+            with_delay(2 * s / (s + 1) ** 2, np.pi),
+            {"gain": 1, "delay_frequency": 1, "stable": False},
+        ),
+        (ct.tf([0.5, -0.5], [1, 0], 0.1), {"phase": 180, "delay": 0.1, "stable": True}),
+        (ct.tf(0.5, [1, 0.5], 0.1), {"phase": 0, "phase_frequency": 10 * np.pi, "stable": False}),
         (ct.tf(-1, 1), {"stability": 0, "stable": False}),
         (ct.tf(0, 1), {"gain": np.inf, "stability": 1, "stable": True}),
         ((2 * s + 1) / (s + 3), {"delay": 0, "delay_frequency": np.inf, "stable": True}),
@@ -185,6 +194,70 @@ def test_a_crossing_that_only_grazes_the_axis():
     assert metrics.margins(loop(np.tan(3 * np.pi / 8) - 1e-6)).gain == np.inf
     found = metrics.margins(loop(np.tan(3 * np.pi / 8) + 1e-6))
     assert found.gain_frequency == pytest.approx(1, abs=0.01)
+
+
+def wrapped(lag):
+    return np.angle(np.exp(1j * np.asarray(lag)))
+
+
+@pytest.mark.parametrize("excess", [-1e-8, 0, 1e-13, 1e-8, 1e-4])
+@pytest.mark.parametrize("delay", [0, 3])
+@pytest.mark.parametrize(
+    ("kind", "unit"), [("model", 1), ("model", 7e-4), ("function", 31), ("discrete", 1)]
+)
+def test_a_gain_that_touches_one_or_nearly_does(kind, unit, delay, excess):
+    k, x = 1 + excess, unit * s
+    rational = 2 * k * x / (x + 1) ** 2
+    loop = with_delay(
+        ct.c2d(rational, 0.5, "tustin") if kind == "discrete" else rational, delay * unit
+    )
+    found = metrics.margins((lambda p: loop(p)) if kind == "function" else loop)
+    if excess < 0:
+        assert (found.phase, found.delay, found.stable) == (np.inf, np.inf, True)
+        return
+    crossovers = k + np.array([-1, 1]) * np.sqrt(k**2 - 1)
+    omega = 4 * np.arctan(crossovers / 4) if kind == "discrete" else crossovers
+    lags = wrapped(1.5 * np.pi - 2 * np.arctan(crossovers) - delay * omega)
+    assert abs(found.phase) == pytest.approx(np.degrees(abs(lags).min()), abs=1e-3)
+    assert found.delay == pytest.approx(unit * (lags % (2 * np.pi) / omega).min(), rel=1e-4)
+    assert found.stable
+
+
+def test_a_close_pair_of_crossovers_is_found_wherever_the_samples_fall():
+    for ratio in (0.95, 1.05):  # the crossovers are at 1 rad/s, a round number, and at the ratio
+        loop = with_delay((1 + ratio) * s / (s + ratio**0.5) ** 2, 3)
+        lags = np.degrees(np.angle(-loop(1j * np.array([1, ratio]))))
+        assert metrics.margins(loop).phase == pytest.approx(lags[abs(lags).argmin()], abs=1e-6)
+
+
+@pytest.mark.parametrize("width", [0.01, 0.05])
+def test_a_gain_that_touches_one_just_before_it_crosses(width):
+    # In w = ω², 1 - |L|² has a double zero at 1 and a simple one at 1 + width.
+    numerator = np.polysub(np.poly([-2, -2, -2]), np.poly([1, 1, 1 + width]))
+    zeros = -np.sqrt(-np.roots(numerator) + 0j)
+    loop = with_delay(ct.zpk(zeros, [-(2**0.5)] * 3, numerator[-3] ** 0.5), 3)
+    lags = np.angle(-loop(1j * np.sqrt([1, 1 + width])))
+    assert abs(lags[0]) < abs(lags[1])
+    assert metrics.margins(loop).phase == pytest.approx(np.degrees(lags[0]), abs=1e-3)
+
+
+@pytest.mark.parametrize("dt", [0, 0.25])
+@pytest.mark.parametrize("delay", [0, 0.25, 0.5])
+@pytest.mark.parametrize("shortfall", [0, 1e-9, -1e-7])
+def test_a_phase_that_touches_the_axis_or_nearly_does(dt, delay, shortfall):
+    # Three lags and three leads are placed so that the phase turns back at 1 rad/s, at -180°.
+    omega = 2 / dt * np.arctan(dt / 2) if dt else 1.0
+    gap = (delay * omega - np.pi / 2 - shortfall) / 3
+    total = np.arccos(delay / (1 + dt**2 / 4) / (3 * np.sin(gap)))
+    lead, lag = np.tan([(total + gap) / 2, (total - gap) / 2])
+    rational = (lead * s + 1) ** 3 / (s * (lag * s + 1) ** 3)
+    rational *= 0.9 / abs(rational(1j))
+    loop = with_delay(ct.c2d(rational, dt, "tustin") if dt else rational, delay)
+    found = metrics.margins(loop)
+    if shortfall < 0:
+        assert abs(found.gain_frequency - omega) > 0.01 or found.gain == np.inf
+    else:
+        assert (found.gain, found.gain_frequency) == pytest.approx((1 / 0.9, omega), rel=1e-3)
 
 
 @pytest.mark.parametrize("unit", [1e-6, 1e4])
