@@ -27,6 +27,8 @@ def how_to_pass(given: Any) -> str:
     """Return the advice that fits what the user gave in place of a system."""
     if isinstance(given, ct.InputOutputSystem):
         return "Linearise it with ct.linearize."
+    if hasattr(given, "parametric") and not isinstance(given, type):
+        return how_to_pass_pymor(given)
     if hasattr(given, "columns"):
         return "For a table of samples in time, pass recording(t, y, u) with its columns."
     if isinstance(getattr(given, "model", None), ct.LTI):
@@ -36,6 +38,28 @@ def how_to_pass(given: Any) -> str:
     if isinstance(given, tuple | list | np.ndarray) and (advice := _for_numbers(given)):
         return advice
     return "Build one with ct.tf(num, den) or ct.ss(A, B, C, D)."
+
+
+def how_to_pass_pymor(model: Any) -> str:
+    """Return the advice for a pyMOR model that has parameters, or is no plant as it is."""
+    fix, mu = "", ""
+    if model.parametric:
+        fix, mu = "Fix the parameters as mu = model.parameters.parse(values). ", "mu=mu"
+    is_discrete = bool(getattr(model, "sampling_time", 0))
+    if hasattr(model, "to_abcde_matrices") or hasattr(model, "to_lti"):
+        lti = "model.to_lti()" if hasattr(model, "to_lti") else "model"
+        dt = ", dt=model.sampling_time" if is_discrete else ""
+        return f"{fix}Pass descriptor(*{lti}.to_abcde_matrices({mu}){dt})."
+    if hasattr(model, "eval_tf") or hasattr(model, "transfer_function"):
+        function = "model" if hasattr(model, "eval_tf") else "model.transfer_function"
+        mu = mu and f", {mu}"
+        if not is_discrete:  # `complex` turns an array away before pyMOR's assertions meet it
+            return f"{fix}Pass lambda s: {function}.eval_tf(complex(s){mu})."
+        return (
+            f"{fix}Pass ct.frd(np.dstack([{function}.eval_tf(z{mu}) for z in "
+            "np.exp(1j * omega * model.sampling_time)]), omega, dt=model.sampling_time)."
+        )
+    return "Of pyMOR's models, only those with linear, deterministic dynamics can be reduced."
 
 
 def _for_numbers(given: Any) -> str | None:

@@ -8,6 +8,7 @@ import control as ct
 import numpy as np
 
 from .._errors import ReductionError
+from .advice import how_to_pass_pymor
 from .descriptor import Descriptor, descriptor
 from .plant import Plant, ResponsePlant
 from .projected import Demand
@@ -50,10 +51,7 @@ def plant_to_report(sys: Any, plant: Plant) -> Any:
 
 def _from_pymor(model: Any) -> Descriptor:
     if getattr(model, "parametric", False):
-        raise ReductionError(
-            "The pyMOR model has parameters. Fix them, and pass "
-            "descriptor(*model.to_abcde_matrices(mu=mu))."
-        )
+        raise ReductionError(f"The pyMOR model has parameters. {how_to_pass_pymor(model)}")
     name = getattr(model, "name", None)
     if hasattr(model, "to_lti"):  # a second-order model
         model = model.to_lti()
