@@ -3,7 +3,7 @@
 Each round projects (see `subspaces`) and then tests the result against direct solves at new
 frequencies: in turn where the last round changed it most, and where the samples are thinnest for
 the poles nearby. A solve that it misses joins the bases. It is accepted when it misses none, so
-its error is measured at frequencies that it has not used.
+its error is measured at frequencies that it has not used. A finer projection goes on from there.
 
 A projection can have unstable poles that G lacks. Each is looked for in the sparse pencil. One that
 is found there is interpolated and kept. The others are left out before the test, and a small lag
@@ -13,9 +13,9 @@ Errors are relative to the envelope min(g, a/√ω, b√ω), where g, a and b ar
 √ω |G - G(∞)| and |G - G(0)|/√ω. So one figure stands for the H∞, the H2 and the step error.
 """
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import suppress
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 
@@ -30,6 +30,11 @@ from .subspaces import Subspaces
 
 _FINEST, _COARSEST = 1e-10, 1e-4  # the range of the goal; rounding prevents a finer one
 _MARGIN = 1e-2  # the goal, over the least error that a model of the order can have
+# The first projection serves every order up to this; a higher one makes low orders wait.
+_SHARED_ORDER = 30
+# From the error of one projection to the goal of the next. A smaller factor costs more rounds of
+# tests, and a larger one more states than a call needs.
+_REFINEMENT = 30.0
 _MOST_STATES, _MOST_ENTRIES = 800, 250_000_000  # of a basis: bounds on dense work and on memory
 _MOST_ROUNDS = 60  # a last resort: the bases fill up or stall long before
 _MOST_DIRECTIONS = 12  # from one solve; more fill the bases with one frequency
@@ -51,7 +56,8 @@ class Projection:
 
     model: Realization
     error: float  # the largest at any direct solve, relative to the envelope
-    goal: float  # the error that it was made for; zero if trying again would not lower it
+    goal: float  # the error that it was made for
+    is_finest: bool  # whether trying again would not lower the error
     hankel_values: Array  # of the stable part, over its peak gain
     peaks: tuple[float, float, float]  # g, a and b
     grid: Array  # frequencies that cover the band and each resonance
@@ -62,11 +68,6 @@ def goal_for(hankel_values: Array, order: int, tol: float) -> float:
     """Return the error allowed to a projection that is to be reduced to `order`, or to `tol`."""
     least = min(hankel_values[order:].max(initial=0.0), tol)
     return float(np.clip(_MARGIN * least, _FINEST, _COARSEST))
-
-
-def project(pencil: Pencil, extent: Extent, order: int, tol: float, norm: float) -> Projection:
-    """Return the projection; `norm` decides what is an integrator, as in `split`."""
-    return _Projector(pencil, extent, norm).run(order, tol)
 
 
 @dataclass
@@ -85,9 +86,15 @@ class _Samples:
         return gaps / scale, (gaps - self.noise) / scale
 
 
-class _Projector:
-    def __init__(self, pencil: Pencil, extent: Extent, norm: float) -> None:
+class Projector:
+    """Makes one projection after another, each finer than the last."""
+
+    def __init__(
+        self, pencil: Pencil, extent: Extent, norm: float, on_factorization: Callable[[], object]
+    ) -> None:
+        """`norm` decides what is an integrator, as in `split`."""
         self._extent, self._norm = extent, norm
+        pencil = replace(pencil, on_factorization=on_factorization)
         rate = _central_rate(pencil, extent)
         self._pencil = pencil.equilibrated(rate)
         capacity = min(_MOST_STATES, _MOST_ENTRIES // pencil.order, pencil.order)
@@ -97,15 +104,47 @@ class _Projector:
         self._kept: list[complex] = []  # poles of the sparse pencil, with Im ≥ 0
         self._cleared: list[complex] = []  # places where it has none that is unstable
         self._entries = 1
-
-    def run(self, order: int, tol: float) -> Projection:
+        self._latest: Candidate | None = None  # that of the last projection
+        self.projections: tuple[Projection, ...] = ()
         self._start()
-        previous = best = None
+
+    @property
+    def basis_entries(self) -> int:
+        """How many numbers the bases hold, which is most of the memory in use."""
+        return self._pencil.order * self._spaces.size * (1 if self._pencil.is_diffusive else 2)
+
+    def report_to(self, on_factorization: Callable[[], object]) -> None:
+        """Tell this function of each factorisation from now on."""
+        self._pencil = replace(self._pencil, on_factorization=on_factorization)
+
+    def refine(self) -> None:
+        """Add the next of the `projections`."""
+        last = self.projections[-1] if self.projections else None
+        goal = max(min(last.error, last.goal) / _REFINEMENT, _FINEST) if last else None
+        best = self._latest = self._best_candidate(goal)
+        goal = goal or goal_for(best.hankel_values, _SHARED_ORDER, 1.0)
+        errors, excess = self._samples.errors(best)
+        is_stuck = last is not None and excess.max() > goal and 2 * errors.max() > last.error
+        projection = Projection(
+            model=best.model,
+            error=float(errors.max()),
+            goal=goal,
+            is_finest=bool(is_stuck or min(goal, errors.max()) <= _FINEST),
+            hankel_values=best.hankel_values,
+            peaks=best.peaks,
+            grid=best.grid,
+            envelope=best.scale(best.grid),
+        )
+        self.projections += (projection,)
+
+    def _best_candidate(self, fixed_goal: float | None) -> Candidate:
+        """Run rounds until the goal is met or out of reach; by default that of the shared order."""
+        previous, best = None, self._latest
         history: list[tuple[float, int]] = []
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             size = self._spaces.size
             candidate = make_candidate(self._spaces, self._extent, self._kept, self._norm)
-            goal = goal_for(candidate.hankel_values, order, tol)
+            goal = fixed_goal or goal_for(candidate.hankel_values, _SHARED_ORDER, 1.0)
             misses = self._test(candidate, previous, goal)
             best = min([candidate, best or candidate], key=self._error)
             history.append((self._error(best), size))
@@ -116,18 +155,7 @@ class _Projector:
             elif is_last:
                 break
             previous = candidate
-        best = best if misses and best else candidate
-        errors, excess = self._samples.errors(best)
-        reached = goal if excess.max() <= goal else 0.0
-        return Projection(
-            model=best.model,
-            error=float(errors.max()),
-            goal=reached,
-            hankel_values=best.hankel_values,
-            peaks=best.peaks,
-            grid=best.grid,
-            envelope=best.scale(best.grid),
-        )
+        return best if misses and best else candidate
 
     def _error(self, candidate: Candidate) -> float:
         return float(self._samples.errors(candidate)[0].max())

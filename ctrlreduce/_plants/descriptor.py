@@ -93,7 +93,8 @@ def descriptor(
 ) -> Descriptor:
     """Return the plant ``E x' = A x + B u``, ``y = C x + D u``, which may be large and sparse.
 
-    On its first use it is projected onto a small dense model, which all later calls share.
+    On its first use it is projected onto a small dense model. Later calls share that work, and
+    no result depends on which calls came before.
 
     Parameters
     ----------

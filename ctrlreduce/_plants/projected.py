@@ -1,6 +1,6 @@
 """From a descriptor plant's matrices to an ordinary plant, by a projection that calls share."""
 
-from collections.abc import Iterator
+from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
@@ -11,8 +11,9 @@ from tqdm import tqdm
 from .._errors import ReductionError
 from .._linear.descriptions import Matrices
 from .._linear.extent import Extent, find_extent
-from .._linear.krylov import Projection, goal_for, project
+from .._linear.krylov import Projection
 from .._linear.pencil import Factors, Pencil
+from .._linear.projections import Projections
 from .._linear.realization import Realization
 from .._linear.split import RESOLUTION
 from .._typing import Array
@@ -20,8 +21,6 @@ from .plant import Interface, Plant, RationalPlant, ResponsePlant
 from .rational import rational_plant
 from .responses import check_grid
 
-# One projection serves every order up to this; a higher one makes low orders wait for accuracy.
-_SHARED_ORDER = 30
 _SLOWEST_SHARE = 1e-3  # of the slowest rate: where the stability boundary lies at the most
 _DENSE_STATES = 200  # up to here, with a regular E, projecting would save nothing
 
@@ -48,29 +47,37 @@ class ProjectedOnce:
     """A sparse model, and what has been computed from it so far.
 
     Each result is stored only once it is complete, so an interrupted call leaves nothing behind.
+    None depends on the call that made it; see `Projections`.
     """
 
     pencil: Pencil
     interface: Interface
     _extent: Extent | None = None
-    _plant: RationalPlant | None = None
+    _unprojected: RationalPlant | None = None
+    _projections: Projections | None = None
+    _plants: dict[Projection, RationalPlant] = field(default_factory=dict)
     _responses: dict[float, Array] = field(default_factory=dict)
 
     def plant(self, demand: Demand) -> Plant:
         """Return the dense stand-in, or an improper plant's response on the demanded band."""
-        order, tol = max(demand.order, _SHARED_ORDER), demand.tol or 1.0
-        if self._plant is not None and _suffices(self._plant, order, tol):
-            return self._plant
-        with self._watched(demand.progress) as pencil:
+        order, tol = demand.order, demand.tol or 1.0
+        if self._unprojected is not None:
+            return self._unprojected
+        known = self._projections.find(order, tol) if self._projections else None
+        if known is not None and known in self._plants:
+            return self._plants[known]
+        with self._watched(demand.progress) as on_factorization:
+            pencil = replace(self.pencil, on_factorization=on_factorization)
             extent = self._extent = self._extent or find_extent(pencil)
             if extent.at_infinity is None:
                 return self._on_band(pencil, demand.omega)
             if pencil.order <= _DENSE_STATES and extent.has_regular_mass:
-                plant = self._whole()
-            else:
-                plant = self._projected(pencil, extent, order, tol)
-        self._plant = plant
-        return plant
+                self._unprojected = self._whole()
+                return self._unprojected
+            projections = self._projections = self._projections or self._prepared(pencil, extent)
+            projection = projections.make(order, tol, on_factorization)
+            self._plants[projection] = self._projected(projection, projections, extent.at_infinity)
+        return self._plants[projection]
 
     def response(self, omega: Array, pencil: Pencil | None = None) -> Array:
         """Return direct solves at the user's frequencies, of shape (points, outputs, inputs)."""
@@ -87,13 +94,14 @@ class ProjectedOnce:
         return np.array([self._responses[w] for w in omega.tolist()], dtype=complex)
 
     @contextmanager
-    def _watched(self, progress: bool) -> Iterator[Pencil]:
+    def _watched(self, progress: bool) -> Iterator[Callable[[], object]]:
+        """Yield the function that counts factorisations."""
         try:
             if not progress:
-                yield self.pencil
+                yield self.pencil.on_factorization
                 return
             with tqdm(desc=f"Projecting {self.interface.name}", unit=" LU") as bar:
-                yield replace(self.pencil, on_factorization=bar.update)
+                yield bar.update
         except np.linalg.LinAlgError as error:
             raise ReductionError(
                 "The plant's matrices are so badly conditioned that its projection broke down. "
@@ -109,16 +117,21 @@ class ProjectedOnce:
         centre = float(self.interface.half_step > 0)
         return rational_plant(Matrices(model, centre), self.interface, 0.0, None)
 
-    def _projected(self, pencil: Pencil, extent: Extent, order: int, tol: float) -> RationalPlant:
-        h, feedthrough = self.interface.half_step, extent.at_infinity
-        assert feedthrough is not None
+    def _prepared(self, pencil: Pencil, extent: Extent) -> Projections:
+        """Return the sequence of projections, of the continuous image, with none made yet."""
+        h = self.interface.half_step
         if h:
             pencil = _continuous_image(pencil, h)
             extent = find_extent(pencil, RESOLUTION / h)
         norm = max(extent.fastest, 0.5 / h if h else 0.0)
         if extent.at_zero is not None:  # however slow a pole is, it is then no integrator
             norm = min(norm, _SLOWEST_SHARE * extent.slowest / RESOLUTION)
-        projection = project(pencil, extent, order, tol, norm)
+        return Projections(replace(pencil, on_factorization=tuple), extent, norm)
+
+    def _projected(
+        self, projection: Projection, projections: Projections, feedthrough: Array
+    ) -> RationalPlant:
+        extent, norm = projections.extent, projections.norm
         # The projection is already the continuous image.
         image = replace(self.interface, dt=0)
         plant = rational_plant(Matrices(projection.model, 0.0), image, 0.0, norm)
@@ -156,14 +169,6 @@ class ProjectedOnce:
         if interface.is_siso:
             values, gain = values[:, 0, 0], None if gain is None else gain.item()
         return ResponsePlant(interface, None, grid, values, gain)
-
-
-def _suffices(plant: RationalPlant, order: int, tol: float) -> bool:
-    if not isinstance(plant, ProjectedPlant):
-        return True
-    projection = plant.projection
-    goal = goal_for(projection.hankel_values, order, tol)
-    return min(projection.error, projection.goal) <= goal
 
 
 def _continuous_image(pencil: Pencil, h: float) -> Pencil:

@@ -2,12 +2,12 @@
 
 import pickle
 import tracemalloc
-import warnings
 from types import SimpleNamespace
 
 import control as ct
 import numpy as np
 import pytest
+from pymor.models import iosys
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
 
@@ -21,7 +21,7 @@ from ctrlreduce import (
     reduce,
     sweep,
 )
-from ctrlreduce._linear import krylov, pencil
+from ctrlreduce._linear import krylov, pencil, projections
 
 
 def differences(n):
@@ -166,6 +166,7 @@ def test_a_high_order_gets_a_finer_projection():
     G = descriptor(*matrices)
     coarse, fine = fit(G, 20, "balanced"), fit(G, 100, "balanced")
     assert fine.projection_error < coarse.projection_error
+    np.testing.assert_array_equal(reduce(G, 20, "balanced").A, coarse.model.A)
     assert fine.value == pytest.approx(metrics.ise(dense(matrices), fine.model), rel=0.05)
 
 
@@ -391,9 +392,6 @@ def test_a_pymor_model_is_projected_once_and_never_stale(factorizations):
 
 
 def test_pymor_itself():
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore")
-        iosys = pytest.importorskip("pymor.models.iosys")
     A, B, C, _, E = matrices = stepped(heat(), 0.01)
     model = iosys.LTIModel.from_matrices(A.tocsc(), B, C, E=E.tocsc(), sampling_time=0.01)
     result = pickle.loads(pickle.dumps(fit(model, 3, "balanced")))
@@ -423,3 +421,78 @@ def test_an_interrupted_projection_leaves_the_plant_usable(monkeypatch, plate):
         with pytest.raises(KeyboardInterrupt):
             compare(G, 3, ["balanced"])
     np.testing.assert_array_equal(reduce(G, 3, "balanced").A, reduce(plate, 3, "balanced").A)
+
+
+CALLS = {
+    "low order": lambda G: reduce(G, 2, "balanced").A,
+    "high order": lambda G: reduce(G, 14, "balanced").A,
+    "tol": lambda G: reduce(G, method="balanced", tol=1e-5).A,
+    "omega": lambda G: metrics.frequency_error(G, ct.tf(1, [1, 1]), [0.1, 3, 50]),
+    "metric": metrics.hankel_values,
+}
+
+
+@pytest.fixture(scope="module")
+def first_results():
+    """Return what each call gives as the first one on its plant."""
+    with pytest.MonkeyPatch.context() as patch:
+        patch.setattr(krylov, "_SHARED_ORDER", 2)
+        coarse, fine = (fit(descriptor(*heat()), order, "balanced") for order in (2, 14))
+        assert fine.projection_error < coarse.projection_error / 10
+        return {name: call(descriptor(*heat())) for name, call in CALLS.items()}
+
+
+@pytest.fixture
+def _several_projections(monkeypatch):
+    monkeypatch.setattr(krylov, "_SHARED_ORDER", 2)
+
+
+@pytest.mark.parametrize("backwards", [False, True])
+@pytest.mark.usefixtures("_several_projections")
+def test_no_result_depends_on_earlier_calls(first_results, factorizations, backwards):
+    G, names = descriptor(*heat()), list(CALLS)[:: -1 if backwards else 1]
+    for name in names:
+        np.testing.assert_array_equal(CALLS[name](G), first_results[name], err_msg=name)
+    made = len(factorizations)
+    for name in names:
+        np.testing.assert_array_equal(CALLS[name](G), first_results[name], err_msg=name)
+    assert len(factorizations) == made
+    # Together they cost what the most demanding one costs alone.
+    CALLS["high order"](descriptor(*heat()))
+    assert len(factorizations) == 2 * made
+
+
+@pytest.mark.parametrize("is_interrupted", [False, True])
+@pytest.mark.usefixtures("_several_projections")
+def test_lost_bases_are_built_again_bit_for_bit(monkeypatch, first_results, is_interrupted):
+    G, left = descriptor(*heat()), iter(range(3, -1, -1))
+
+    def interrupted(matrix, **options):
+        if not next(left):
+            raise KeyboardInterrupt
+        return splu(matrix, **options)
+
+    if not is_interrupted:
+        monkeypatch.setattr(projections, "_MOST_IDLE_ENTRIES", 0)
+    CALLS["metric"](G)
+    if is_interrupted:
+        with monkeypatch.context() as patch:
+            patch.setattr(pencil, "splu", interrupted)
+            with pytest.raises(KeyboardInterrupt):
+                CALLS["high order"](G)
+    for name in ("high order", "low order"):
+        np.testing.assert_array_equal(CALLS[name](G), first_results[name], err_msg=name)
+
+
+def test_balancing_that_drops_a_faint_slow_lag_warns_of_its_true_step_error():
+    # Sharp resonances have the largest Hankel values, and the lag has most of the step response.
+    modes = [w * np.array([[-1e-4, 1], [-1, -1e-4]]) for w in (5, 7)]
+    A, B = linalg.block_diag(*modes, -0.01), np.array([[0], [1], [0], [1], [1]])
+    C = np.array([[1e-3, 0, 1e-3, 0, 1e-3]])
+    G, full = descriptor(A, B, C), ct.ss(A, B, C, 0)
+    with pytest.warns(ReductionWarning, match="relative error is 100%"):
+        balanced = fit(G, 4, "balanced")
+    gap = full - ct.balred(full, 4, "matchdc")
+    transient = ct.ss(gap.A, np.linalg.solve(gap.A, gap.B), gap.C, 0)
+    assert balanced.value == pytest.approx(ct.norm(transient, 2) ** 2, rel=1e-6)
+    assert fit(G, 4).relative_error < 0.01
