@@ -234,6 +234,8 @@ def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Redu
             is_strict = outcome.report is not None and not outcome.reading.feedthrough.any()
             poor = poor_fit(error, reducer.plant, is_strict and reducer.objective != "h2")
             poor = poor if may_be_poor else []
+            if poor and outcome.source == "classic":
+                poor[0] += " This method does not minimise that error, as the default search does."
             poor += lost_poles(error, reducer.plant) if outcome.report else []
             if not poor and reducer.options.weight is None and reducer.request.loop is None:
                 poor = lost_decades(reducer.plant, outcome.reading, reducer.options.omega)

@@ -174,7 +174,9 @@ def _function_band(plant: ResponsePlant) -> tuple[float, float, Array]:
         return magnitudes(require_finite(_levelled(plant, omega), omega))
 
     start, sizes = values[0] if plant.gain is None else plant.gain, magnitudes(values)
-    final = sizes[-1]
+    # Far below the band, rounding may have moved a pole at the origin, so the scan starts above.
+    first = int(np.argmax(magnitudes(values - start) <= 1e-5 * sizes.max()))
+    scan, values, sizes, final = scan[first:], values[first:], sizes[first:], sizes[-1]
     alive = np.flatnonzero(magnitudes(values - start) > 1e-4 * sizes.max())
     if not len(alive) or alive[0] == 0 or (plant.gain is None and not plant.integrators):
         raise ReductionError(

@@ -25,7 +25,8 @@ def needs_factoring(spec: Specification[Plant], objective: Objective) -> bool:
     """Tell whether the model cannot hold the plant's kept part as a term of its own."""
     plant = spec.plant
     if isinstance(plant, ResponsePlant):
-        return plant.integrators > 0 and objective.domain != "record"
+        has_feedthrough = plant.integrators == 1 and not spec.relative_degree
+        return plant.integrators > 0 and objective.domain != "record" and not has_feedthrough
     spec = with_free_offset(spec, objective)
     return spec.numdeg < plant.kept.order - (not spec.match_dc) and total_lag(spec) is None
 

@@ -38,7 +38,7 @@ def unstable_pole(
     undelayed = values * np.exp(1j * tried[:, None, None] * frequencies[:, None])
     targets = np.array([strongest_mixtures(own, weights) for own in undelayed])
     region = Region(low, high, 0.0, low / 1e3, high * 1e3, delays)
-    found = fitted_poles(omega, weights, targets, region, order, True, np.inf)
+    found = fitted_poles(omega, weights, targets, region, order, weights[None], np.inf)
     size = np.linalg.norm(weights[:, None] * values)
 
     def error_with(poles: Array, response: Array) -> float:

@@ -34,7 +34,9 @@ class MatrixProblem(FittingProblem):
         values = samples.values - plant.kept.response(1j * samples.omega)
         targets = strongest_mixtures(values, samples.strengths)[None]
         grid = samples.omega, samples.strengths
-        poles = fitted_poles(*grid, targets, coordinates.region, coordinates.order, True, np.inf)
+        poles = fitted_poles(
+            *grid, targets, coordinates.region, coordinates.order, samples.strengths[None], np.inf
+        )
         poles = np.minimum(-abs(poles.real), -coordinates.region.slowest) + 1j * poles.imag
         directions = residue_directions(*grid, values, poles)
         return coordinates.encode(poles, plant.delay, directions)

@@ -18,7 +18,7 @@ from .costs.budget import Budget
 from .costs.function import CostFunction
 from .costs.norms import Squares
 from .models.delays import delay_interval
-from .models.numerators import DirectSpace, ImpulseSpace, NumeratorSpace, StepSpace
+from .models.numerators import DirectSpace, ImpulseSpace, IntegralSpace, NumeratorSpace, StepSpace
 from .models.parameterization import Parameterization, Region
 from .models.region import landmarks, region_for
 from .objective import Objective
@@ -70,6 +70,12 @@ class FittingProblem:
         plant = self.plant
         self.spec = replace(spec, plant=plant)
         self._kept = plant.kept
+        # The integrator of a response is a term of the numerator's space, and not a pole to find.
+        self._has_free_integrator = (
+            isinstance(plant, ResponsePlant) and plant.interface.is_siso and plant.integrators > 0
+        ) and objective.domain == "frequency"
+        if self._has_free_integrator:
+            self.spec = spec = replace(self.spec, order=spec.order - 1, numdeg=spec.order - 1)
         self.order = spec.order - self._kept.order
         self.is_exact = objective.has_closed_form and spec.keeps_delay
         self._spectra: dict[int, Spectrum] = {}
@@ -197,7 +203,10 @@ class FittingProblem:
         omega, weights = guide.samples.omega, guide.samples.weights
         targets = guide.remainder(delays) + space.final_values(delays)[:, None] * weights
         has_constant = space.half_step > 0 or space.relative_degree == 0
-        shape = coordinates.region, coordinates.order, has_constant
+        known = (
+            guide.spare_columns if self._has_free_integrator else weights[None][: int(has_constant)]
+        )
+        shape = coordinates.region, coordinates.order, known
         poles = fitted_poles(omega, weights, targets[:, None], *shape, guide.cancellation)
         points = coordinates.encode(poles, delays)
         return points[valleys(cost(points))] if len(points) > 1 else points
@@ -258,6 +267,8 @@ class FittingProblem:
     def _space(self, spec: Specification[Plant], domain: str, rate: float = 1.0) -> NumeratorSpace:
         h, delay = self.plant.interface.half_step, self.plant.delay
         shared = self._kept, self.plant.steady.item(), spec.relative_degree, spec.match_dc, h, delay
+        if self._has_free_integrator:
+            return IntegralSpace(*shared, 1 / np.sqrt(rate), 0.0, self.plant.gain, rate)
         if domain == "frequency" and isinstance(self.plant, ResponsePlant) and not spec.match_dc:
             return DirectSpace(*shared, 1 / np.sqrt(rate))
         if domain != "impulse":

@@ -23,12 +23,13 @@ def fitted_poles(
     targets: Array,
     region: Region,
     order: int,
-    has_constant: bool,
+    known_terms: Array,
     cancellation: float,
 ) -> Array:
     """Return a row of poles for each row of `targets`; some may be unstable.
 
-    The targets are weighted responses, of shape (problems, channels, frequencies).
+    The targets are weighted responses, of shape (problems, channels, frequencies). Beside the
+    basis, each is fitted by the weighted `known_terms`, such as a constant, given in rows.
     """
     targets = targets / (abs(targets).max() or 1.0)
     opposite = -targets / np.where(weights > 0, weights, np.inf)
@@ -39,8 +40,8 @@ def fitted_poles(
     poles = np.tile(np.append(pairs, real), (len(targets), 1))
     for _ in range(min(2 + order, tuning.VECTOR_FITTING_STEPS) if order else 0):
         denominators = Denominators.with_poles(poles, region.slowest, region.fastest)
-        design = denominators.basis(omega, weights, has_constant)
-        design[:, order:] = weights
+        design = denominators.basis(omega, weights, len(known_terms))
+        design[:, order:] = known_terms
         products = design[:, None, :order] * opposite[:, :, None]
         parts = map(as_real, (design, products, targets))
         if cancellation < _MILD_CANCELLATION and targets.shape[1] == 1:

@@ -157,6 +157,8 @@ def hankel_values(G: Any) -> Array:
 
 def take_in_pair(G: Any, R: Any, omega: Any = None) -> tuple[Plant, Plant]:
     order = R.nstates if isinstance(R, ct.StateSpace) else 0
+    if isinstance(R, ct.TransferFunction):
+        order = max(map(len, R.den_array.flat)) - 1
     plant = take_in(G, demand=Demand(order, omega=omega))
     model = take_in_model(R, plant)
     if omega is None:

@@ -7,6 +7,7 @@ from .._bounds.low_order import SHARP_POLES
 from .._errors import ReductionError
 from .._plants.intake import take_in
 from .._plants.plant import RationalPlant
+from .._plants.projected import Demand
 from .._text import plain_spelling
 from .._typing import is_integer
 
@@ -54,7 +55,7 @@ def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
         raise ReductionError(
             f"There is no lower bound for the objective {objective!r}. Use 'ise', 'h2' or 'hinf'."
         )
-    plant = take_in(G)
+    plant = take_in(G, demand=Demand(order))
     if not isinstance(plant, RationalPlant):
         raise ReductionError(
             "A lower bound needs a TransferFunction or StateSpace, not data or a function. "

@@ -102,6 +102,12 @@ class Judge:
         self._band = (omega[0], omega[-1]) if omega is not None and self.is_pointwise else None
 
     @property
+    def knows_the_grid(self):
+        """A result of `per_channel` does not show the default grid of each channel."""
+        has_grid = self.cell.measure[0] == "l" or self.is_pointwise
+        return not (self.cell.is_per_channel and has_grid) or self._omega is not None
+
+    @property
     def is_pointwise(self):
         is_timed = self.cell.measure in ("ise", "h2")
         return self.cell.weight == "relative" and not (is_timed and self.cell.has_matrix_model)
@@ -180,8 +186,9 @@ class Judge:
         if self.cell.source == "record":
             return self.norm(model) / self.truth.outputs.std()
         omega = self.truth.omega
-        if self._band:
-            omega = omega[(self._band[0] <= omega) & (omega <= self._band[1])]
+        if self.is_pointwise and self.cell.grid == "default":
+            rates = self.truth.rates[self.cell.poles == "integrating" :]
+            omega = omega[(rates.min() / 10 <= omega) & (omega <= 10 * rates.max())]
         ours = self.seen(self.truth.respond(omega), omega)
         errors = _gains(self.weighted(ours - self.seen(respond(model, omega), omega), omega))
         sizes = _gains(self.weighted(ours, omega))
@@ -341,7 +348,7 @@ def breaches(cell):
             if cell.poles == "unstable" and not cell.has_matrices:
                 return _unwarned(trial)
             judge = Judge(trial, trial.reduced.omega)
-            for law in LAWS:
+            for law in LAWS if judge.knows_the_grid else (recovery, every_argument_takes_effect):
                 if faults := list(law(trial, judge)):
                     found[law.__name__] = "; ".join(faults)
         except Exception as error:

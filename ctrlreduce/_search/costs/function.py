@@ -88,8 +88,8 @@ class CostFunction:
             errors = self.residuals.least(*self.coordinates.decode(points), stride)
             costs = np.vecdot(errors, errors).real
             return self._counted(costs if self.loss.degree == 2 else np.sqrt(costs)), errors
-        fit = self.solve(points)
-        return self.score(fit), terms(replace(fit, stride=stride))
+        fit = replace(self.solve(points), stride=stride)
+        return self.score(fit), terms(fit)
 
     def _counted(self, costs: Array) -> Array:
         costs = np.fmin(costs, np.inf)

@@ -43,6 +43,10 @@ class NumeratorSpace(ABC):
     def coefficients(self, order: int) -> int:
         return order + self.spare_coefficients
 
+    def spare_responses(self, s: Array) -> Array:
+        """Return what each spare coefficient adds to the response, in rows."""
+        return np.full((self.spare_coefficients, len(s)), self.spare_input)
+
     def stricter(self) -> None:
         """These constraints are met exactly, so there is no stricter space."""
         return None
@@ -217,6 +221,33 @@ class DirectSpace(ImpulseSpace):
     def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
         feedthrough = np.array([[spare * self.spare_input]])
         return from_impulse_form(basis.with_feedthrough(feedthrough), self.half_step)
+
+
+@dataclass(frozen=True, eq=False)
+class IntegralSpace(DirectSpace):
+    """``R(s) = k/s + D + (1 - hs) θᵀφ(s)``: an integrating response with a feedthrough."""
+
+    velocity_gain: float | None = None  # k, unless it is fitted
+    rate: float = 1.0  # scales k like the other coefficients
+
+    @property
+    def spare_coefficients(self) -> int:
+        return 2
+
+    def spare_responses(self, s: Array) -> Array:
+        return self.spare_input * np.array([np.ones(len(s)), self.rate / s])
+
+    def constraints(self, denominators: Denominators, delays: Array) -> tuple[Array, Array]:
+        count, size = len(denominators.a), denominators.order + 2
+        if self.velocity_gain is None:
+            return np.zeros((count, 0, size)), np.zeros((count, 0))
+        last = self.velocity_gain / (self.spare_input * self.rate)
+        return np.tile(np.eye(size)[-1], (count, 1, 1)), np.full((count, 1), last)
+
+    def model(self, denominators: Denominators, theta: Array, delay: float) -> Model:
+        zero, gain = np.zeros((1, 1)), self.spare_input * self.rate * theta[None, -1:]
+        kept = Realization(zero, np.ones((1, 1)), gain, zero)
+        return replace(super().model(denominators, theta[:-1], delay), kept=kept)
 
 
 def _orthonormal(vector: Array, rows: Array, size: int) -> Array:

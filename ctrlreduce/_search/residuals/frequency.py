@@ -76,9 +76,13 @@ class FrequencyResiduals(SampledResiduals):
     def _design(self, denominators: Denominators) -> Array:
         spare = self.space.spare_coefficients
         design = denominators.basis(self.samples.omega, self._gains, spare)
-        if spare:
-            design[:, -1] = self.space.spare_input * self.samples.weights
+        design[:, denominators.order :] = self.spare_columns
         return design
+
+    @cached_property
+    def spare_columns(self) -> Array:
+        """The rows of the design that do not depend on the poles."""
+        return self.space.spare_responses(1j * self.samples.omega) * self.samples.weights
 
     @cached_property
     def _gains(self) -> Array:

@@ -18,7 +18,7 @@ from typing import Any
 import numpy as np
 
 from ... import _tuning as tuning
-from ..._linear.gains import magnitudes
+from ..._linear.gains import magnitudes, singular_values, singular_vectors
 from ..._plants.sampling import Samples
 from ..._typing import Array
 from ..models.matrix_space import MatrixSpace
@@ -45,12 +45,12 @@ class MatrixFit(OrthogonalFit):
     def gains(self) -> Array:
         """The singular values; a neighbour's follow to first order from its centre's vectors."""
         errors, penalty = self.matrices, self.residuals[:, np.prod(self.shape) :]
-        centres = np.nan_to_num(errors[:: self.stride], nan=1e300)
+        centres = np.nan_to_num(errors[:: self.stride], nan=1e150)
         if self.stride == 1:
-            values = np.linalg.svd(centres, compute_uv=False)
+            values = singular_values(centres)
             return np.hstack([values.reshape(len(errors), -1), penalty])
-        left, _, right = np.linalg.svd(centres, full_matrices=False)
-        pairs = (left[:, :, :, None, :] * right.swapaxes(2, 3)[:, :, None]).conj()
+        left, right = singular_vectors(centres)
+        pairs = left[:, :, :, None, :].conj() * right[:, :, None]
         grouped = errors.reshape(len(centres), self.stride, errors.shape[1], -1).swapaxes(1, 2)
         values = grouped @ pairs.reshape(*pairs.shape[:2], grouped.shape[-1], -1)
         return np.hstack([values.swapaxes(1, 2).reshape(len(errors), -1), penalty])
