@@ -44,7 +44,7 @@ class ChordalError(PointwiseError):
                 return warp(np.unique(omega), self.half_step)
         return np.union1d(self.whole_axis, ChordalError(model).whole_axis)
 
-    def _unweighted(self, model: Plant, omega: Array) -> Array:
+    def unweighted(self, model: Plant, omega: Array) -> Array:
         plant, reduced = response_at(self.plant, omega), response_at(model, omega)
         return _normaliser(_adjoint(reduced)) @ (plant - reduced) @ _normaliser(plant)
 
