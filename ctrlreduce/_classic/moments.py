@@ -27,6 +27,12 @@ class Expansion:
         self.order = spec.order - plant.kept.order
         self.relative_degree = spec.relative_degree
         self.numdeg = self.order - self.relative_degree
+        if self.numdeg < 0 and not self.order:
+            raise ReductionError(
+                f"Order {spec.order} is taken up by the plant's {name_kept_poles(plant)}, and with "
+                f"numdeg={spec.numdeg} nothing is left to match the gain of the stable part. "
+                "Leave numdeg out."
+            )
         if plant.kept.order and self.relative_degree > 1:
             raise ReductionError(
                 f"With the plant's {name_kept_poles(plant)} this method needs numdeg of at least "
