@@ -1,7 +1,7 @@
 """Between polynomial coefficients and realisations, accurately on widely spread poles."""
 
 from fractions import Fraction
-from math import comb
+from math import comb, log2
 
 import numpy as np
 
@@ -14,6 +14,12 @@ AVOID_POLYNOMIALS = (
     "Sample a StateSpace instead, as in ct.c2d(ct.ss(G), dt), or design a filter with "
     "output='zpk' and pass scipy.signal.dlti(z, p, k, dt=dt)."
 )
+
+# Backward errors, as shares of the sum of a polynomial's terms.
+_COMMON = 50 * EPS  # a long product of factors leaves about this much at their roots
+_SURELY_COMMON = 3 * EPS  # storing the coefficients leaves this much
+_OFF_BOUNDARY = 10 * EPS  # with less at a frequency, a pole may as well lie on the boundary
+_INVISIBLE = 1e-4  # a relative change of the response that a reading is allowed anywhere
 
 
 def realize(numerator: Array, denominator: Array, discrete: bool = False) -> Realization:
@@ -103,10 +109,10 @@ def _cancel(
     integrators = int(np.count_nonzero(poles == centre))
     shared = min(int(np.count_nonzero(zeros == centre)), integrators)
     for _ in range(shared):
-        numerator = np.polydiv(numerator, [1, -centre])[0]
+        numerator = _without_root_at_dc(numerator, centre)
         zeros = np.delete(zeros, np.argmax(zeros == centre))
     for _ in range(integrators):  # held aside, so that dividing out other roots cannot move them
-        denominator = np.polydiv(denominator, [1, -centre])[0]
+        denominator = _without_root_at_dc(denominator, centre)
     poles = poles[poles != centre]
     while len(zeros) and len(poles):
         near = abs(zeros[:, None] - poles) < 0.05 * abs(poles - centre)
@@ -117,7 +123,8 @@ def _cancel(
         errors = np.maximum(_backward_error(numerator, roots), _backward_error(denominator, roots))
         if len(numerator) < 3 or len(denominator) < 3:
             errors[roots.imag != 0] = np.inf
-        if not errors.min() < 50 * EPS:
+        errors[_would_show(numerator, denominator, roots, errors, centre)] = np.inf
+        if not errors.min() < _COMMON:
             break
         root = roots[errors.argmin()]
         for factor in [root, root.conjugate()] if root.imag else [root]:
@@ -125,6 +132,30 @@ def _cancel(
         numerator, denominator = numerator.real, denominator.real
         zeros, poles = (roots_of(p, bool(centre)) for p in (numerator, denominator))
     return numerator, np.append(poles, [centre] * (integrators - shared))
+
+
+def _without_root_at_dc(polynomial: Array, centre: float) -> Array:
+    """Divide by s, or by z - 1 without letting the remainder move the roots at z = 0."""
+    if not centre:
+        return polynomial[:-1]
+    core = np.trim_zeros(polynomial, "b")
+    return np.append(np.cumsum(core)[:-1], polynomial[len(core) :])
+
+
+def _would_show(
+    numerator: Array, denominator: Array, roots: Array, errors: Array, centre: float
+) -> Array:
+    """Mark the stable roots whose cancellation would change the response by more than rounding.
+
+    Close to the stability boundary, a pole and a zero that all but coincide still make a deep
+    notch. Cancelling moves each polynomial by its backward error at the root, which counts against
+    what is left of it at the nearest frequency.
+    """
+    is_stable = abs(roots) < 1 if centre else roots.real < 0
+    nearest = np.exp(1j * np.angle(roots)) if centre else 1j * roots.imag
+    top, bottom = (_backward_error(p, nearest) for p in (numerator, denominator))
+    is_visible = errors > _INVISIBLE * np.minimum(top, bottom)
+    return is_stable & (bottom > _OFF_BOUNDARY) & (errors > _SURELY_COMMON) & is_visible
 
 
 def _backward_error(polynomial: Array, points: Array) -> Array:
@@ -154,7 +185,7 @@ def roots_of(polynomial: Array, discrete: bool, are_poles: bool = False) -> Arra
     Fast sampling crowds roots about z = 1, so those are found from the Taylor series there.
     """
     if not discrete:
-        return _companion_roots(polynomial)
+        return scaled_roots(polynomial)
     core = np.trim_zeros(polynomial, "b")
     origin = np.zeros(len(polynomial) - len(core), dtype=complex)
     degree = len(core) - 1
@@ -166,21 +197,34 @@ def roots_of(polynomial: Array, discrete: bool, are_poles: bool = False) -> Arra
             f"the sampling is too fast for polynomials in z. {AVOID_POLYNOMIALS}"
         )
     if 0 < degree <= 40 and -core[1] / core[0] > degree / 2:
-        others = 1 + np.roots(_series_about_one(core, degree + 1)[0][ones:][::-1])
+        others = 1 + scaled_roots(_series_about_one(core, degree + 1)[0][ones:][::-1])
     else:
         for _ in range(ones):
             core = np.cumsum(core)[:-1]
-        others = np.roots(core)
+        others = np.roots(core)  # the unit circle sets the scale
     return np.concatenate([np.ones(ones), others, origin])
 
 
-def _companion_roots(polynomial: Array) -> Array:
-    """Do what `np.roots` does, in a third of its time."""
-    if len(polynomial) < 2 or not (polynomial[0] and polynomial[-1]):
+def scaled_roots(polynomial: Array) -> Array:
+    """Return the roots, found in the unit of s that makes their geometric mean about one.
+
+    LAPACK's balancing stalls on a long companion matrix whose entries all fall or all rise, and
+    stable roots then come out unstable. The unit is a power of two, so scaling does not round.
+    """
+    nonzero = np.flatnonzero(polynomial)
+    if not len(nonzero):
+        return np.zeros(0, dtype=complex)
+    core = polynomial[nonzero[0] : nonzero[-1] + 1]
+    degree, origin = len(core) - 1, np.zeros(len(polynomial) - 1 - nonzero[-1], dtype=complex)
+    if not degree:
+        return origin
+    exponent = round((log2(abs(core[-1])) - log2(abs(core[0]))) / degree)
+    companion = np.eye(degree, k=-1)
+    with np.errstate(over="ignore"):
+        companion[0] = np.ldexp(core[1:] / -core[0], -exponent * np.arange(1, degree + 1))
+    if not np.isfinite(companion[0]).all():  # the roots span more decades than any unit can hold
         return np.roots(polynomial).astype(complex)
-    companion = np.eye(len(polynomial) - 1, k=-1)
-    companion[0] = polynomial[1:] / -polynomial[0]
-    return eigenvalues(companion)
+    return np.append(2.0**exponent * eigenvalues(companion), origin)
 
 
 def vanishes_at_one(polynomial: Array) -> bool:

@@ -5,7 +5,7 @@ from functools import reduce
 import numpy as np
 
 from .._typing import Array
-from .polynomials import cascade
+from .polynomials import cascade, scaled_roots
 from .realization import EPS, Realization
 
 _Section = tuple[list[complex], list[complex]]  # its zeros and its poles
@@ -77,7 +77,7 @@ def exact_values(polynomial: Array, points: Array) -> Array:
 def polished_roots(polynomial: Array) -> Array:
     """Return the roots of the coefficients as they stand, by the Durand-Kerner iteration."""
     core = np.trim_zeros(polynomial, "b")
-    roots = np.roots(core).astype(complex)
+    roots = scaled_roots(core)
     # Starts that are symmetric could never turn two real roots into a pair, or back.
     roots *= 1 + 1e-7 * np.exp(1j * (1 + np.arange(len(roots))))
     moving = np.arange(len(roots))
