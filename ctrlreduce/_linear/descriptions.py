@@ -17,7 +17,7 @@ from scipy.linalg import lapack
 from scipy.sparse.linalg import splu
 
 from .._typing import Array
-from .polynomials import realize, roots_of, vanishes_at_one
+from .polynomials import realize, roots_of, scaled_roots, vanishes_at_one
 from .realization import EPS, Realization
 from .roots import exact_values, polished_roots, realize_roots, without_common_roots
 from .scaling import balancing_scale, evening_scale
@@ -102,6 +102,7 @@ class Fractions:
     channels: dict[Channel, tuple[Array, Array]]
     centre: float
     is_literal: bool = False  # a root close to z = 1 is then no integrator
+    norm: float = 0.0  # the size of A of a larger system, if this is one of its channels
 
     @property
     def order(self) -> int:
@@ -115,9 +116,9 @@ class Fractions:
 
     def realizations(self) -> Iterator[Realization]:
         discrete, pairs = bool(self.centre), self.channels.items()
-        # Copies of an integrator in several channels merge only if they are exactly alike.
-        is_matrix = len(pairs) > 1 and not discrete
-        if is_scattered := is_matrix and any(_is_scattered(d) for _, (_, d) in pairs):
+        # The copies of an integrator in several channels must all be exactly one.
+        is_channel = self.norm > 0 and not discrete
+        if is_scattered := is_channel and any(_is_scattered(d, self.norm) for _, (_, d) in pairs):
             yield self._with_exact_integrators()
         if not self.is_literal:
             yield joined({key: realize(*pair, discrete) for key, pair in pairs})
@@ -128,10 +129,8 @@ class Fractions:
     def _with_exact_integrators(self) -> Realization:
         parts = {}
         for key, (numerator, denominator) in self.channels.items():
-            norm = abs(np.roots(denominator)).max(initial=0.0)
-            counts = (origin_cluster(np.roots(p), norm).sum() for p in (numerator, denominator))
-            pair = zip((numerator, denominator), counts, strict=True)
-            top, bottom = (np.append(p[: len(p) - k], np.zeros(k)) for p, k in pair)
+            norm = self.norm or abs(scaled_roots(denominator)).max(initial=0.0)
+            top, bottom = (_with_cluster_at_origin(p, norm) for p in (numerator, denominator))
             parts[key] = realize(top, bottom)
         return joined(parts)
 
@@ -190,10 +189,22 @@ class Roots:
 Description: TypeAlias = Matrices | Fractions | Roots
 
 
-def _is_scattered(denominator: Array) -> bool:
-    poles = np.roots(denominator)
-    cluster = poles[origin_cluster(poles, abs(poles).max(initial=0.0))]
-    return len(cluster) > 1 and bool(cluster.any())
+def _is_scattered(denominator: Array, norm: float) -> bool:
+    poles = scaled_roots(denominator)
+    cluster = poles[origin_cluster(poles, norm)]
+    return bool(cluster.any())
+
+
+def _with_cluster_at_origin(polynomial: Array, norm: float) -> Array:
+    """Put back the roots that rounding has scattered about the origin.
+
+    Dividing them out leaves the other roots in place, which zeroing the last coefficients does not.
+    """
+    roots = scaled_roots(polynomial)
+    cluster = roots[origin_cluster(roots, norm)]
+    if not cluster.any():
+        return polynomial
+    return np.append(np.polydiv(polynomial, np.poly(cluster).real)[0], np.zeros(len(cluster)))
 
 
 def _with_exact_origin(zeros: Array, poles: Array, gain: float) -> Realization:

@@ -137,7 +137,8 @@ class Realization:
         states = np.linalg.solve(centre * np.eye(self.order) - self.A, self.B)
         missing, sizes = gain - self.D - self.C @ states, abs(self.C)
         # A zero gain leaves every term at rounding level; then an entry that is zero must move.
-        sizes = sizes + 1e-6 * sizes.max(axis=1, keepdims=True, initial=0.0)
+        largest = sizes.max(axis=1, keepdims=True, initial=0.0)
+        sizes = sizes + np.where(largest > 0, 1e-6 * largest, 1.0)
         inverses = np.linalg.pinv(sizes[:, :, None] * states, rcond=1e-8)
         return self.with_ports(
             self.B, self.C + sizes * (missing[:, None, :] @ inverses)[:, 0], self.D

@@ -11,6 +11,7 @@ Block: TypeAlias = tuple[Array, Array, Array]  # A, B and C
 
 _LEAST_GAP = 10  # between time scales; a narrower one needs many more iterations to separate
 _VISIBLE = 1e-7  # poles this much slower than the fastest are still counted reliably
+_SWEEPS = 12  # each halves the decades by which a channel is out of scale
 
 
 def balancing_scale(A: Array) -> Array:
@@ -31,6 +32,19 @@ def evening_scale(states: Array, costates: Array) -> Array:
         return np.ones(len(reached))
     logs = np.log2(np.where(is_live, reached, 1.0)) - np.log2(np.where(is_live, seen, 1.0))
     return 2.0 ** np.round(np.where(is_live, logs, np.median(logs[is_live])) / 2)
+
+
+def channel_scales(gains: Array) -> tuple[Array, Array]:
+    """Return the powers of two by which to divide outputs and inputs, so that units drop out.
+
+    Each row and each column of the magnitudes `gains` then peaks near one (Ruiz, 2001).
+    """
+    outputs, inputs = np.ones(len(gains)), np.ones(gains.shape[1])
+    for _ in range(_SWEEPS):
+        scaled = gains / outputs[:, None] / inputs
+        for scales, peaks in (outputs, scaled.max(axis=1)), (inputs, scaled.max(axis=0)):
+            scales *= np.sqrt(np.where((peaks > 0) & (peaks < np.inf), peaks, 1.0))
+    return 2.0 ** np.round(np.log2(outputs)), 2.0 ** np.round(np.log2(inputs))
 
 
 def separate_time_scales(block: Block, rates: Array) -> tuple[Block, Block] | None:

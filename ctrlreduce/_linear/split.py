@@ -8,10 +8,11 @@ from scipy.linalg import lapack
 from .._errors import ReductionError
 from .._typing import Array
 from .realization import Realization
-from .scaling import balancing_scale
+from .scaling import balancing_scale, channel_scales
 
 # Rounding moves an eigenvalue by about 1e-16 of the matrix norm, times its condition number.
 RESOLUTION = 1e-13
+SCATTER = 1e-5  # how far, relative to its modulus, rounding may move a multiple pole
 _FAR_BEYOND = 1e3  # a lower ratio leaves more rounded integrators as slow poles
 
 
@@ -29,14 +30,16 @@ def scale_states(model: Realization) -> Realization:
     return model.scaled(balancing_scale(model.A))
 
 
-def boundary_norm(model: Realization) -> float:
+def boundary_norm(*parts: Realization) -> float:
     """Return the size of A against which a pole's distance from the stability boundary counts.
 
     Poles far beyond all others are left out. A controller from an H∞ synthesis has such a pole,
-    and beside it the slow poles of the weights would pass for integrators.
+    and beside it the slow poles of the weights would pass for integrators. Several `parts`
+    count as one system.
     """
-    norm, poles = float(abs(model.A).sum(axis=0).max(initial=0.0)), model.in_schur_form().poles
-    rates = np.sort(abs(poles[~origin_cluster(poles, norm)]))
+    norm = max(float(abs(part.A).sum(axis=0).max(initial=0.0)) for part in parts)
+    poles = [part.in_schur_form().poles for part in parts]
+    rates = np.sort(abs(np.concatenate([own[~origin_cluster(own, norm)] for own in poles])))
     gaps = np.flatnonzero(rates[1:] > _FAR_BEYOND * rates[:-1])
     return min(norm, 100 * rates[gaps[-1]]) if len(gaps) else norm
 
@@ -54,13 +57,15 @@ def split(model: Realization, norm: float, *, minimal: bool) -> Split:
     if not unsafe.any():
         return Split(model, Realization.static(np.zeros_like(model.D)), 0)
     # Rounding scatters a multiple pole on the axis to both sides of it.
-    unsafe |= (abs(poles[:, None] - poles[unsafe]) < 1e-5 * abs(poles[unsafe])).any(axis=1)
+    unsafe |= (abs(poles[:, None] - poles[unsafe]) < SCATTER * abs(poles[unsafe])).any(axis=1)
     kept, stable = separate(model, unsafe)
     integrators = int(origin.sum())
     if not minimal:
         kept = _drop_hidden(kept, stable, model, poles[~origin], norm)
         integrators = int(origin_cluster(kept.poles, norm).sum())
-    return Split(stable, _snap_to_origin(kept, integrators), integrators)
+    if np.count_nonzero(kept.poles == 0) < integrators:
+        kept = snap_to_origin(kept, integrators, RESOLUTION * norm)
+    return Split(stable, kept, integrators)
 
 
 def separate(model: Realization, chosen: Array) -> tuple[Realization, Realization]:
@@ -106,15 +111,21 @@ def _drop_hidden(
     """Remove the kept states that no input reaches or no output sees."""
     rates = abs(moving) if len(moving) else np.array([norm or 1.0])
     probes = (0.3 + 1.1j) * np.append(abs(kept.poles[abs(kept.poles) >= rates.min()]), rates.min())
+    before = kept.response(probes)
+    size = abs(before) + abs(stable.response(probes))
+    # A pole that shows only in a channel with small units is not hidden.
+    outputs, inputs = channel_scales(size.max(axis=0))
+    units = np.outer(outputs, inputs)
+    all_B, all_C = whole.B / inputs, whole.C / outputs[:, None]
     for tolerance in (1e-9, 1e-12, 1e-15):
-        reached = _restrict(kept, _krylov_basis(kept.A, kept.B, tolerance, norm, whole.B))
-        seen = _restrict(reached, _krylov_basis(reached.A.T, reached.C.T, tolerance, norm, whole.C))
+        reached = _restrict(kept, _krylov_basis(kept.A, kept.B / inputs, tolerance, norm, all_B))
+        sight = reached.C.T / outputs
+        seen = _restrict(reached, _krylov_basis(reached.A.T, sight, tolerance, norm, all_C))
         if seen.order == kept.order:
             break
         # Small entries may be a matter of scaling, so the response has the last word.
-        before, after = kept.response(probes), seen.response(probes)
-        size = abs(before) + abs(stable.response(probes))
-        if np.all(abs(before - after).max(axis=(1, 2)) <= 1e-8 * size.max(axis=(1, 2))):
+        change = abs(before - seen.response(probes)) / units
+        if np.all(change.max(axis=(1, 2)) <= 1e-8 * (size / units).max(axis=(1, 2))):
             return seen.in_schur_form()
     return kept
 
@@ -134,13 +145,19 @@ def _restrict(model: Realization, basis: Array) -> Realization:
     return Realization(basis.T @ model.A @ basis, basis.T @ model.B, model.C @ basis, model.D)
 
 
-def _snap_to_origin(kept: Realization, integrators: int) -> Realization:
-    """Deflate one null vector per integrator, so that those poles are exactly zero."""
-    if np.count_nonzero(kept.poles == 0) >= integrators:
-        return kept
-    for done in range(integrators):
+def snap_to_origin(kept: Realization, integrators: int, negligible: float) -> Realization:
+    """Deflate one null vector per integrator, so that those poles are exactly zero.
+
+    Directions that A maps to something `negligible` go together. Otherwise rounding would chain two
+    single integrators into a double one.
+    """
+    done = 0
+    while done < integrators:
+        _, sizes, directions = np.linalg.svd(kept.A[done:, done:])
+        count = int(np.clip(np.count_nonzero(sizes <= negligible), 1, integrators - done))
         basis = np.eye(kept.order)
-        basis[done:, done:] = np.linalg.svd(kept.A[done:, done:])[2][::-1].T
+        basis[done:, done:] = directions[::-1].T
         kept = _restrict(kept, basis)
-        kept.A[done:, done] = 0  # the matrix is new, so nobody else holds it
+        kept.A[done:, done : done + count] = 0  # the matrix is new, so nobody else holds it
+        done += count
     return kept.in_schur_form()

@@ -2,7 +2,8 @@
 
 No one realisation is accurate for every system. So each that the description offers is split into
 its stable and kept parts, and their sum is compared with direct evaluations beside every group of
-poles. The first that agrees is taken, or else the closest.
+poles. The first that agrees is taken, or else the closest. A transfer matrix is read in this way
+channel by channel, and the poles that its channels share are then merged.
 """
 
 import math
@@ -14,9 +15,10 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import ReductionError
-from .._linear.descriptions import Description, Evaluation, Fractions, Matrices
+from .._linear.descriptions import Description, Evaluation, Fractions, Matrices, joined
 from .._linear.polynomials import AVOID_POLYNOMIALS, vanishes_at_one
 from .._linear.realization import EPS, Realization
+from .._linear.shared_poles import with_shared_poles
 from .._linear.split import Split, boundary_norm, split
 from .._linear.tustin import to_continuous
 from .._typing import Array
@@ -39,28 +41,28 @@ class _Reading(NamedTuple):
     peak: float  # of the stable part
 
 
+class _Parts(NamedTuple):
+    """The accepted reading of a whole system."""
+
+    split: Split
+    steady: Array  # DC gain of the stable part
+    noise: Array  # how far rounding may have moved that
+    feedthrough: Array
+    norm: float
+    peak: float  # of the stable part
+
+
 def rational_plant(
     description: Description, interface: Interface, delay: Array | float, norm: float | None
 ) -> RationalPlant:
     """Return the plant; `norm` is another plant's, if both must agree on what is an integrator."""
-    is_minimal = interface.is_siso and not isinstance(description, Matrices)
-    best = _closest(_readings(description, interface.half_step, norm, is_minimal))
-    if not best.is_usable and isinstance(description, Fractions):
-        description = replace(description, is_literal=True)
-        best = _closest(_readings(description, interface.half_step, norm, is_minimal))
-    if not best.is_usable:
-        raise ReductionError(
-            "The system is so badly conditioned that no realisation reproduces its response. "
-            "Pass it in the form in which it was made, such as a StateSpace or "
-            "scipy.signal.lti(z, p, k), or fit its frequency response: ct.frd(sys, omega)."
-        )
-    given, parts = best.given, best.parts
-    steady, noise = _steady_state(best, description.centre)
-    for channel in np.ndindex(steady.shape) if not parts.integrators else ():
-        if exact := description.dcgain(channel):
-            steady[channel] = exact[0] - parts.kept.dcgain[channel]
-            noise[channel] += exact[1]
-    stable = parts.stable
+    has_states = isinstance(description, Matrices)
+    if has_states or interface.is_siso:
+        best = _read(description, interface.half_step, norm)
+    else:
+        best = _read_by_channel(description, interface, norm)
+        norm = best.norm  # a channel by itself must have the integrators that it has here
+    stable, steady = best.split.stable, best.steady
     # Where terms cancel, the transformations have moved the gain further than a direct solve does.
     if stable.order and (missing := abs(stable.dcgain - steady).max()) > 1e-11 * best.peak:
         mended, s = stable.with_rounded_gain(steady), 1j * abs(stable.poles[stable.poles.imag >= 0])
@@ -79,19 +81,80 @@ def rational_plant(
     return RationalPlant(
         interface=interface,
         stable=stable,
-        kept=parts.kept,
-        integrators=parts.integrators,
+        kept=best.split.kept,
+        integrators=best.split.integrators,
         delay=float(min(delays)),
         steady=steady,
-        steady_noise=noise,
-        feedthrough=given.D,
+        steady_noise=best.noise,
+        feedthrough=best.feedthrough,
         norm=best.norm,
-        is_minimal=is_minimal,
+        is_minimal=interface.is_siso and not has_states,
         given_order=description.order,
         notes=_coarseness(description),
         channel=cache(channel_at),
         extra_delays=np.subtract(delay, min(delays)) if max(delays) > min(delays) else None,
     )
+
+
+def _read(description: Description, h: float, norm: float | None) -> _Parts:
+    """Read a state-space model, or a single channel in any form."""
+    best = _closest(_readings(description, h, norm))
+    if not best.is_usable and isinstance(description, Fractions):
+        description = replace(description, is_literal=True)
+        best = _closest(_readings(description, h, norm))
+    if not best.is_usable:
+        raise ReductionError(
+            "The system is so badly conditioned that no realisation reproduces its response. "
+            "Pass it in the form in which it was made, such as a StateSpace or "
+            "scipy.signal.lti(z, p, k), or fit its frequency response: ct.frd(sys, omega)."
+        )
+    steady, noise = _steady_state(best, description.centre)
+    if not best.parts.integrators and (exact := description.dcgain((0, 0))):
+        steady, noise = exact[0] - best.parts.kept.dcgain, noise + exact[1]
+    return _Parts(best.parts, steady, noise, best.given.D, best.norm, best.peak)
+
+
+def _read_by_channel(description: Description, interface: Interface, norm: float | None) -> _Parts:
+    """Read a transfer matrix, whose channels each have their own copy of a pole."""
+    h = interface.half_step
+    singles = {at: description.channel(*at) for at in np.ndindex(interface.shape)}
+    if norm is None:
+        norm = _norm([_image(next(single.realizations()), h) for single in singles.values()], h)
+    channels = {
+        at: _read(replace(single, norm=norm) if isinstance(single, Fractions) else single, h, norm)
+        for at, single in singles.items()
+    }
+    splits = {at: channel.split for at, channel in channels.items()}
+    apart = Split(
+        joined({at: parts.stable for at, parts in splits.items()}),
+        joined({at: parts.kept for at, parts in splits.items()}),
+        sum(parts.integrators for parts in splits.values()),
+    )
+
+    def accuracy(s: Array) -> tuple[Array, Array]:
+        with np.errstate(all="ignore"):
+            direct = description.evaluate((1 + h * s) / (1 - h * s) if h else s)
+        stable, kept = apart.stable.response(s), apart.kept.response(s)
+        # Putting integrators back on the origin shows how far the tool that made them was off.
+        rounding = np.nan_to_num(direct.slack + abs(stable + kept - direct.values))
+        return abs(stable) + abs(kept), _TOLERATED_ROUNDINGS * rounding
+
+    def gathered(field: str) -> Array:
+        values = [getattr(channel, field).item() for channel in channels.values()]
+        return np.reshape(values, interface.shape)
+
+    merged = with_shared_poles(splits, 1j * _probes(apart, norm, h), accuracy, norm)
+    steady = gathered("steady")
+    if not apart.integrators:  # the coefficients' own DC gain holds, however the parts share it
+        for at, parts in splits.items():
+            steady[at] += parts.kept.dcgain.item()
+        steady -= merged.kept.dcgain
+    peak = max(channel.peak for channel in channels.values())
+    return _Parts(merged, steady, gathered("noise"), gathered("feedthrough"), norm, peak)
+
+
+def _norm(images: list[Realization], h: float) -> float:
+    return max(boundary_norm(*images), 0.5 / h if h else 0.0)
 
 
 def _closest(readings: Iterator[_Reading]) -> _Reading:
@@ -103,15 +166,13 @@ def _closest(readings: Iterator[_Reading]) -> _Reading:
     return min(tried, key=lambda reading: reading.mismatch)
 
 
-def _readings(
-    description: Description, h: float, norm: float | None, is_minimal: bool
-) -> Iterator[_Reading]:
+def _readings(description: Description, h: float, norm: float | None) -> Iterator[_Reading]:
     failure, found = None, False
     for given in description.realizations():
         try:
             image = _image(given, h)
-            size = max(boundary_norm(image), 0.5 / h if h else 0.0) if norm is None else norm
-            parts = split(image, size, minimal=is_minimal)
+            size = _norm([image], h) if norm is None else norm
+            parts = split(image, size, minimal=not isinstance(description, Matrices))
         except ReductionError as error:
             failure = error
             continue
@@ -179,7 +240,8 @@ def _steady_state(reading: _Reading, centre: float) -> tuple[Array, Array]:
     model, centre = (given, centre) if is_whole else (parts.stable, 0.0)
     shifted = centre * np.eye(model.order) - model.A
     states, costates = np.linalg.solve(shifted, model.B), np.linalg.solve(shifted.T, model.C.T).T
-    gain = model.D + model.C @ states
+    # Pivoting can leave noise in a state that is zero at rest; one step of refinement removes it.
+    gain = model.D + model.C @ states + costates @ (model.B - shifted @ states)
     terms = abs(model.D) + abs(model.C) @ abs(states)
     # Tools lose a few digits of the terms, but huge terms that cancel do not excuse a wrong gain.
     noise = np.minimum(1e-11 * terms, 1e-9 * reading.peak)

@@ -15,6 +15,8 @@ from ctrlreduce import ReductionWarning, benchmarks, compare, fit, metrics, redu
 from ctrlreduce._plants.intake import take_in
 
 SHAMASH = benchmarks.plant("shamash")
+POOR_MODEL = pytest.mark.filterwarnings("ignore:The model's relative error")
+POOR_CHANNEL = pytest.mark.filterwarnings("ignore:The channel from .* larger channels hide")
 
 
 def test_state_space_in_state_space_out():
@@ -33,6 +35,7 @@ def test_a_large_plant():
     assert result.value < lyapunov_ise(plant, ct.balred(plant, 8, "matchdc"))
 
 
+@POOR_MODEL
 def test_a_large_plant_whose_states_all_matter():
     plant = stable_plant(3, "resonant", order=160)
     result = fit(plant, 4, numdeg=4)
@@ -50,6 +53,7 @@ def test_scipy_systems(form):
 
 @pytest.mark.parametrize("numdeg", [0, 1, 2])
 @pytest.mark.parametrize("objective", ["ise", "h2", "itae", "hinf", "ise+ire"])
+@POOR_MODEL
 def test_a_discrete_optimum_is_one_in_z(numdeg, objective):
     plant, times = ct.c2d(benchmarks.plant("aguirre"), 0.7), 0.7 * np.arange(200)
     z = np.exp(1j * np.linspace(0, np.pi, 2000))
@@ -86,6 +90,7 @@ def test_very_fast_sampling_gives_the_continuous_optimum():
 
 
 @pytest.mark.parametrize("method", ["mbde", "balanced", "hankel", "irka", "routh"])
+@POOR_MODEL
 def test_a_long_fir_filter(method):
     taps = 0.8 ** np.arange(60) - 0.5 * 0.3 ** np.arange(60)
     plant = ct.tf(taps, np.eye(60)[0], True)
@@ -128,6 +133,7 @@ def test_a_double_integrator_in_dense_coordinates():
     assert np.count_nonzero(model.poles() == 0) == 2
 
 
+@POOR_MODEL
 def test_an_order_that_only_holds_the_kept_poles():
     with pytest.warns(ReductionWarning, match="feedthrough"):
         model = reduce(1 / (s * (s + 1)), 1)
@@ -146,6 +152,7 @@ def test_feedthrough_and_negative_gain():
     assert len(result.model.num[0][0]) == 3
 
 
+@POOR_MODEL
 def test_zero_gain():
     plant = s / ((s + 1) * (s + 2) * (s + 5))
     assert reduce(plant).num[0][0][-1] == 0
@@ -206,6 +213,8 @@ def test_a_change_of_units_only_rescales_the_answer(time, gain, name):
 
 @pytest.mark.parametrize("method", ["balanced", "hankel", "irka"])
 @pytest.mark.parametrize("integrating", [False, True])
+@POOR_MODEL
+@POOR_CHANNEL
 def test_mimo_transfer_functions_give_the_state_space_answer(method, integrating):
     rng = np.random.default_rng(4)
     poles = np.append(stable_poles(rng, "mixed", 5), [0] * integrating)
@@ -228,6 +237,7 @@ def test_coarse_discrete_coefficients_draw_a_warning_and_are_followed():
 
 @pytest.mark.parametrize("masses", [2, 3, 4, 6])
 @pytest.mark.parametrize("channels", [1, 2])
+@POOR_MODEL
 def test_a_rigid_body_whose_coefficients_are_rounded(masses, channels):
     springs = 2 * np.eye(masses) - np.eye(masses, k=1) - np.eye(masses, k=-1)
     springs[0, 0] = springs[-1, -1] = 1
@@ -257,3 +267,34 @@ def test_the_response_of_many_oscillating_states(is_dense):
     plant = ct.ss(A, rng.normal(size=(161, 2)), rng.normal(size=(2, 161)), 0)
     omega = np.array([0.3, 2.0, 7.0])
     np.testing.assert_allclose(take_in(plant).respond(omega), plant(1j * omega).transpose(2, 0, 1))
+
+
+@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+@pytest.mark.parametrize("gain", [0, 1e-22, 1e-18, 1e-16])
+@pytest.mark.parametrize(("order", "numdeg"), [(1, 0), (2, 0), (2, 1)])
+def test_a_companion_form_with_next_to_no_gain(gain, order, numdeg):
+    fraction = ct.tf([1, 5, 33.75 * gain], [1, 10, 36.75, 58.5, 33.75])
+    result = fit(ct.ss(fraction, method="scipy"), order, numdeg=numdeg)
+    assert result.model.dcgain() == pytest.approx(gain, abs=1e-16)
+    assert result.value == pytest.approx(lyapunov_ise(fraction, result.model))
+    assert gain or numdeg or any("DC gain is zero" in note for note in result.notes)
+
+
+@pytest.mark.parametrize("seed", range(4))
+@pytest.mark.parametrize("unit", [1, 1e3])
+def test_fifty_poles_on_one_side_of_one_radian_per_second(seed, unit):
+    rng = np.random.default_rng(seed)
+    poles, zeros = (-unit * 0.002 ** rng.random(count) for count in (50, 10 * seed))
+    plant = take_in(ct.tf(np.poly(zeros), np.poly(poles)))
+    omega = unit * np.geomspace(1e-4, 1, 30)
+    exact = signal.freqs_zpk(zeros, poles, 1, omega)[1]
+    assert plant.kept.order == 0
+    assert_allclose(plant.respond(omega).ravel(), exact, atol=1e-7 * abs(exact).max())
+
+
+@pytest.mark.parametrize("gap", [1e-9, 3e-9, 1e-8])
+def test_a_notch_among_clustered_roots_is_no_common_factor(gap):
+    zeros, poles = [-1, -0.987, -0.96, -0.88], [gap - 1, -0.9886, -0.9, 0.4]
+    plant = ct.tf(np.poly(zeros), np.poly(poles), 1)
+    without = ct.tf(np.poly(zeros[1:]), np.poly(poles[1:]), 1)
+    assert metrics.hinf_error(plant, without) == pytest.approx(abs(without(-1)), rel=0.05)
