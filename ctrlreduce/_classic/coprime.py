@@ -1,11 +1,11 @@
 """Balanced reduction of the normalised coprime factors."""
 
+from contextlib import suppress
 from dataclasses import replace
 
 import numpy as np
 from scipy.linalg import solve_continuous_are
 
-from .._errors import ReductionError
 from .._linear.balancing import Balancing
 from .._linear.realization import Realization
 from .._linear.tustin import unwarp
@@ -19,6 +19,10 @@ _KEPT_NOTE = (
     "Coprime factors would move the plant's integrators and unstable poles. These are kept, and "
     "the stable rest is balanced under the ν-gap's weights, which is the same to first order."
 )
+_RICCATI_NOTE = (
+    "Double precision cannot hold the coprime factors of this plant, as with a gain very far from "
+    "1. It is balanced under the ν-gap's weights instead, which is the same to first order."
+)
 
 
 def coprime(spec: Specification[RationalPlant]) -> Model:
@@ -29,38 +33,42 @@ def coprime(spec: Specification[RationalPlant]) -> Model:
     """
     plant = spec.plant
     if plant.kept.order:
-        error, h = ChordalError(plant), plant.interface.half_step
+        return _under_gap_weights(spec).noting(_KEPT_NOTE)
+    with suppress(np.linalg.LinAlgError):
+        factors = Balancing(_normalised_factors(plant.balancing.balanced)).balanced
+        for order in range(min(spec.order, factors.order), -1, -1):
+            if is_stable(stable := _quotient(shortened(factors, order, spec))):
+                return mended_model(stable, spec)
+    return _under_gap_weights(spec).noting(_RICCATI_NOTE)
 
-        def sides(image: Array) -> tuple[Array, Array, Array]:
-            return np.ones(len(image)), *error.sensitivities(unwarp(image, h))
 
-        weighting = Weighting(error.whole_axis, sides, is_continuum=True)
-        return balanced(replace(spec, weighting=weighting)).noting(_KEPT_NOTE)
-    factors = Balancing(_normalised_factors(plant.balancing.balanced)).balanced
-    for order in range(min(spec.order, factors.order), -1, -1):
-        if is_stable(stable := _quotient(shortened(factors, order, spec))):
-            break
-    return mended_model(stable, spec)
+def _under_gap_weights(spec: Specification[RationalPlant]) -> Model:
+    error, h = ChordalError(spec.plant), spec.plant.interface.half_step
+
+    def sides(image: Array) -> tuple[Array, Array, Array]:
+        return np.ones(len(image)), *error.sensitivities(unwarp(image, h))
+
+    return balanced(replace(spec, weighting=Weighting(error.whole_axis, sides, is_continuum=True)))
 
 
 def _normalised_factors(model: Realization) -> Realization:
-    """Return [N; M], from the Riccati equation of the regulator that weighs y and u alike."""
-    A, B, C, D = model.A, model.B, model.C, model.D
-    inputs = np.eye(B.shape[1])
-    effort = inputs + D.T @ D
+    """Return [N; M], from the Riccati equation of the regulator that weighs y and u alike.
+
+    The input is changed first so that the feedthrough to [y; u] is orthonormal and the cost has no
+    cross term. With a large D, forming ``I + DᵀD`` would lose the identity.
+    """
+    inputs = model.B.shape[1]
+    feedthrough, triangle = np.linalg.qr(np.vstack([model.D, np.eye(inputs)]))
+    B, C = np.linalg.solve(triangle.T, model.B.T).T, np.pad(model.C, ((0, inputs), (0, 0)))
+    cross = feedthrough.T @ C
+    A, C = model.A - B @ cross, C - feedthrough @ cross
     rate = np.exp(np.log(abs(model.poles)).mean())
-    root = np.sqrt(rate)
     try:
-        X = solve_continuous_are(A / rate, B / root, C.T @ C / rate, effort, s=C.T @ D / root)
-    except (np.linalg.LinAlgError, ValueError) as error:
-        raise ReductionError(
-            "The Riccati equation of the method 'coprime' is too ill-conditioned on this plant. "
-            "Scale its gain toward 1, or use 'balanced'."
-        ) from error
-    F = -np.linalg.solve(effort, B.T @ X + D.T @ C)
-    scale = np.linalg.inv(np.linalg.cholesky(effort)).T
-    outputs = np.vstack([C + D @ F, F])
-    return Realization(A + B @ F, B @ scale, outputs, np.vstack([D, inputs]) @ scale)
+        X = solve_continuous_are(A / rate, B / np.sqrt(rate), C.T @ C / rate, np.eye(inputs))
+    except ValueError as error:  # SciPy's word for a pencil that it cannot reorder
+        raise np.linalg.LinAlgError(str(error)) from error
+    F = -B.T @ X
+    return Realization(A + B @ F, B, C + feedthrough @ F, feedthrough)
 
 
 def _quotient(factors: Realization) -> Realization:

@@ -7,6 +7,7 @@ import pytest
 from numpy.testing import assert_allclose
 from random_plants import modal_form, stable_plant, stable_poles
 from reference import lyapunov_ise, monic, s
+from refusals import STATE_SPACE
 
 from ctrlreduce import (
     ReductionError,
@@ -15,10 +16,22 @@ from ctrlreduce import (
     fit,
     metrics,
     reduce,
+    sweep,
     with_delay,
 )
 
 SHAMASH = benchmarks.plant("shamash")
+POOR_MODEL = pytest.mark.filterwarnings("ignore:The model's relative error")
+POOR_CHANNEL = pytest.mark.filterwarnings("ignore:The channel from .* larger channels hide")
+POLYNOMIAL = [
+    "pade",
+    "routh",
+    "routh-hurwitz",
+    "routh-pade",
+    "stability-equation",
+    "differentiation",
+    "dominant-pole",
+]
 
 
 def moments(system, count):
@@ -53,6 +66,7 @@ def mimo_plant(seed):
     ],
 )
 @pytest.mark.parametrize("form", [ct.tf, ct.ss])
+@POOR_MODEL
 def test_printed_models(method, name, numerator, denominator, form):
     model = reduce(form(benchmarks.plant(name)), 2, method)
     expected = monic(ct.tf(np.array(numerator, float), np.array(denominator, float)))
@@ -72,6 +86,7 @@ def test_pade_agrees_with_high_precision_arithmetic(order, numdeg):
 
 
 @pytest.mark.parametrize(("name", "order"), [("shamash", 1), ("lucas", 3), ("pal", 3)])
+@POOR_MODEL
 def test_unstable_pade_gives_up_one_moment_and_says_so(name, order):
     plant, count = benchmarks.plant(name), 2 * order - 1
     with pytest.warns(ReductionWarning, match=f"unstable.*first {count} moments") as caught:
@@ -88,11 +103,13 @@ def test_singular_pade():
 
 @pytest.mark.parametrize("method", ["routh", "routh-pade", "dominant-pole"])
 @pytest.mark.parametrize("order", range(1, 8))
+@POOR_MODEL
 def test_numerators_match_the_first_moments(method, order):
     found, wanted = (moments(g, order) for g in (reduce(SHAMASH, order, method), SHAMASH))
     assert_allclose(np.array(found, dtype=float), np.array(wanted, dtype=float), rtol=1e-8)
 
 
+@POOR_MODEL
 def test_routh_energies_rise_toward_the_plants():
     energies = [ct.norm(reduce(SHAMASH, order, "routh"), 2) for order in range(1, 8)]
     assert np.all(np.diff([*energies, ct.norm(SHAMASH, 2)]) > 0)
@@ -109,6 +126,7 @@ def test_third_order_by_hand():
         assert_allclose(monic(reduce(plant, 3, method))[1], np.divide(denominator, denominator[0]))
 
 
+@POOR_MODEL
 def test_dominant_pole_never_splits_a_pair():
     plant = 1 / ((s + 1) * (s**2 + 4 * s + 8) * (s + 5) * (s + 9))
     assert_allclose(monic(reduce(plant, 2, "dominant-pole"))[1], [1, 6, 5])
@@ -148,6 +166,7 @@ def test_balanced_on_shamash():
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("match_dc", [True, False])
+@POOR_MODEL
 def test_balanced_agrees_with_python_control_and_keeps_its_bound(seed, match_dc):
     plant, order = mimo_plant(seed), 2 + seed % 3
     model = reduce(plant, order, "balanced", match_dc=match_dc)
@@ -159,6 +178,8 @@ def test_balanced_agrees_with_python_control_and_keeps_its_bound(seed, match_dc)
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("match_dc", [True, False])
+@POOR_MODEL
+@POOR_CHANNEL
 def test_hankel_is_optimal_and_keeps_its_bound(seed, match_dc):
     plant, order = mimo_plant(seed), 1 + seed % 4
     model, values = reduce(plant, order, "hankel", match_dc=match_dc), ct.hsvd(plant)
@@ -167,6 +188,7 @@ def test_hankel_is_optimal_and_keeps_its_bound(seed, match_dc):
     assert ct.linfnorm(plant - model)[0] <= bound * (1 + 1e-6)
 
 
+@POOR_MODEL
 def test_hankel_on_an_all_pass_plant():
     with pytest.warns(ReductionWarning, match="only order 0"):
         model = reduce((s - 1) * (s - 2) / ((s + 1) * (s + 2)), 1, "hankel")
@@ -207,3 +229,37 @@ def test_discrete_pade_matches_the_series_at_one():
     errors = [abs(plant(1 + step) - model(1 + step)) for step in (2e-3, 1e-3)]
     assert len(model.num[0][0]) == 2
     assert errors[0] / errors[1] == pytest.approx(2**4, rel=0.05)
+
+
+@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+@pytest.mark.parametrize("kept", [[0], [0, 0], [1], [1j, -1j]])
+@pytest.mark.parametrize("dt", [0, 0.1])
+@pytest.mark.parametrize("size", [1, 2])
+def test_every_classic_at_the_order_of_the_kept_poles(kept, dt, size):
+    rng, order = np.random.default_rng(0), len(kept)
+    plant = ct.ss(*modal_form(rng, np.array([*kept, -1, -3], dtype=complex), size, size), 0)
+    plant = ct.c2d(plant, dt) if dt else plant
+    wanted = np.poly(np.exp(np.multiply(kept, dt)) if dt else kept)
+    for method in STATE_SPACE + POLYNOMIAL * (size == 1):
+        assert_allclose(np.poly(reduce(plant, order, method).A), wanted, atol=1e-9)
+    for method in POLYNOMIAL * (size == 1):
+        for numdeg in range(order):
+            with pytest.raises(ReductionError, match=r"taken up by .* Leave numdeg out"):
+                reduce(plant, order, method, numdeg=numdeg)
+
+
+@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+def test_a_loop_whose_controller_would_be_its_integrator_alone():
+    plant, controller = 1 / (s + 1) ** 3, 3 * (s + 1) ** 3 / (s * (0.1 * s + 1) ** 3)
+    first, second = sweep(controller, [1, 2], loop=plant)
+    assert "makes the loop unstable" in first.failure
+    assert ct.feedback(plant * second.model).poles().real.max() < 0
+
+
+@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+@pytest.mark.parametrize("gain", [1e-12, 1e12])
+def test_coprime_takes_a_stiff_plant_with_an_extreme_gain(gain):
+    plant = gain * stable_plant(4, "stiff")
+    model = reduce(plant, 2, "coprime")
+    assert model.poles().real.max() < 0
+    assert model.dcgain() == pytest.approx(plant.dcgain(), rel=1e-6, abs=0)
