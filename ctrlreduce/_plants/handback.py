@@ -14,6 +14,10 @@ from .._typing import Array
 from .model import Model
 from .plant import Plant, RationalPlant, finite_dcgain
 
+_HELD_GAIN = 2e-7  # a relative miss of the DC gain that is not worth moving a pole for
+_POLE_SHIFT = 1e-4  # the relative move of the slow poles that a better gain may cost
+_MOST_ROUNDINGS = 100  # that many tries cut the miss about a hundredfold
+
 
 def hand_back(model: Model, plant: Plant, name: str, match_dc: bool, form: str) -> Any:
     """Return the python-control system for a model, as "ss" or "tf".
@@ -45,6 +49,8 @@ def hand_back(model: Model, plant: Plant, name: str, match_dc: bool, form: str) 
     numerators, denominator = _fraction(stable, kept, bool(h))
     numerators = numerators[..., min(model.relative_degree, model.order) :]
     if dcgain is not None:
+        if h and interface.is_siso and not kept.order:
+            denominator = _holding_gain(numerators[0, 0], denominator, dcgain.item())
         for channel in np.ndindex(dcgain.shape):
             numerator = numerators[channel]
             if h:
@@ -55,6 +61,23 @@ def hand_back(model: Model, plant: Plant, name: str, match_dc: bool, form: str) 
     rows = [list(row) for row in numerators]
     rational = ct.TransferFunction(rows, denominators, interface.dt, **names)
     return rational if model.delay is None else DelayedTransferFunction(rational, model.delay)
+
+
+def _holding_gain(numerator: Array, denominator: Array, gain: float) -> Array:
+    """Return the denominator in z, moved by the fewest roundings that let the DC gain match.
+
+    With fast sampling both sums of coefficients are small whole numbers of roundings. Their ratio
+    can then be far closer to the gain for one denominator than for its neighbour.
+    """
+    at_one, step = math.fsum(denominator), np.spacing(abs(denominator[-1]))
+    others, grain = math.fsum(numerator[:-1]), np.spacing(abs(numerator[-1]))
+    if not gain or grain <= _HELD_GAIN * abs(gain * at_one):
+        return denominator
+    most = int(min(_MOST_ROUNDINGS, _POLE_SHIFT * abs(at_one) / step))
+    shifts = step * np.array(sorted(range(-most, most + 1), key=abs))
+    wanted = gain * (at_one + shifts)
+    misses = abs((wanted - others + others) / wanted - 1)
+    return np.append(denominator[:-1], denominator[-1] + shifts[misses.clip(_HELD_GAIN).argmin()])
 
 
 def _has_feedthrough_of(plant: Plant, model: Realization) -> bool:
