@@ -13,20 +13,34 @@ import control as ct
 import numpy as np
 import pytest
 from random_plants import any_plant
+from refusals import reason_to_refuse
 
 from ctrlreduce import DelayedTransferFunction, ReductionError, ReductionWarning, fit, methods
 
 PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "60"))
 CLASSICS = methods()[methods().index("pade") :]
 SEARCHES = methods()[: methods().index("pade")]
-TRUE_REASONS = {
-    "two-point": "needs a recorded step",
-    "half-rule": "half rule does not apply",
-    "dominant-pole": "would split a complex pair",
-    "pade": "singular",
-    "coprime": "Riccati equation",
-    "routh-hurwitz": "zero pivot",
+
+# Delayed fits of plants with 100,000 samples to a time constant, by seed. A delayed model is held
+# by coefficients in z, which then fix an integrator's gain to six digits and three poles to none.
+COARSE_FITS = {
+    "rounding the coefficients moves the kept part, so the error is infinite": [19, 962, 1437],
+    "the coefficients cannot hold the model": [
+        *(67, 403, 404, 690, 698, 836, 870, 948, 949, 1198, 1217, 1234, 1237)
+    ],
+    "the fitted delay is beyond the limit on samples": [319, 475, 636, 753, 889, 986],
 }
+
+
+def seeds(*extra, failing=None):
+    """Return the seeds of this pass; those in `failing` must fail for the reason that is given."""
+    marks = {
+        seed: pytest.mark.xfail(reason=reason, raises=(AssertionError, ReductionError), strict=True)
+        for reason, listed in (failing or {}).items()
+        for seed in listed
+    }
+    chosen = sorted({*range(PLANTS), *extra})
+    return [pytest.param(seed, marks=marks.get(seed, ())) for seed in chosen]
 
 
 def arrays(system):
@@ -48,7 +62,7 @@ def poles_and_gain(system):
     return np.roots(denominator), lambda: numerator[-1] / denominator[-1]
 
 
-def check(case, order, method, rtol=1e-6, **options):
+def check(case, order, method, **options):
     plant, before = case.system, copy.deepcopy(arrays(case.system))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ReductionWarning)
@@ -70,33 +84,41 @@ def check(case, order, method, rtol=1e-6, **options):
     if case.dcgain is not None and options.get("match_dc", True):
         is_coarse = is_discrete and isinstance(plant, ct.TransferFunction)
         wanted = poles_and_gain(plant)[1]() if is_coarse else case.dcgain
-        np.testing.assert_allclose(gain(), wanted, rtol=rtol, atol=1e-6 * case.size)
+        np.testing.assert_allclose(gain(), wanted, rtol=1e-6, atol=1e-6 * case.size)
     return result
 
 
-@pytest.mark.parametrize("seed", sorted({*range(PLANTS), 76, 751, 1242}))  # with huge gains
-def test_every_classic_and_a_search_keep_the_promise(seed):
+def plant_and_order(seed):
     case, rng = any_plant(seed), np.random.default_rng(seed)
-    order = int(rng.integers(max(1, len(case.kept)), min(case.order, len(case.kept) + 5)))
-    for method in [SEARCHES[seed % len(SEARCHES)], *CLASSICS]:
-        reason = TRUE_REASONS.get(method)
-        if not case.system.issiso() and method in CLASSICS[:8]:
-            reason = "MIMO"
-        elif method in ("dominant-pole", "routh-pade") and "stiff" in case.label:
-            # Matching slow moments through fast poles can take terms that swamp the gain.
-            reason = "DC gain|would split a complex pair"
+    return case, int(rng.integers(max(1, len(case.kept)), min(case.order, len(case.kept) + 5)))
+
+
+@pytest.mark.parametrize("seed", seeds(76, 751, 763, 1127, 1242))  # with huge gains
+def test_every_classic_and_a_search_keep_the_promise(seed):
+    case, order = plant_and_order(seed)
+    assert np.isfinite(check(case, order, SEARCHES[seed % len(SEARCHES)]).value), case.label
+    for method in CLASSICS:
+        reason = reason_to_refuse(case, order, method)
         try:
             result = check(case, order, method)
         except ReductionError as error:
             if reason is None or not re.search(reason, str(error)):
                 raise AssertionError(f"{method} on {case.label}") from error
         else:
-            # These two keep an integrator's velocity gain, and not the offset of its ramp.
-            is_offset = method in ("half-rule", "coprime")
-            assert np.isfinite(result.value) or is_offset, (method, case.label)
+            # The half rule keeps the sum of the lags, which fixes the offset of a ramp only.
+            is_parabola = method == "half-rule" and "double integrator" in case.label
+            assert np.isfinite(result.value) or is_parabola, (method, case.label)
 
 
-@pytest.mark.parametrize("seed", sorted({*range(PLANTS), 1437}))  # with an infinite error
+@pytest.mark.parametrize(("method", "most"), [("pade", 1), ("dominant-pole", 5), ("half-rule", 49)])
+def test_few_of_the_first_sixty_plants_excuse_a_method(method, most):
+    requests = [
+        request for request in map(plant_and_order, range(60)) if request[0].system.issiso()
+    ]
+    assert sum(bool(reason_to_refuse(*request, method)) for request in requests) <= most
+
+
+@pytest.mark.parametrize("seed", seeds(867, 1437, failing=COARSE_FITS))  # with a coarse DC gain
 def test_other_objectives_and_options_keep_the_promise(seed):
     case, rng = any_plant(100_000 + seed), np.random.default_rng(seed)
     kept, is_discrete = len(case.kept), case.system.isdtime(strict=True)
@@ -117,13 +139,7 @@ def test_other_objectives_and_options_keep_the_promise(seed):
             options["delay"] = True
     if objective in ("h2", "hinf", "l2", "l1") and rng.random() < 0.3:
         options["match_dc"] = False
-    # A delayed model has coefficients, which hold a fast sampled plant to a few digits or none.
-    is_coarse = "delay" in options and "fast sampled" in case.label
-    try:
-        result = check(case, order, SEARCHES[seed % 5], 1e-4 if is_coarse else 1e-6, **options)
-    except ReductionError as error:
-        if not (is_coarse and re.search("may be too coarse|the limit is", str(error))):
-            raise
-    else:
-        is_owned_up = any("does not die out" in note for note in result.notes)
-        assert np.isfinite(result.value) or is_owned_up, (options, case.label)
+    result = check(case, order, SEARCHES[seed % 5], **options)
+    if result.value == np.inf and not any("does not die out" in note for note in result.notes):
+        pytest.fail("An infinite error has no warning.")  # no expected failure covers this
+    assert np.isfinite(result.value), (options, case.label)

@@ -4,11 +4,13 @@ Set CTRLREDUCE_PLANTS to a few thousand for the long pass.
 """
 
 import os
-from contextlib import suppress
+import re
+from dataclasses import replace
 
 import numpy as np
 import pytest
 from random_plants import any_plant
+from refusals import reason_to_refuse
 
 from ctrlreduce import ReductionError, certify, fit, methods, metrics, reduce
 
@@ -22,11 +24,18 @@ MEASURES = {"ise": metrics.ise, "h2": metrics.h2_error, "hinf": metrics.hinf_err
 pytestmark = pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
 
 
-def rivals(system, order, names, **options):
-    """Yield the model of each method that can make one."""
+def rivals(case, order, names, **options):
+    """Return the model of each classic that has one for this plant."""
+    models = []
     for method in names:
-        with suppress(ReductionError):
-            yield reduce(system, order, method, **options)
+        reason = reason_to_refuse(case, order, method, options.get("numdeg"))
+        try:
+            models.append(reduce(case.system, order, method, **options))
+        except ReductionError as error:
+            if reason is None or not re.search(reason, str(error)):
+                raise AssertionError(f"{method} on {case.label}") from error
+    assert len(models) >= min(len(names), 4)
+    return models
 
 
 @pytest.mark.parametrize("seed", range(PLANTS))
@@ -35,12 +44,12 @@ def test_no_method_beats_the_bound_at_any_order(seed):
     system, objective = case.system, list(MEASURES)[seed % 3]
     order = int(rng.integers(max(1, len(case.kept)), case.order))
     models = [
-        *rivals(system, order, CLASSICS),
-        *rivals(system, order, ["balanced", "hankel", "irka"], match_dc=False),
+        *rivals(case, order, CLASSICS),
+        *rivals(case, order, ["balanced", "hankel", "irka"], match_dc=False),
     ]
     if order <= len(case.kept) + 4 and objective != "hinf":  # there "hankel" is the rival
         free = {"objective": objective, "numdeg": order, "match_dc": objective == "ise"}
-        models += rivals(system, order, [SEARCHES[seed % len(SEARCHES)]], **free)
+        models.append(reduce(system, order, SEARCHES[seed % len(SEARCHES)], **free))
     least = min(MEASURES[objective](system, model) for model in models)
     assert 0 <= metrics.lower_bound(system, order, objective) <= least, case.label
 
@@ -60,7 +69,7 @@ def test_no_method_beats_a_certificate(seed):
     )
     options["numdeg"] = certificate.numdeg
     rival = fit(system, order, SEARCHES[seed % len(SEARCHES)], seed=seed, **options)
-    classics = rivals(system, order, CLASSICS, numdeg=certificate.numdeg)
+    classics = rivals(replace(case, system=system), order, CLASSICS, numdeg=certificate.numdeg)
     least = min([rival.value, *(MEASURES[objective](system, model) for model in classics)])
     assert certificate.lower_bound <= least, case.label
     # Only an error so small that it is close to rounding is an excuse.

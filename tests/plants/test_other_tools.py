@@ -17,6 +17,7 @@ from user_plants import user_plant
 from ctrlreduce import ReductionError, ReductionWarning, fit, metrics, reduce
 
 PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "110"))
+LOST = [656, 843, 1019, 1239]  # the seeds below 1,500 whose coefficients in z have lost the plant
 
 
 def true_errors(G, R):
@@ -51,15 +52,12 @@ def balred(G, order):
         return None
     with warnings.catch_warnings():
         warnings.simplefilter("ignore")
-        try:
-            model = ct.balred(ct.ss(G), order, "matchdc")
-        except (ArithmeticError, ValueError):
-            return None
+        model = ct.balred(ct.ss(G), order, "matchdc")
     return None if model.nstates > order or len(new_unstable_poles(G, model)) else model
 
 
 def judge(G, label, seed):
-    """Return "sound", or a refusal that no correct model contradicts; fail otherwise."""
+    """Fail unless a reduction is sound, reports its true error, and is as good as `balred`'s."""
     rng, states = np.random.default_rng(seed), len(direct.poles(G))
     states //= 4 if label.endswith("MIMO tf") else 1
     kept = int(np.isinf(metrics.hankel_values(G)).sum())
@@ -77,19 +75,20 @@ def judge(G, label, seed):
     if (options or method == "balanced") and (rival := balred(G, order)) is not None:
         norm, (theirs, _) = "ise" if options else "hinf", true_errors(G, rival)
         assert true[norm] <= 1.1 * theirs[norm] + noise[norm]
-    return "sound"
 
 
-@pytest.mark.parametrize("seed", range(PLANTS))
+# Seed 1283 has a pole 1.5e-9 from z = -1, beside a zero.
+@pytest.mark.parametrize("seed", sorted({*range(PLANTS), 1283} - {*LOST}))
 def test_no_wrong_model_no_wrong_error_and_no_refusal(seed):
-    G, label = user_plant(seed)
-    try:
-        judge(G, label, seed)
-    except ReductionError as error:
-        # Only coefficients that have lost the plant may be refused: its DC gain is then noise.
-        denominators = [d for row in getattr(G, "den", []) for d in row if G.dt]
-        if not any(abs(d.sum()) < 1e-15 * abs(d).sum() for d in denominators):
-            raise AssertionError(label) from error
+    judge(*user_plant(seed), seed)
+
+
+@pytest.mark.parametrize("seed", LOST)
+def test_coefficients_whose_sum_is_less_than_a_rounding_are_refused(seed):
+    G, _ = user_plant(seed)
+    assert min(abs(d.sum()) / abs(d).sum() for row in G.den for d in row) < 1e-16
+    with pytest.raises(ReductionError, match="do not determine its slow poles"):
+        metrics.hankel_values(G)
 
 
 @pytest.mark.filterwarnings("ignore::FutureWarning")
@@ -125,6 +124,7 @@ def test_a_narrow_filter_is_built_from_its_roots(method):
 
 
 @pytest.mark.filterwarnings("ignore:The method 'balanced' needs only")
+@pytest.mark.filterwarnings("ignore:The model's relative error")
 @pytest.mark.parametrize("order", [1, 3, 5, 7])
 @pytest.mark.parametrize("low", [0.03, 0.05, 0.1])
 def test_balancing_between_two_equal_hankel_values(order, low):
@@ -145,4 +145,4 @@ def test_a_function_that_only_broadcasts_over_arrays_is_called_point_by_point():
 def test_mending_a_rounded_gain_does_not_bend_the_response():
     G, label = user_plant(1316)
     assert label == "c2d MIMO ss"
-    assert judge(G, label, 1316) == "sound"
+    judge(G, label, 1316)
