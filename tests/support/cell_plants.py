@@ -49,7 +49,8 @@ class Truth:
         if self.cell.time == "discrete":
             after = np.linspace(0, horizon, 140, endpoint=False)
         starts = horizon * np.arange(self.continuous.ninputs)
-        times = np.add.outer(starts, after).ravel()
+        # A few samples at rest tell the resting level from a feedthrough.
+        times = np.append(-after[3:0:-1], np.add.outer(starts, after))
         return times, 1.0 * (times >= starts[:, None])
 
     def simulate(self, model):

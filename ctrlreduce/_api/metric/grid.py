@@ -10,7 +10,7 @@ from ..._linear.gains import magnitudes
 from ..._linear.tustin import unwarp, warp
 from ..._plants.grids import around_poles, log_grid, peaks_in_band, resolve
 from ..._plants.model import Specification
-from ..._plants.plant import Plant, RationalPlant
+from ..._plants.plant import Plant, RationalPlant, ResponsePlant
 from ..._plants.responses import check_grid
 from ..._plants.sampling import Samples, response_at
 from ..._plants.weights import is_relative, weights_at
@@ -136,6 +136,13 @@ class GridMetric(Metric):
     def _reference(self) -> float:
         if self.name == "nugap":
             return 1.0
+        plant, omega = self._plant, self._omega
+        if self._is_free and isinstance(plant, ResponsePlant) and plant.integrators:
+            # Without its integrators the response has a peak, as a rational plant's stable part has.
+            s = 1j * warp(omega, self._half_step)[:, None, None]
+            ramp = 0.0 if plant.gain is None else plant.gain / s**plant.origin_power
+            if not self.error.is_weighted:
+                return self._norm(self.error.level(omega) - ramp)
         if not self.error.is_weighted:
             return super()._reference
         # A weight says for itself which part of the plant matters, so here all of it counts.
