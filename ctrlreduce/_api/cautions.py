@@ -5,7 +5,7 @@ from typing import Any
 import numpy as np
 
 from .._linear.gains import magnitudes
-from .._linear.signals import impulse_samples
+from .._linear.simulation import impulse_samples
 from .._linear.tustin import unwarp, warp
 from .._plants.grids import around_poles, log_grid
 from .._plants.model import Specification

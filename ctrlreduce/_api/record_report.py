@@ -7,11 +7,12 @@ from typing import Any
 
 import numpy as np
 
+from .._delays.channel_responses import realize_channel
 from .._delays.channels import Channel, read_channels
 from .._delays.delayed import DelayedTransferFunction
 from .._delays.process import ProcessParameters
-from .._delays.simulation import realize_channel
-from .._linear.held import HeldInput, held_response
+from .._linear.held import HeldInput
+from .._linear.simulation import held_response
 from .._plants.plant import Plant, RationalPlant
 from .._plants.records import RecordPlant, Trace
 from .._results.comparison import ComparisonRow

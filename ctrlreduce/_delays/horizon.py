@@ -5,10 +5,11 @@ import math
 import numpy as np
 
 from .._linear.polynomials import realize
-from .._linear.signals import lifetimes, octaves
+from .._linear.signals import octaves
+from .._linear.simulation import impulse_response, lifetimes
 from .._typing import Array
+from .channel_responses import realize_channel, respond_to_samples
 from .channels import MAX_DELAY_SAMPLES, Channel, Channels, TimeBase, each, whole_samples
-from .simulation import impulse_at, realize_channel, respond_to_samples
 
 # ct.step_info takes the last value for the final one, so the rest must be far below its 2% band.
 SETTLED = 1e-4
@@ -51,7 +52,7 @@ def _span_and_step(channel: Channel) -> tuple[float, float]:
     if not _is_stable(poles):
         return _unsettled_span(poles) or 2 * channel.delay, step
     times = octaves(0.01 / abs(poles).max(), lifetimes(poles).max(), 64)
-    rest = impulse_at(model.transient, times)
+    rest = impulse_response(model.transient, times)
     span = times[_last_unsettled(rest, model.dcgain.item())]
     # In a stiff channel most of the move is over long before the tail has settled.
     halfway = times[np.argmax(abs(rest - rest[0]) >= 0.5 * abs(rest).max())]

@@ -9,9 +9,10 @@ import numpy as np
 from .._errors import ReductionError, ReductionWarning, unknown_name
 from .._linear.polynomials import coefficients
 from .._linear.realization import EPS, Realization
+from .._linear.simulation import first_order_hold
 from .._typing import Array, is_real
+from .channel_responses import realize_channel
 from .channels import SAMPLED_ACCURACY, Channel, Channels, check_sample_count, each, split_samples
-from .simulation import ramp_flow, realize_channel
 
 # These methods say what the input does between samples, so any delay can be taken exactly.
 HOLDS = ("zoh", "foh", "impulse")
@@ -90,9 +91,9 @@ def _sample(channel: Channel, Ts: float, method: str, alpha: float | None, angle
 
 def _held(model: Realization, Ts: float, advance: float, method: str) -> tuple[Array, Array]:
     """Return the fraction whose output is read `advance` samples early: a modified z-transform."""
-    flow, output = ramp_flow(model, Ts, advance)
+    update, output = first_order_hold(model, Ts, advance)
     order = model.order
-    A, C = flow[:, :order], output[:, :order]
+    A, C = update[:, :order], output[:, :order]
     if method == "impulse":
         if model.D.any():
             raise ReductionError(
@@ -100,7 +101,7 @@ def _held(model: Realization, Ts: float, advance: float, method: str) -> tuple[A
             )
         numerators, denominator = coefficients(Realization(A, Ts * model.B, C, model.D))
         return np.append(numerators[0, 0], 0.0), denominator
-    numerators, denominator = coefficients(Realization(A, flow[:, order:], C, output[:, order:]))
+    numerators, denominator = coefficients(Realization(A, update[:, order:], C, output[:, order:]))
     of_level, of_rise = numerators[0]
     if method == "zoh":
         return of_level, denominator

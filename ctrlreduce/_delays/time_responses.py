@@ -9,9 +9,14 @@ import numpy as np
 from .._errors import ReductionError, ReductionWarning
 from .._text import as_text
 from .._typing import Array, is_integer
+from .channel_responses import (
+    impulse_at,
+    realize_channel,
+    respond_to_line_segments,
+    respond_to_samples,
+)
 from .channels import Channel, Channels, TimeBase
 from .horizon import default_times
-from .simulation import impulse_at, realize_channel, respond_to_line_segments, respond_to_samples
 
 # Times may stray from an even grid by this share of a step, as those read from a file do.
 SPACING_TOLERANCE = 1e-4

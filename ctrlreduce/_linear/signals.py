@@ -1,22 +1,33 @@
-"""Impulse responses as piecewise polynomials that are exact to about 1e-11."""
+"""Impulse responses as piecewise polynomials, for integrals over time such as the IAE.
 
-from collections.abc import Iterator
+The time axis is cut into panels, and y(t) = C exp(At) B is computed exactly at the eight Gauss
+nodes of each. A panel of width T is short enough for a pole p if |p| T ≤ 1/2; the polynomial
+through the nodes then follows y to about 1e-11. Once the fast modes have died out the width is
+doubled, again and again, so a stiff model needs only a few panels for each octave of time.
+
+∫ y² dt is the Gauss sum. For ∫ |y| dt, the panels in which y changes sign are split at the roots
+of their polynomials, and each piece is integrated exactly.
+"""
+
 from dataclasses import dataclass
 
 import numpy as np
 from scipy.interpolate import PPoly
-from scipy.linalg import expm
 
-from .._errors import ReductionError
 from .._limits import MAX_TIME_PANELS
 from .._typing import Array
+from .quadrature import NODES, WEIGHTS
 from .realization import Realization
-from .tustin import to_discrete
+from .simulation import check_length, free_outputs, lifetimes
+from .transition import Transition
 
-_ROOTS, _WEIGHTS = np.polynomial.legendre.leggauss(8)
-NODES, WEIGHTS = (_ROOTS + 1) / 2, _WEIGHTS / 2
-_PANEL_ANGLE = 0.5  # radians that the fastest living mode turns within a panel
-_BLOCK = 1024
+# The largest |p| T of a mode that has not died out. It sets the accuracy of the polynomials.
+_PANEL_ANGLE = 0.5
+# A sign change in a panel with less than this share of the whole area cannot change the sum.
+_NEGLIGIBLE_AREA = 1e-13
+# A panel is searched for sign changes in this many pieces, and each is bisected this often. That
+# places a root to 6e-8 of the panel, and the error in the area is the square of that.
+_PIECES, _BISECTIONS = 16, 20
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,9 +47,9 @@ class Signal:
         polynomials = self._unit_polynomials()
         ends = np.stack([polynomials[:, -1], polynomials.sum(axis=1)], axis=1)
         samples = np.concatenate([self.values, ends], axis=1)
-        # Crossings in the decayed tail cannot change the sum, and finding them is the slow part.
         area = np.einsum("pn,pnc->pc", self._weights(time_weighted, start), abs(self.values))
-        crossing = (samples.min(axis=1) * samples.max(axis=1) < 0) & (area > 1e-13 * area.sum())
+        changes_sign = samples.min(axis=1) * samples.max(axis=1) < 0
+        crossing = changes_sign & (area > _NEGLIGIBLE_AREA * area.sum())
         panels, channels = np.nonzero(crossing)
         widths = np.diff(self.edges)[panels, None]
         integrand = widths * polynomials[panels, :, channels]
@@ -67,92 +78,61 @@ class Signal:
 
 def impulse_signal(model: Realization, end: float | None = None) -> Signal:
     """Return ``C exp(At) B`` up to `end`, or until a stable model's response has died out."""
-    poles, lives = model.poles, lifetimes(model.poles)
+    lives = lifetimes(model.poles)
     if end is None:
         end = float(lives.max(initial=0.0)) or 1.0
-    depth = int(np.ceil(np.log2(max(1.0, end * abs(poles).max(initial=0.0) / _PANEL_ANGLE))))
-    counts, elapsed = [], 0  # `elapsed` counts panels of the current level's width
-    for level in range(depth + 1):
-        width, total = end / 2 ** (depth - level), 2 ** (depth - level)
-        until = lives[abs(poles) * 2 * width > _PANEL_ANGLE].max(initial=0.0)
-        stop = total if until >= end or total == 1 else 2 * int(np.ceil(until / (2 * width)))
-        stop = max(stop, elapsed + elapsed % 2) if elapsed < total else total
-        counts.append(stop - elapsed)
-        elapsed = (stop + 1) // 2
-    _check_length(sum(counts), MAX_TIME_PANELS)
-    widths = end / 2.0 ** np.arange(depth, -1, -1)
-    flows = expm(model.A * (widths[0] * np.append(NODES, 1.0))[:, None, None])
+    widths, counts = _panels(abs(model.poles), lives, end)
+    check_length(sum(counts), MAX_TIME_PANELS)
+    both = Transition.exponential(model.A * (widths[0] * np.append(NODES, 1.0))[:, None, None])
+    to_nodes, across = Transition(both.increment[:-1]), Transition(both.increment[-1])
     state, blocks = model.B, []
-    for count in counts:
-        outputs = (model.C @ flows[:-1]).reshape(-1, model.order) if model.order else None
-        if count and outputs is not None:
-            blocks += list(_march(flows[-1], state, outputs, count))
-            state = np.linalg.matrix_power(flows[-1], count) @ state
-        with np.errstate(over="ignore", invalid="ignore"):  # the last square is not used
-            flows = flows @ flows
-    shape = (sum(counts), len(NODES), model.D.size)
-    values = np.concatenate(blocks).reshape(shape) if blocks else np.zeros(shape)
+    for level, count in enumerate(counts[: np.flatnonzero(counts)[-1] + 1]):
+        if level:
+            to_nodes, across = to_nodes.doubled(), across.doubled()
+        if count:
+            outputs = (model.C @ to_nodes.matrix).reshape(len(NODES) * len(model.C), model.order)
+            blocks += free_outputs(across, state, outputs, count)
+            state = across.advance(state, count)
+    values = np.concatenate(blocks).reshape(sum(counts), len(NODES), model.D.size)
     edges = np.append(0.0, np.cumsum(np.repeat(widths, counts)))
     edges[-1] = end
     return Signal(edges, values)
 
 
-def sampled_sequence(A: Array, B: Array, C: Array, count: int | None = None) -> Iterator[Array]:
-    """Yield blocks, of shape (samples, channels), of ``C A^k B`` for k = 0, 1, … until it dies."""
-    if count is None:
-        poles = np.log(np.maximum(abs(np.linalg.eigvals(A)), 1e-3))
-        count = len(A) + int(lifetimes(poles).max(initial=1.0))
-    _check_length(count, 100 * MAX_TIME_PANELS)
-    for block in _march(A, B, C, count):
-        yield block.reshape(len(block), -1)
-
-
-def impulse_samples(image: Realization, h: float, count: int) -> Array:
-    """Return the first samples, (count, outputs, inputs), of a discrete impulse response."""
-    model = to_discrete(image, h)
-    later = [np.zeros((count, model.D.size))]
-    if model.order:
-        later = list(sampled_sequence(model.A, model.B, model.C, count))
-    return np.concatenate([model.D.reshape(1, -1), *later])[:count].reshape(count, *model.D.shape)
-
-
 def octaves(start: float, end: float, per_octave: int) -> Array:
-    """Return roughly logarithmic times with few distinct steps, each of which costs an expm."""
+    """Return roughly logarithmic times up to `end`, equally spaced within each octave."""
     firsts = start * 2.0 ** np.arange(np.ceil(np.log2(end / start)))
     times = np.outer(firsts, 1 + np.arange(per_octave) / per_octave).ravel()
     return times[times <= end]
 
 
-def lifetimes(poles: Array) -> Array:
-    """Return when each mode has died out; a multiple pole lives longer than a single one."""
-    decay = -poles.real
-    neighbours = (abs(poles[:, None] - poles) < 0.5 * decay).sum(axis=0)
-    return np.where(decay > 0, (28 + 2 * neighbours) / np.where(decay > 0, decay, 1.0), np.inf)
+def _panels(rates: Array, lives: Array, end: float) -> tuple[Array, list[int]]:
+    """Return the widths of panels, each twice the last, and how many of each fill [0, `end`].
 
-
-def _march(A: Array, B: Array, C: Array, count: int) -> Iterator[Array]:
-    """Yield ``C A^k B`` for k below `count`, in blocks of shape (samples, outputs, inputs)."""
-    states, jump = B[None], A
-    while len(states) < min(count, _BLOCK):
-        stacked = np.tensordot(jump, states, axes=(1, 1)).transpose(1, 0, 2)
-        states = np.concatenate([states, stacked])
-        if len(states) < count:
-            jump = jump @ jump
-    for start in range(0, count, len(states)):
-        yield np.tensordot(C, states[: count - start], axes=(1, 1)).transpose(1, 0, 2)
-        if start + len(states) < count:
-            C = C @ jump
+    A width is used until every mode that is too fast for the next one has died out.
+    """
+    depth = int(np.ceil(np.log2(max(1.0, end * rates.max(initial=0.0) / _PANEL_ANGLE))))
+    counts, elapsed = [], 0  # `elapsed` is the time so far, in panels of the current width
+    for level in range(depth + 1):
+        width, total = end / 2 ** (depth - level), 2 ** (depth - level)
+        until = lives[rates * 2 * width > _PANEL_ANGLE].max(initial=0.0)
+        # A level stops at an even count, which is an edge of the next level's panels.
+        stop = total if until >= end or total == 1 else 2 * int(np.ceil(until / (2 * width)))
+        stop = max(stop, elapsed + elapsed % 2) if elapsed < total else total
+        counts.append(stop - elapsed)
+        elapsed = (stop + 1) // 2
+    return end / 2.0 ** np.arange(depth, -1, -1), counts
 
 
 def _absolute_area(polynomials: Array) -> float:
     """Return the sum of ∫ |p| over [0, 1] for rows of coefficients in falling powers."""
-    cuts = np.linspace(0, 1, 17)[:, None] + np.zeros(len(polynomials))
+    cuts = np.linspace(0, 1, _PIECES + 1)[:, None] + np.zeros(len(polynomials))
     columns = polynomials.T
     values = np.polyval(columns, cuts)
     low, high = cuts[:-1].copy(), cuts[1:].copy()
     piece, row = np.nonzero(values[:-1] * values[1:] < 0)
     left, right, sign = low[piece, row], high[piece, row], np.sign(values[piece, row])
-    for _ in range(20):
+    for _ in range(_BISECTIONS):
         middle = (left + right) / 2
         before = sign * np.polyval(columns[:, row], middle) > 0
         left, right = np.where(before, middle, left), np.where(before, right, middle)
@@ -161,11 +141,3 @@ def _absolute_area(polynomials: Array) -> float:
     primitive = np.vstack([columns / np.arange(len(columns), 0, -1)[:, None], 0 * columns[:1]])
     at_low, at_root, at_high = (np.polyval(primitive, x) for x in (low, roots, high))
     return float(np.sum(abs(at_root - at_low) + abs(at_high - at_root)))
-
-
-def _check_length(count: int, limit: int) -> None:
-    if count > limit:
-        raise ReductionError(
-            f"The response rings for too long to integrate in time ({count:,} steps; the limit is "
-            f"{limit:,}). Use the ISE, the H2 error or a frequency objective."
-        )

@@ -5,7 +5,6 @@ With h = 0 every function here is the identity, so callers need no case for cont
 """
 
 import numpy as np
-from scipy.linalg import expm
 
 from .._typing import Array
 from .realization import Realization
@@ -57,12 +56,3 @@ def warp(omega: Array, h: float) -> Array:
 def unwarp(omega: Array, h: float) -> Array:
     """Invert `warp`."""
     return np.arctan(omega * h) / h if h else omega
-
-
-def advance(A: Array, time: float, h: float) -> Array:
-    """Return the matrix that moves an image's state on by `time`, which is whole samples if h."""
-    if not h:
-        return expm(A * time)
-    identity, step = np.eye(len(A)), np.copysign(h, time) * A
-    one_sample = np.linalg.solve(identity - step, identity + step)
-    return np.linalg.matrix_power(one_sample, round(abs(time) / (2 * h)))

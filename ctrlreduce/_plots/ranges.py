@@ -10,11 +10,11 @@ from .._errors import ReductionError
 from .._linear.gains import magnitudes
 from .._linear.realization import Realization
 from .._linear.signals import octaves
+from .._linear.simulation import impulse_response
 from .._linear.tustin import to_discrete, unwarp, warp
 from .._plants.grids import around_poles, default_grid, log_grid
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._typing import Array
-from .marching import march
 
 _TIMES, _FREQUENCIES = 1200, 600
 _VISIBLE = 1e-4  # a pole or zero where the gain is below this share of its peak is left out
@@ -114,9 +114,9 @@ def _hidden_rise(stables: list[Realization], end: float) -> float:
     if not plant.order or abs(plant.poles).max() * first < 3:
         return 0.0
     early, late = octaves(0.05 / abs(plant.poles).max(), first, 12), octaves(first, end, 12)
-    values = march(plant.transient, early)
+    values = impulse_response(plant.transient, early)
     hidden = abs(values - np.interp(early, early[[0, -1]], values[[0, -1]]))
-    errors = [abs(march((plant - model).transient, late)).max() for model in stables[1:]]
+    errors = [abs(impulse_response((plant - model).transient, late)).max() for model in stables[1:]]
     if not hidden.max() > max(min(errors, default=0.0), 1e-6 * abs(values).max()):
         return 0.0
     return float(early[np.argmax(hidden > hidden.max() / 2)])
@@ -132,9 +132,9 @@ def _time_scales(stable: Realization, h: float) -> tuple[float, float]:
         samples, model = np.unique(np.floor(times / (2 * h))), to_discrete(stable, h)
         start = np.linalg.solve(model.A - np.eye(model.order), model.B)
         transient, times = Realization(model.A, start, model.C, model.D), 2 * h * (samples + 1)
-        values = march(transient, samples, discrete=True)
+        values = impulse_response(transient, samples, discrete=True)
     else:
-        values = march(stable.transient, times)
+        values = impulse_response(stable.transient, times)
     size = abs(values).max()
     if not size > 0:
         return 0.0, 0.0

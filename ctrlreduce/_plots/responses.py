@@ -9,13 +9,16 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._linear.realization import Realization
+from .._linear.simulation import impulse_response
 from .._linear.tustin import to_discrete
 from .._plants.plant import Plant, RationalPlant
 from .._plants.sampling import response_at
 from .._typing import Array
-from .marching import march
 from .ranges import Ranges, frequency_axis, time_axis
 from .styles import Style
+
+# An unstable response is not drawn beyond this size, since the axes would overflow.
+_LARGEST_DRAWN = 1e100
 
 
 @dataclass(frozen=True, eq=False)
@@ -60,22 +63,9 @@ class Responses:
 
     def in_time(self, step: bool) -> list[Array]:
         """Return the step or impulse responses; a continuous impulse itself is left out."""
-        times, dt, curves = self.time_axis[0], 2 * self.half_step, []
-        for system in self.rational:
-            model = self.realization(system)
-            if dt:
-                held = model.integrated
-                held.A[-1, -1] = float(step)
-                samples = np.round((times - self._delay(system)) / dt)
-                values = march(held, samples.clip(0), discrete=True) * (samples >= 0)
-                curves.append(values / (1 if step else dt))
-                continue
-            values, started = np.zeros(len(times)), times >= self._delay(system)
-            values[started] = march(
-                model.integrated if step else model, times[started] - self._delay(system)
-            )
-            curves.append(values)
-        return curves
+        with np.errstate(over="ignore", invalid="ignore"):  # a user's own model may be unstable
+            curves = [self._time_response(system, step) for system in self.rational]
+        return [np.where(abs(curve) < _LARGEST_DRAWN, curve, np.nan) for curve in curves]
 
     @cached_property
     def omega(self) -> Array:
@@ -116,6 +106,21 @@ class Responses:
         other = replace(self, channel=channel)
         vars(other).update(omega=self.omega, matrices=self.matrices)
         return other
+
+    def _time_response(self, system: RationalPlant, step: bool) -> Array:
+        times, dt = self.time_axis[0], 2 * self.half_step
+        model, delay, values = self.realization(system), self._delay(system), np.zeros(len(times))
+        if not dt:
+            started = times >= delay
+            model = model.integrated if step else model
+            values[started] = impulse_response(model, times[started], delay)
+            return values
+        # The last state is the input: it starts at 1, and stays there only for a step.
+        with_input = model.integrated
+        with_input.A[-1, -1] = float(step)
+        samples = np.round((times - delay) / dt)
+        values[samples >= 0] = impulse_response(with_input, samples[samples >= 0], discrete=True)
+        return values if step else values / dt
 
     def _delay(self, system: RationalPlant) -> float:
         return float(np.broadcast_to(system.delays, system.interface.shape)[self.channel])

@@ -14,8 +14,8 @@ from typing import Any
 import numpy as np
 
 from .._errors import ReductionError
-from .._linear.held import held_response
 from .._linear.realization import Realization
+from .._linear.simulation import held_response
 from .._plants.model import Model, Specification
 from .._plants.records import RecordPlant, Trace
 from .._typing import Array

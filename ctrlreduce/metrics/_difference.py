@@ -6,8 +6,8 @@ from functools import cached_property
 import numpy as np
 
 from .._linear.realization import Realization
-from .._linear.signals import impulse_samples
-from .._linear.tustin import advance
+from .._linear.simulation import impulse_samples
+from .._linear.transition import advance
 from .._plants.plant import RationalPlant
 from .._typing import Array
 
@@ -60,7 +60,7 @@ class Difference:
         if not self.lead or not model.order:
             return model
         with np.errstate(over="ignore", invalid="ignore"):
-            return replace(model, B=advance(model.A, self.lead, self.half_step) @ model.B)
+            return replace(model, B=advance(model.A, model.B, self.lead, self.half_step))
 
     @cached_property
     def kept_parts_cancel(self) -> bool:

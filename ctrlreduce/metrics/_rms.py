@@ -7,9 +7,9 @@ import numpy as np
 from scipy.signal import fftconvolve
 
 from .._errors import ReductionError
-from .._linear.held import HeldInput, held_response
+from .._linear.held import HeldInput
 from .._linear.realization import Realization
-from .._linear.signals import impulse_samples
+from .._linear.simulation import held_response, impulse_samples
 from .._plants.columns import MAX_SAMPLES
 from .._plants.intake import take_in
 from .._plants.plant import Plant, RationalPlant

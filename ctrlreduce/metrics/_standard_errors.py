@@ -19,9 +19,10 @@ from scipy.linalg import solve_toeplitz
 
 from .._delays.channels import Channel
 from .._delays.process import ProcessParameters, merge_multiple_roots, read_process
-from .._linear.held import HeldInput, held_response
+from .._linear.held import HeldInput
 from .._linear.polynomials import cascade
 from .._linear.realization import Realization
+from .._linear.simulation import held_response
 from .._plants.records import Trace
 from .._typing import Array
 

@@ -7,8 +7,9 @@ import numpy as np
 
 from .._linear.balancing import energy, observability_factor
 from .._linear.realization import Realization
-from .._linear.signals import impulse_signal, sampled_sequence
-from .._linear.tustin import impulse_form, to_discrete
+from .._linear.signals import impulse_signal
+from .._linear.simulation import decaying_samples
+from .._linear.tustin import impulse_form
 from .._plants.plant import RationalPlant
 from ._difference import Difference, channel_pairs
 
@@ -113,7 +114,7 @@ def _magnitudes(tail: Realization, h: float, time_weighted: bool, start: float) 
         first = float(abs(tail.C @ B).sum()) * (start if time_weighted else 1.0)
         return impulse_signal(smooth).absolute_integral(time_weighted, start) / (2 * h) + first / 2
     total, done = 0.0, 0
-    for block in sampled_sequence(to_discrete(tail, h).A, impulse_form(tail, h).B, tail.C):
+    for block in decaying_samples(tail.A, impulse_form(tail, h).B, tail.C, h):
         times = start + 2 * h * np.arange(done, done + len(block))
         total += float(np.sum(abs(block).sum(axis=1) * (times if time_weighted else 1.0)))
         done += len(block)

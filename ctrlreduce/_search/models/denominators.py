@@ -96,16 +96,3 @@ class Denominators:
         if self.p.size:
             np.divide(chain, (s + self.p) * (2 * self.p) ** -0.5, out=values[:, self.order - 1])
         return values
-
-
-def exp_minus_identity(A: Array) -> Array:
-    """Return exp(A) - I for a stack of matrices, accurate also for their slowest modes."""
-    size = float(np.nan_to_num(abs(A).sum(axis=-1).max(initial=0.0), posinf=1e30))
-    squarings = int(np.ceil(np.log2(max(8 * size, 1.0))))
-    scaled = A / 2.0**squarings
-    result = scaled / 10
-    for term in range(9, 0, -1):
-        result = (scaled + scaled @ result) / term
-    for _ in range(squarings):
-        result = 2 * result + result @ result
-    return result

@@ -12,10 +12,11 @@ from functools import cached_property
 import numpy as np
 
 from ..._linear.realization import Realization
-from ..._linear.tustin import advance, from_impulse_form, impulse_form
+from ..._linear.transition import Transition, advance
+from ..._linear.tustin import from_impulse_form, impulse_form
 from ..._plants.model import Model
 from ..._typing import Array
-from .denominators import Denominators, exp_minus_identity
+from .denominators import Denominators
 
 
 @dataclass(frozen=True, eq=False)
@@ -82,8 +83,8 @@ class NumeratorSpace(ABC):
             return system.B.T
         if h := self.half_step:
             distinct, places = np.unique(shifts, return_inverse=True)
-            return np.array([advance(system.A, t, h) @ system.B[:, 0] for t in distinct])[places]
-        return (system.B + exp_minus_identity(shifts[:, None, None] * system.A) @ system.B)[..., 0]
+            return np.array([advance(system.A, system.B[:, 0], t, h) for t in distinct])[places]
+        return Transition.exponential(shifts[:, None, None] * system.A).matrix @ system.B[:, 0]
 
     def final_values(self, delays: Array) -> Array:
         """Return the DC gain that the stable part needs if the step error is to die out."""

@@ -1,9 +1,20 @@
-"""The ISE and the H2 error in closed form.
+"""The ISE and the H2 error of a candidate denominator, in closed form.
 
-Pass the plant's response f = c exp(At) v backwards through the model's all-pass chain. Each
-section takes out the part of f that its basis functions can follow, which is θ, and leaves the
-state d(A) d(-A)⁻¹ v. The energy of what is left is the error, with no cancellation. See
-"The error in closed form" in docs/equations.md.
+Let f(t) = c exp(At) x be the plant's response: its step transient for the ISE, or its impulse
+response for the H2 error. A denominator d is a product of sections s² + a s + b and at most one
+s + p, and spans an orthonormal basis φ_i (see `Denominators`, whose input vector is v). The best
+model Σ θ_i φ_i is the orthogonal projection θ_i = ∫ f φ_i dt, found one section at a time:
+
+    s² + a s + b:   y = (A² - aA + b)⁻¹ x,   θ = v (-c A y, √b c y),   x ← x + 2a A y,
+    s + p:          y = (p - A)⁻¹ x,         θ = v c y,                x ← x - 2p y.
+
+The final state is d(A) d(-A)⁻¹ x, and the energy of the plant's response from it is the squared
+error. With the observability Gramian LᵀL, the residuals are therefore L x. No two nearly equal
+energies are subtracted, so a tiny error keeps its digits. Linear constraints on the numerator, such
+as the DC gain, move θ by the least distance, and that move is appended to the residuals.
+
+The solves are divisions if A is diagonal, so the plant's modal form is used where it is accurate,
+and its Schur form otherwise. See also "The error in closed form" in docs/equations.md.
 """
 
 from dataclasses import dataclass
@@ -11,8 +22,8 @@ from functools import cached_property
 
 import numpy as np
 
-from ... import _tuning as tuning
 from ..._linear.balancing import observability_factor
+from ..._linear.modal import SEARCH_CANCELLATION, ModalForm
 from ..._linear.realization import Realization
 from ..._typing import Array
 from ..models.denominators import Denominators
@@ -22,7 +33,7 @@ from .linear_fit import LinearFit, Residuals, real_products
 
 @dataclass(frozen=True, eq=False)
 class Diagonal:
-    """The plant's A, applied to one column of states per candidate."""
+    """The plant's A in modal form, applied to one column of states per candidate."""
 
     poles: Array  # a column
 
@@ -38,7 +49,7 @@ class Diagonal:
         return states / (p - self.poles)
 
     def all_pass(self, denominators: Denominators) -> Array:
-        """Return what the whole chain multiplies each state by, as (candidates, states)."""
+        """Return d(A) d(-A)⁻¹, the factor on each state, as (candidates, states)."""
         poles = self.poles[:, 0] + 0j
         a, b = denominators.a.T[..., None], denominators.b.T[..., None]
         even, odd = poles * poles + b, a * poles
@@ -49,7 +60,7 @@ class Diagonal:
 
 
 class _Triangular:
-    """Slower than `Diagonal`, but accurate at repeated poles, where residues are not."""
+    """The plant's A in Schur form: slower than `Diagonal`, but accurate at repeated poles."""
 
     def __init__(self, T: Array) -> None:
         self._T, self._poles = T, T.diagonal()[:, None]
@@ -75,42 +86,46 @@ class _Triangular:
 
 
 class Spectrum:
-    """A stable response in the coordinates in which the chain is cheapest to apply."""
+    """A stable response in modal coordinates, or in Schur coordinates if those are inaccurate.
+
+    `operator` is A, `state` is x with a column for each input, `outputs` is c, and `whitening`
+    is L. The coordinates are complex, and a response is the real part of what they give.
+    """
 
     def __init__(self, signal: Realization) -> None:
         signal = signal.in_schur_form()
         factor = observability_factor(signal.A, signal.C)
         self.poles, self.size = signal.poles, float(np.linalg.norm(factor @ signal.B))
         self.operator: Diagonal | _Triangular
-        self.operator, basis, self.state = _modal(signal, factor, self.size) or _schur(signal)
+        self._model: ModalForm | Realization
+        modes = ModalForm.of(signal)
+        if modes and _sum_of_mode_norms(modes, factor) <= SEARCH_CANCELLATION * self.size:
+            self._model, (self.operator, basis, self.state) = modes, _one_of_each_pair(modes)
+        else:
+            self._model = signal.with_feedthrough(np.zeros_like(signal.D))
+            self.operator, basis, self.state = _schur(signal)
         self.outputs, self.whitening = signal.C @ basis, factor @ basis
 
     def response(self, s: Array) -> Array:
-        """Return the transfer matrices, of shape (points, outputs, inputs)."""
-        points, state = np.append(s, s.conj()), self.state
-        columns = [
-            self.outputs @ self.operator.first_order(points, b[:, None] + 0j) for b in state.T
-        ]
-        own, mirrored = np.split(np.array(columns).T, 2)
-        return (own + mirrored.conj()) / 2  # the modal form holds one of each conjugate pair
+        """Return the transfer matrices without feedthrough, of shape (points, outputs, inputs)."""
+        return self._model.response(s)
 
     def whiten(self, states: Array) -> Array:
         """Return real columns whose squares sum to the energy of the responses from `states`."""
         return (self.whitening @ states).real
 
 
-def _modal(signal: Realization, factor: Array, size: float) -> tuple[Diagonal, Array, Array] | None:
-    """Return the modal form, unless its residues cancel so much that it would lose accuracy."""
-    try:
-        poles, vectors = np.linalg.eig(signal.A)
-        state = np.linalg.solve(vectors, signal.B)
-    except np.linalg.LinAlgError:
-        return None
-    terms = np.linalg.norm(abs(factor) @ abs(vectors), axis=0) @ abs(state).max(axis=1)
-    if not terms <= tuning.MODAL_CANCELLATION * size:
-        return None
-    upper = poles.imag >= 0  # the real part of one of a conjugate pair, doubled, stands for both
-    return Diagonal(poles[upper, None]), (vectors * (1 + (poles.imag > 0)))[:, upper], state[upper]
+def _sum_of_mode_norms(modes: ModalForm, factor: Array) -> float:
+    """Bound the sum of the modes' own norms; it far exceeds the response's norm if they cancel."""
+    norms = np.linalg.norm(abs(factor) @ abs(modes.vectors), axis=0)
+    return float(norms @ abs(modes.B).max(axis=1))
+
+
+def _one_of_each_pair(modes: ModalForm) -> tuple[Diagonal, Array, Array]:
+    """Return A, the basis and x; twice the real part of a complex mode stands for its pair."""
+    poles, upper = modes.poles, modes.poles.imag >= 0
+    basis = modes.vectors * (1 + (poles.imag > 0))
+    return Diagonal(poles[upper, None]), basis[:, upper], modes.B[upper]
 
 
 def _schur(signal: Realization) -> tuple[_Triangular, Array, Array]:
@@ -138,14 +153,14 @@ class ExactResiduals(Residuals):
         return len(self.spectrum.whitening)
 
     def least(self, denominators: Denominators, delays: Array, stride: int) -> Array:
-        """Go without θ where the final state tells how far the feedthrough is from zero."""
+        """Return residuals from the final state alone, where the constraints do not need θ."""
         space, operator = self.space, self.spectrum.operator
         if not (isinstance(operator, Diagonal) and denominators.order and self._needs_no_theta):
             return super().least(denominators, delays, stride)
         residuals = real_products(operator.all_pass(denominators), self._readout)
         if space.relative_degree:
             norms = np.sqrt(2 * (denominators.a.sum(axis=1) + denominators.p.sum(axis=1)))
-            residuals[:, -1] = (self._jump - residuals[:, -1]) / norms
+            residuals[:, -1] = (self._initial_value - residuals[:, -1]) / norms
         return residuals
 
     @cached_property
@@ -155,13 +170,14 @@ class ExactResiduals(Residuals):
         return isinstance(self.space, StepSpace) and self.space.relative_degree <= highest
 
     @cached_property
-    def _jump(self) -> float:
-        """The model's feedthrough if the chain were to take out all of the response."""
+    def _initial_value(self) -> float:
+        """The step response at time zero, which a model without error would have as well."""
         spectrum, fixed = self.spectrum, self.space.fixed
         return ((spectrum.outputs @ spectrum.state).real + fixed.C @ fixed.B).item()
 
     @cached_property
     def _readout(self) -> Array:
+        """The map from `all_pass` to L x and, for a model without feedthrough, to c x."""
         spectrum = self.spectrum
         rows = [spectrum.whitening, spectrum.outputs[: self.space.relative_degree]]
         return self.unit * np.vstack(rows) * spectrum.state.T
