@@ -1,4 +1,8 @@
-"""The all-pass chain of a stable denominator, whose states are orthonormal functions of time."""
+"""The all-pass chain of a stable denominator, whose states are orthonormal functions of time.
+
+If A + Aᵀ + b bᵀ = 0, the controllability Gramian of (A, b) is the identity, so the entries of
+exp(At) b are orthonormal on t ≥ 0. They are Kautz's basis of the responses with these poles.
+"""
 
 from collections.abc import Sequence
 

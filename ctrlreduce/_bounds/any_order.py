@@ -33,7 +33,8 @@ _STEP = 1.5
 # The shifts reach this far below the slowest decay and above the fastest pole. Lower ones are
 # lumped into one, and leaving the higher ones out costs at most 2%.
 _BELOW, _ABOVE = 0.01, 1e4
-# Shifts times states cubed: a large model takes longer steps, so a weaker bound in less time.
+# The work is the number of shifts times the cube of the order. To keep it within this limit, a
+# large model gets fewer shifts, and so a weaker bound.
 _WORK, _FEWEST_SHIFTS = 1e9, 5
 # A large plant is truncated where that costs the bounds up to this order about this share.
 _ORDERS_OF_INTEREST, _TRUNCATION_LOSS = 60, 0.01
@@ -45,8 +46,8 @@ def lower_bounds(plant: RationalPlant, objective: str, *, sharpen: bool = True) 
     """Return, by order, values that no model with the plant's own delay can beat.
 
     `objective` is one of `BOUNDED_OBJECTIVES`. The bounds hold for any numerator and DC gain, and
-    never rise with the order. They are infinite below the number of kept poles. The last one is
-    zero, and stands for all higher orders. `sharpen` spends some tens of milliseconds on making
+    never rise with the order. They are infinite below the order of the unstable part. The last one
+    is zero, and stands for all higher orders. `sharpen` spends some tens of milliseconds on making
     the lowest orders of a SISO plant tight.
     """
     bounds = np.zeros(plant.stable.order + 1)
@@ -63,8 +64,8 @@ def lower_bounds(plant: RationalPlant, objective: str, *, sharpen: bool = True) 
 
 def _hankel(plant: RationalPlant) -> Array:
     stable, values = plant.stable, plant.balancing.hankel_values
-    seen = observability_factor(stable.A, stable.C)
-    noise = _rounding(stable, seen, controllability_factor(stable.A, stable.B))
+    observability = observability_factor(stable.A, stable.C)
+    noise = _rounding(stable, observability, controllability_factor(stable.A, stable.B))
     return np.maximum((1 - _FACTOR_ACCURACY) * values - noise, 0.0)
 
 
@@ -73,13 +74,21 @@ def _tails(response: Response) -> Array:
     signal, distance = _truncated(response)
     if not signal.order or not signal.B.any() or not signal.C.any():
         return np.zeros(0)
-    seen = reached = np.zeros((0, signal.order))
+    observability = controllability = np.zeros((0, signal.order))
     for shift, weight in zip(*_shifts(signal), strict=True):
         A = signal.A - shift / 2 * np.eye(signal.order)
-        seen = _with_rows(seen, math.sqrt(weight) * observability_factor(A, signal.C))
-        reached = _with_rows(reached, math.sqrt(weight) * controllability_factor(A, signal.B))
-    tails = np.hypot.accumulate(svdvals(seen @ reached.T)[::-1])[::-1]
-    norms = (1 - _FACTOR_ACCURACY) * tails - distance - _rounding(signal, seen, reached)
+        observability = _with_rows(
+            observability, math.sqrt(weight) * observability_factor(A, signal.C)
+        )
+        controllability = _with_rows(
+            controllability, math.sqrt(weight) * controllability_factor(A, signal.B)
+        )
+    tails = np.hypot.accumulate(svdvals(observability @ controllability.T)[::-1])[::-1]
+    norms = (
+        (1 - _FACTOR_ACCURACY) * tails
+        - distance
+        - _rounding(signal, observability, controllability)
+    )
     return np.maximum(norms, 0.0)
 
 
@@ -96,11 +105,11 @@ def _truncated(response: Response) -> tuple[Realization, float]:
     small = response.balancing.stable_truncation(count)
     small = replace(small, D=signal.D)
     difference = signal - small
-    seen = observability_factor(difference.A, difference.C)
-    cancelling = (np.linalg.norm(seen, axis=0) * conditioning(-difference.poles)) @ np.linalg.norm(
-        difference.B, axis=1
-    )
-    return small, float(np.linalg.norm(seen @ difference.B) + ROUNDING * cancelling)
+    observability = observability_factor(difference.A, difference.C)
+    cancelling = (
+        np.linalg.norm(observability, axis=0) * conditioning(-difference.poles)
+    ) @ np.linalg.norm(difference.B, axis=1)
+    return small, float(np.linalg.norm(observability @ difference.B) + ROUNDING * cancelling)
 
 
 def _shifts(signal: Realization) -> tuple[Array, Array]:
@@ -124,7 +133,7 @@ def _with_rows(factor: Array, rows: Array) -> Array:
     return np.asarray(np.linalg.qr(np.vstack([factor, rows]), mode="r"))
 
 
-def _rounding(model: Realization, seen: Array, reached: Array) -> float:
+def _rounding(model: Realization, observability: Array, controllability: Array) -> float:
     """Return the allowance on the product of two Gramian factors, whatever the states' scaling."""
-    terms = np.linalg.norm(seen, axis=0) * np.linalg.norm(reached, axis=0)
+    terms = np.linalg.norm(observability, axis=0) * np.linalg.norm(controllability, axis=0)
     return float(ROUNDING * terms @ conditioning(-model.poles))

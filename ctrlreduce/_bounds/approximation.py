@@ -66,7 +66,7 @@ class Response:
 
     @property
     def _unit(self) -> float:
-        """The factor from the norm of a discrete plant's image to that over the samples."""
+        """The factor from the norm of a bilinear transform to that over the samples."""
         dt = 2 * self.plant.interface.half_step or 1.0
         return dt ** (-0.5 if self.objective == "ise" else 0.5)
 
@@ -78,7 +78,7 @@ class Constraint:
     point: float
     value: float
     noise: float  # how far rounding may have moved `value`
-    spare: float = 0.0  # a free first sample takes up a mismatch m at the price m² / spare
+    spare: float = 0.0  # a free first sample can absorb a mismatch m, adding m²/spare to the error
 
 
 @dataclass(frozen=True, eq=False)
@@ -140,7 +140,7 @@ class Approximation(Response):
 
     @property
     def _kept_sample(self) -> float:
-        """The kept part's share in the first sample of a discrete plant."""
+        """The unstable part's share in the first sample of a discrete plant."""
         return impulse_form(self.plant.kept, self.plant.interface.half_step).D.item()
 
     @property

@@ -25,7 +25,7 @@ _ROUND_SHARE = 0.25
 # Boxes in a batch whose most promising point is evaluated, in the hope of a better model.
 _CANDIDATES = 16
 # A point replaces the best one only if it gains this part of the gap; less is not worth a polish.
-_WORTH = 0.125
+_LEAST_IMPROVEMENT = 0.125
 # The polish changes each coefficient by at most e to this power, so that a pole that is drawn
 # to infinity stays where a model can still be stored.
 _POLISH_RANGE = 3.0
@@ -62,7 +62,7 @@ class _Open:
         )
 
     def halved(self) -> "_Open":
-        """Cut each box across the side that is most to blame."""
+        """Bisect each box across the side that causes most of the slack in its bound."""
         sides, blame = self.blame.argmax(axis=0), self.blame.copy()
         blame[sides, np.arange(len(sides))] /= 4  # the slack is of second order in the width
         return _Open(self.boxes.halved(sides), np.tile(self.bounds, 2), np.tile(blame, 2))
@@ -85,14 +85,14 @@ def branch_and_bound(
     batch = max(64, _BATCH // relaxation.size)
     small_round = max(32, _SMALL_ROUND // (relaxation.size + 2))
     closed, factors, spent = math.inf, None, 0
-    while len(pool.bounds) and (room := budget - spent) >= 2:
-        count = min(max(batch // 2, int(_ROUND_SHARE * len(pool.bounds))), room // 2)
+    while len(pool.bounds) and (remaining := budget - spent) >= 2:
+        count = min(max(batch // 2, int(_ROUND_SHARE * len(pool.bounds))), remaining // 2)
         parts = []
         if count < len(pool.bounds):
             ranks = np.argpartition(pool.bounds, count)
             pool, parts = pool[ranks[:count]], [pool[ranks[count:]]]
         pieces = pool.halved()
-        while 2 * len(pieces.bounds) <= min(small_round, room):
+        while 2 * len(pieces.bounds) <= min(small_round, remaining):
             pieces = pieces.halved()
         if order > 2:
             pieces = pieces[~pieces.boxes.are_redundant()]
@@ -101,7 +101,9 @@ def branch_and_bound(
             piece = pieces[start : start + batch]
             found = relaxation.assess(piece.boxes)
             parts.append(_Open(piece.boxes, np.maximum(found.bounds, piece.bounds), found.blame))
-            if better := _better_point(relaxation, piece.boxes, found, error * share**_WORTH):
+            if better := _better_point(
+                relaxation, piece.boxes, found, error * share**_LEAST_IMPROVEMENT
+            ):
                 error, factors = better
         spent += len(pieces.bounds)
         pool = _Open.joined(parts)

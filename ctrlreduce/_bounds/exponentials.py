@@ -1,7 +1,7 @@
 """A short sum of exponentials, Σ ρ_i exp(-x_i t), at a measured distance from a response f.
 
 The error of any model against f is at least its error against the sum, less that distance. So
-one number pays for truncating a large plant, for moving repeated poles apart, and for inaccurate
+one number allows for truncating a large plant, for moving repeated poles apart, and for inaccurate
 poles: the nodes x_i may be any points of the right half-plane.
 
 The sum is the orthogonal projection of f. Passing f through the all-pass section of each node in
@@ -24,13 +24,14 @@ from .rounding import ROUNDING, conditioning
 
 # Up to this many poles, truncating saves less than balancing costs.
 _FEW_POLES = 12
-# More nodes make each box dearer; fewer may leave a distance that is too large for a proof.
+# More nodes make each box slower; fewer may leave a distance that is too large for a proof.
 _MAX_NODES = 400
 # Terms this many times larger than f cancel so much that more, but smaller, terms are cheaper.
 _CROWDED = 100.0
 # Nodes closer than this, relative to their decay rate, count as one repeated node.
 _APART = 1e-6
-# The level of the curve onto which crowded poles move: a higher one gives more and smaller terms.
+# Clustered nodes are replaced by nodes on the curve where their all-pass has about this modulus
+# (see `_spread`). A higher level gives more and smaller terms.
 _LEVEL = 0.1
 
 
@@ -157,9 +158,9 @@ def _cauchy_factor(nodes: Array) -> Array:
     Each entry is a product, so it is accurate however ill-conditioned the matrix is.
     """
     sums = nodes + nodes.conj()[:, None]
-    passed = np.ones_like(sums)
-    passed[1:] = np.cumprod((nodes - nodes[:, None]) / sums, axis=0)[:-1]
-    return np.sqrt(2 * nodes.real)[:, None] * passed / sums
+    allpass_products = np.ones_like(sums)
+    allpass_products[1:] = np.cumprod((nodes - nodes[:, None]) / sums, axis=0)[:-1]
+    return np.sqrt(2 * nodes.real)[:, None] * allpass_products / sums
 
 
 def _real_whitening(terms: Array, is_pair: Array) -> Array:

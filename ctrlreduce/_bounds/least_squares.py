@@ -1,5 +1,9 @@
 """Many small least-squares problems in the cube [-1, 1]^r at once, by an active-set method.
 
+Each minimises ‖r₀ + J ξ‖ over ξ. An iteration takes the Newton step in the free variables, as far
+as the first bound, and fixes the variable that meets it. At the minimum on a face, the fixed
+variable whose Lagrange multiplier has the wrong sign by the most is freed again.
+
 The problems are ill-conditioned, so clipping the free solution would not do: the bound that rests
 on the result needs the residual orthogonal to the stiff directions.
 """
@@ -9,7 +13,7 @@ import numpy as np
 from .._typing import Array
 from .taylor import TINY
 
-# Steps for each side. A problem that is cut short gets a weaker bound, and so more boxes.
+# Iterations for each variable. A problem that is cut short gets a weaker bound, and so more boxes.
 _STEPS = 2
 # Keeps a singular problem solvable, at the price of ignoring directions 1e7 times weaker.
 _RIDGE = 1e-14
@@ -28,21 +32,24 @@ def least_squares_in_cube(affine: Array) -> Array:
         system = gram * (free[:, None] & free)
         system[sides, sides] = gram[sides, sides]
         step = _solve(system, -gradient * free)
-        room = (1 - position * np.sign(step)) / np.maximum(abs(step), TINY)
-        length = np.minimum(room.min(axis=0), 1)
+        to_bound = (1 - position * np.sign(step)) / np.maximum(abs(step), TINY)
+        length = np.minimum(to_bound.min(axis=0), 1)
         position = np.clip(position + length * step, -1, 1)
         result[:, unsolved] = position
         gradient = slope + np.einsum("ijb,jb->ib", gram, position)
-        blocked = free & (room <= length) & (step != 0)
-        # At the minimum on a face, release the side that is pulled inward the most.
-        pull = np.where(free | (length < 1), 0, gradient * position / np.sqrt(gram[sides, sides]))
-        released = (pull > 0) & (pull == pull.max(axis=0))
+        blocked = free & (to_bound <= length) & (step != 0)
+        # At the minimum on a face, free the variable whose descent leads inward the most.
+        violation = np.where(
+            free | (length < 1), 0, gradient * position / np.sqrt(gram[sides, sides])
+        )
+        released = (violation > 0) & (violation == violation.max(axis=0))
         free = (free & ~blocked) | released
-        going = np.flatnonzero(released.any(axis=0) | (length < 1))
-        if not len(going):
+        active_problems = np.flatnonzero(released.any(axis=0) | (length < 1))
+        if not len(active_problems):
             break
         unsolved, slope, gram, position, gradient, free = (
-            values[..., going] for values in (unsolved, slope, gram, position, gradient, free)
+            values[..., active_problems]
+            for values in (unsolved, slope, gram, position, gradient, free)
         )
     return result
 

@@ -1,4 +1,9 @@
-"""Sharper bounds for a SISO plant at the lowest orders, where a proof takes milliseconds."""
+"""Sharper bounds for a SISO plant at the lowest orders, where a proof takes milliseconds.
+
+The bounds from singular values in `any_order` can be many times too low. For one and two stable
+poles, the branch and bound of `proof` is run on a small budget, with a free numerator and no
+constraint. Its bound holds whether or not it finishes, and the larger of the two is used.
+"""
 
 import math
 

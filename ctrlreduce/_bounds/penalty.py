@@ -1,7 +1,9 @@
-"""The price of a constraint on g(p), for denominators d with the all-pass φ(s) = d(-s)/d(s).
+"""What a constraint on g(p) adds to the squared error, for a denominator d.
 
-The price is m²/K. The mismatch m is that of the best model without the constraint, and the
-capacity K is the squared norm of the map from a model to g(p). For f = Σ ρ_i exp(-x_i t),
+The constraint is linear in the numerator, so by Lagrange's method it adds m²/K, its `Price`. The
+mismatch m is the amount by which the best unconstrained model violates it. K, called the capacity,
+is the squared norm of the linear map from a model to g(p). With the all-pass φ(s) = d(-s)/d(s) and
+f = Σ ρ_i exp(-x_i t),
 
     m = value - f(p) + φ(p) Σ ρ_i φ(x_i) / (p + x_i),        K = (1 - φ(p)²) / 2p.
 
@@ -48,7 +50,7 @@ class Price:
 
     @property
     def blame(self) -> Array:
-        """The part of the price that each side hides."""
+        """Each side's part in the slack of the bound on m²/K."""
         squared = self.mismatch.sizes[0] ** 2 + self.mismatch.sizes[1] ** 2
         return (
             self.slack * squared / (2 * np.maximum(self.capacity.terms[()], self.capacity.radius))
@@ -71,14 +73,14 @@ class Penalty:
     def residual(self, factors: list[Array], phi: Array) -> Array:
         """Return m/√K for single denominators, whose all-pass is `phi` at the nodes."""
         if self._is_inside:
-            passed = allpass_values(factors, np.array([self._point / self._rate]))
-            capacity = np.maximum(1 - passed**2, ROUNDING) / (2 * self._point)
+            phi_at_point = allpass_values(factors, np.array([self._point / self._rate]))
+            capacity = np.maximum(1 - phi_at_point**2, ROUNDING) / (2 * self._point)
         else:
-            passed = np.array(self._sign(sum(len(p) - 1 for p in factors)))
+            phi_at_point = np.array(self._sign(sum(len(p) - 1 for p in factors)))
             powers = [damping_powers(len(p) - 1, self._at_infinity) for p in factors]
             ratios = [p[i] / p[j] for p, (i, j) in zip(factors, powers, strict=True)]
             capacity = self._damping_scale * np.sum(ratios, axis=0) + self._spare
-        return (self._offset + passed * (self.readout @ phi).real) / np.sqrt(capacity)
+        return (self._offset + phi_at_point * (self.readout @ phi).real) / np.sqrt(capacity)
 
     def over(self, boxes: Boxes, phi: Taylor) -> Price:
         """Return the price over boxes, whose all-pass is `phi` at the nodes."""
@@ -88,9 +90,11 @@ class Penalty:
             total, holds, slack = damping(boxes, self._at_infinity)
             return Price(mismatch, total.affine(self._damping_scale, self._spare), holds, slack)
         allpass = AllPass.over(boxes, np.array([self._point / self._rate]))
-        passed, scale = allpass.model.real_sum(np.ones(1)), 1 / (2 * self._point)
-        mismatch = (passed * tail).affine(1.0, self._offset, self._noise)
-        capacity = (passed * passed).affine(-scale, scale, ROUNDING * boxes.order * scale)
+        phi_at_point, scale = allpass.model.real_sum(np.ones(1)), 1 / (2 * self._point)
+        mismatch = (phi_at_point * tail).affine(1.0, self._offset, self._noise)
+        capacity = (phi_at_point * phi_at_point).affine(
+            -scale, scale, ROUNDING * boxes.order * scale
+        )
         middle = np.maximum(capacity.terms[()], ROUNDING * scale)
         slack = allpass.blame(np.array([[2 * scale]])) + capacity.curvature(boxes.order)
         slack += capacity.affine_part(boxes.order)[1:] ** 2 / middle

@@ -1,4 +1,9 @@
-"""One attempt at a proof: simplify the plant, branch and bound, and pay for the simplification."""
+"""One attempt to prove that a model's error is within a relative gap of the least possible.
+
+The plant's response f is replaced by a short sum of exponentials f̃ at a known distance δ from it.
+Branch and bound then finds a number b with ‖f̃ - g‖² ≥ b for every model g. By the triangle
+inequality, ‖f - g‖ ≥ √b - δ. The gap is divided between δ and the tolerance on b.
+"""
 
 import math
 from collections.abc import Callable
@@ -10,7 +15,7 @@ from .branching import branch_and_bound
 from .exponentials import Exponentials, exponentials_near
 from .relaxation import Relaxation
 
-# Beyond this many free poles, the charts alone are too many for any budget to matter.
+# Beyond this many free poles, even the first boxes are too many for any budget to matter.
 MAX_FREE_POLES = 10
 # How the gap is spent. The distance may count twice, against the bound and against a new model:
 # a smaller share of it needs more nodes, and a smaller share for the boxes needs more boxes.
@@ -72,7 +77,7 @@ def attempt_proof(
 
 
 def _without_poles(problem: Approximation, target: Exponentials) -> float:
-    """Return the squared error of g = 0, for an order that the kept poles take up."""
+    """Return the squared error of g = 0, for an order that the unstable part takes up."""
     squared = problem.constant + target.energy
     if (constraint := problem.constraint) and constraint.spare:
         squared += max(abs(constraint.value) - constraint.noise, 0.0) ** 2 / constraint.spare

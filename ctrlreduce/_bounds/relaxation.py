@@ -9,6 +9,9 @@ r = Re W φ(x). A constraint adds m²/K; see `penalty`. For any vector y and num
 The right side is linear in r, m and K, so their Taylor models bound it over the box. It is tight
 at the point where y = r and v = m/K, which is placed at the least-squares point of the box. A poor
 choice of y and v weakens the bound but cannot make it false.
+
+The bound falls short of the true minimum by a slack that shrinks with the box. An estimate of each
+side's part in that slack, called its `blame`, tells the branching which side to bisect.
 """
 
 import math
@@ -25,9 +28,9 @@ from .penalty import Penalty
 from .sections import AllPass, allpass_values
 from .taylor import TINY, Taylor, combination, lowest
 
-# A node that a wide box may cancel gets no weight in the bound, yet cutting the box would win its
-# energy back. This share of that energy is blamed on the box: without it, boxes stay wide across
-# resonances; with much more, terms that cancel each other draw needless cuts.
+# If some denominator in a wide box can match a term of f, that term has no weight in the bound,
+# although bisecting the box would bring its energy in. This share of that energy counts as slack.
+# Without it, boxes stay wide across resonances; with much more, they are bisected needlessly.
 _HIDDEN_ENERGY = 0.3
 # Candidates stay this far inside their box, since its faces may hold poles on the axis.
 _INSIDE = 0.99
@@ -47,7 +50,7 @@ class Relaxation:
     """The squared error against a sum of exponentials; sections are in the variable s / `rate`."""
 
     def __init__(self, problem: Approximation, target: Exponentials) -> None:
-        # The charts meet at this frequency; as a power of two it scales without rounding.
+        # The cubes of `boxes` meet at this frequency; a power of two scales without rounding.
         self.rate = 2.0 ** round(np.log2(abs(target.nodes)).mean())
         self._nodes, self._constant = target.nodes / self.rate, problem.constant
         self._whitening, self._energies = target.whitening, target.sizes[:, None] ** 2
@@ -71,25 +74,29 @@ class Relaxation:
         order, allpass = boxes.order, AllPass.over(boxes, self._nodes)
         phi = allpass.model
         affine = self._whiten(phi.affine_part(order))
-        price = self._penalty.over(boxes, phi) if self._penalty else None
-        if price:
-            affine = np.concatenate([affine, price.linearised(order)[:, None]], axis=1)
+        penalty_terms = self._penalty.over(boxes, phi) if self._penalty else None
+        if penalty_terms:
+            affine = np.concatenate([affine, penalty_terms.linearised(order)[:, None]], axis=1)
         position = least_squares_in_cube(affine)
         residual = affine[0] + np.einsum("jkb,jb->kb", affine[1:], position)
         estimates = np.einsum("kb,kb->b", residual, residual)
         y = residual[: len(self._whitening)]
         weights = self._whitening.T @ y
         gain = phi.real_sum(weights)
-        exposure = abs(weights) + _HIDDEN_ENERGY * self._energies * np.minimum(phi.radius, 1)
-        if self._penalty and price:
-            v = residual[-1] * price.weight
-            gain = combination((1.0, gain), (v, price.mismatch))
+        sensitivity = abs(weights) + _HIDDEN_ENERGY * self._energies * np.minimum(phi.radius, 1)
+        if self._penalty and penalty_terms:
+            v = residual[-1] * penalty_terms.weight
+            gain = combination((1.0, gain), (v, penalty_terms.mismatch))
             length = np.einsum("kb,kb->b", y, y)
-            bounds = _lagrangian(gain, length, v * v, price.capacity, estimates)
-            exposure += np.outer(abs(self._penalty.readout), abs(v))
+            bounds = _lagrangian(gain, length, v * v, penalty_terms.capacity, estimates)
+            sensitivity += np.outer(abs(self._penalty.readout), abs(v))
         else:  # the best scale of y is known in closed form
             bounds = (np.maximum(lowest(gain), 0) / np.sqrt(estimates)) ** 2
-        blame = allpass.blame(exposure) + gain.curvature(order) + (price.blame if price else 0.0)
+        blame = (
+            allpass.blame(sensitivity)
+            + gain.curvature(order)
+            + (penalty_terms.blame if penalty_terms else 0.0)
+        )
         bounds = np.where(np.isfinite(bounds), bounds, 0.0) + self._constant
         return Assessment(bounds, blame, boxes.at(_INSIDE * position), estimates + self._constant)
 

@@ -9,5 +9,5 @@ ROUNDING = 64 * EPS
 
 
 def conditioning(nodes: Array) -> Array:
-    """Return the factor by which light damping magnifies rounding at each node, or minus a pole."""
+    """Return 1/ζ of each pole -x, the factor by which light damping magnifies rounding."""
     return abs(nodes) / nodes.real

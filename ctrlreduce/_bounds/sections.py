@@ -1,4 +1,13 @@
-"""Taylor models of the functions of a denominator's sections, over boxes of their coefficients."""
+"""Taylor models of the functions of a denominator's sections, over boxes of their coefficients.
+
+The all-pass φ(x) = d(-x)/d(x) is a product over the sections p₀ + p₁ s + p₂ s². In a box the
+coefficients are affine in ξ ∈ [-1, 1]^r, so each factor has the form
+
+    centre + top(ξ) / (1 + bottom(ξ)),
+
+with two linear forms. Where |bottom| < 1, the geometric series gives a polynomial and a bound on
+its remainder. In a wider box, a disc that holds all values of the factor takes its place.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property, reduce
@@ -31,8 +40,8 @@ class AllPass:
     def model(self) -> Taylor:
         return reduce(Taylor.__mul__, self.factors)
 
-    def blame(self, exposure: Array) -> Array:
-        """Share the radius among the sides, and sum it over the nodes with the given weights."""
+    def blame(self, weights: Array) -> Array:
+        """Return each side's part in the remainder, summed over the nodes with the weights."""
         blame = []
         for own, shares in zip(self.factors, self.shares, strict=True):
             slack = own.radius
@@ -40,7 +49,7 @@ class AllPass:
                 if other is not own:
                     modulus = np.minimum(other.sizes[0] + other.sizes[1] + other.radius, 1)
                     slack = slack * modulus + own.sizes[2] * other.sizes[1]
-            slack = slack * exposure
+            slack = slack * weights
             blame += [np.einsum("nb,nb->b", slack, share) for share in shares]
         return np.array(blame)
 

@@ -1,4 +1,9 @@
-"""The polynomials that stand for a delay in the coefficients that python-control sees."""
+"""The polynomials that stand for a delay in the coefficients that python-control sees.
+
+A discrete delay is exactly z^-m. A continuous delay exp(-sL) becomes its Padé approximant of order
+n, an all-pass filter that follows the phase ωL up to about n radians. A higher order is more
+accurate but scales the coefficients worse, so the default depends on the channel's poles times L.
+"""
 
 from typing import Any
 
@@ -9,6 +14,7 @@ from .._errors import ReductionError
 from .._typing import Array, is_integer
 from .channels import Channel, TimeBase, whole_samples
 
+# The coefficients span more decades with each order, so a user's choice is limited too.
 MAX_PADE_ORDER = 20
 # Default orders are even, as the real pole of an odd one ends python-control's step response early.
 # Order 4 follows the phase past any ordinary crossover, and is the highest with which

@@ -1,4 +1,9 @@
-"""The exact content of a delayed model, a fraction and a delay per channel, and its checks."""
+"""The exact content of a delayed model, a fraction and a delay per channel, and its checks.
+
+A state-space model is converted one channel at a time. The states that the channel cannot reach or
+observe are dropped, and the rest give the coefficients. Those are accepted only if they reproduce
+the user's own matrices at a test point beside each pole.
+"""
 
 import math
 from collections.abc import Iterator
@@ -23,6 +28,10 @@ MAX_CHANNEL_STATES = 40
 # The relative change in response that rounding to coefficients in z may cause. Less would refuse
 # usable sample rates, and more would show in a step response.
 SAMPLED_ACCURACY = 1e-3
+# The same for coefficients in s, which lose far fewer digits.
+_CONTINUOUS_ACCURACY = 1e-6
+# Dropping states may change the response by this share, which leaves room within that accuracy.
+_MINIMAL_ACCURACY = 1e-7
 
 TimeBase: TypeAlias = float | bool | None
 
@@ -142,7 +151,9 @@ def _fraction(sys: Any, row: int, column: int) -> tuple[Array, Array]:
         exact, _, slack = (part[:, 0, 0] for part in given.evaluate(points))
         for numerator in (numerators[0, 0, model.relative_degree() :], numerators[0, 0]):
             values = np.polyval(numerator, points) / np.polyval(denominator, points)
-            if _agrees(values, exact, SAMPLED_ACCURACY if is_discrete else 1e-6, 30 * slack):
+            if _agrees(
+                values, exact, SAMPLED_ACCURACY if is_discrete else _CONTINUOUS_ACCURACY, 30 * slack
+            ):
                 return numerator, denominator
     if is_discrete:
         raise ReductionError(
@@ -175,21 +186,29 @@ def _connected_part(model: Realization) -> Realization:
 
 
 def _without_hidden_states(model: Realization, is_discrete: bool) -> Realization:
-    """Drop the states of the other channels, if the response confirms that they are idle."""
+    """Drop the states of the other channels, if the response confirms that they have no effect."""
     if model.order < 2:
         return model
     shift = np.eye(model.order) * is_discrete
-    rate, reach, sight = (abs(m).max() or 1.0 for m in (model.A - shift, model.B, model.C))
-    levelled = ct.ss((model.A - shift) / rate, model.B / reach, model.C / sight, 0, name="channel")
+    rate, input_scale, output_scale = (
+        abs(m).max() or 1.0 for m in (model.A - shift, model.B, model.C)
+    )
+    normalised = ct.ss(
+        (model.A - shift) / rate, model.B / input_scale, model.C / output_scale, 0, name="channel"
+    )
     points = _probes(model, is_discrete)
     for tolerance in (1e-9, 1e-12):
-        least = levelled.minreal(tolerance)
+        least = normalised.minreal(tolerance)
         if least.nstates == model.order:
             break
-        small = Realization(least.A, least.B * reach, least.C * sight, model.D).in_schur_form()
+        small = Realization(
+            least.A, least.B * input_scale, least.C * output_scale, model.D
+        ).in_schur_form()
         A = np.where(abs(small.A) > RESOLUTION, small.A, 0.0)  # an integrator stays exactly one
         small = Realization(rate * A + np.eye(len(A)) * is_discrete, small.B, small.C, small.D)
-        if _agrees(small.response(points)[:, 0, 0], model.response(points)[:, 0, 0], 1e-7):
+        if _agrees(
+            small.response(points)[:, 0, 0], model.response(points)[:, 0, 0], _MINIMAL_ACCURACY
+        ):
             return small
     return model
 

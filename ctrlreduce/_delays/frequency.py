@@ -1,4 +1,9 @@
-"""Exact frequency responses of delayed channels, and a grid on which their phase unwraps."""
+"""Exact frequency responses of delayed channels, and a grid on which their phase unwraps.
+
+A channel is n(s)/d(s) exp(-sL), or n(z)/d(z) z^-m. The delay's phase ωL grows linearly, so a
+logarithmic grid ends up with more than π between neighbours, and a Bode plot unwraps it wrongly.
+Before that happens, the grid changes to equal steps.
+"""
 
 from typing import Any
 

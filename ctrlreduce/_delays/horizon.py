@@ -1,4 +1,10 @@
-"""Default times for a response: past every delay, and on until each channel has settled."""
+"""Default times for a response: past every delay, and on until each channel has settled.
+
+A stable channel's step response y is simulated on a logarithmic grid. It has settled at the last
+time at which |y(t) - y(∞)| exceeds a small share of its size. The step resolves the fastest
+oscillation and the initial rise. A channel that never settles is shown for a few time constants
+of its growth, or a few periods.
+"""
 
 import math
 
@@ -19,7 +25,13 @@ TIME_CONSTANTS, PERIODS = 7.0, 5.0
 UNDAMPED = 1e-7
 # Enough points to read a rise time to about 1%, and few enough to plot.
 POINTS_WHILE_SETTLING, POINTS_PER_PERIOD, MOST_POINTS = 2_000, 50, 100_000
+# Even a discrete response that is over at once is shown for this many samples.
 FEWEST_SAMPLES = 20
+# The times run to this multiple of the delay at least, or a quick response would sit at their end.
+BEYOND_DELAY = 1.2
+# The trial simulation starts at this share of the fastest time constant, and finds the settling
+# time to about 1% with this many points to an octave.
+TRIAL_START, TRIAL_POINTS_PER_OCTAVE = 0.01, 64
 
 
 def default_times(channels: Channels, dt: TimeBase, end: float | None, count: int | None) -> Array:
@@ -32,8 +44,7 @@ def default_times(channels: Channels, dt: TimeBase, end: float | None, count: in
     delays = np.array([channel.delay for channel in each(channels)])
     spans, steps = np.transpose([_span_and_step(channel) for channel in each(channels)])
     longest = delays.max()
-    # The margin keeps a response that is quick beside its delay off the edge of a plot.
-    last = end or max((delays + spans).max(), 1.2 * longest) or 1.0
+    last = end or max((delays + spans).max(), BEYOND_DELAY * longest) or 1.0
     step = max(min(steps.min(), last / POINTS_WHILE_SETTLING), last / MOST_POINTS)
     if end or count or longest < step:
         return np.linspace(0, last, count or math.ceil(last / step) + 1)
@@ -51,11 +62,11 @@ def _span_and_step(channel: Channel) -> tuple[float, float]:
     step = 2 * np.pi / POINTS_PER_PERIOD / ringing.max() if len(ringing) else math.inf
     if not _is_stable(poles):
         return _unsettled_span(poles) or 2 * channel.delay, step
-    times = octaves(0.01 / abs(poles).max(), lifetimes(poles).max(), 64)
-    rest = impulse_response(model.transient, times)
-    span = times[_last_unsettled(rest, model.dcgain.item())]
+    times = octaves(TRIAL_START / abs(poles).max(), lifetimes(poles).max(), TRIAL_POINTS_PER_OCTAVE)
+    transient = impulse_response(model.transient, times)
+    span = times[_last_unsettled(transient, model.dcgain.item())]
     # In a stiff channel most of the move is over long before the tail has settled.
-    halfway = times[np.argmax(abs(rest - rest[0]) >= 0.5 * abs(rest).max())]
+    halfway = times[np.argmax(abs(transient - transient[0]) >= 0.5 * abs(transient).max())]
     return span, min(step, halfway / POINTS_PER_PERIOD)
 
 
@@ -72,11 +83,11 @@ def _settling_samples(channel: Channel) -> int:
     return _last_unsettled(values - values[-1], values[-1]) + 3
 
 
-def _last_unsettled(rest: Array, final: float) -> int:
-    """Return the last index at which a step response is still `rest` away from `final`."""
-    peak = abs(rest).max()
+def _last_unsettled(transient: Array, final: float) -> int:
+    """Return the last index at which the step response, `final` + `transient`, is unsettled."""
+    peak = abs(transient).max()
     size = min(abs(final), peak) if abs(final) > SETTLED * peak else peak
-    return int(np.flatnonzero(abs(rest) > SETTLED * size).max(initial=0))
+    return int(np.flatnonzero(abs(transient) > SETTLED * size).max(initial=0))
 
 
 def _is_stable(poles: Array) -> bool:
@@ -84,7 +95,7 @@ def _is_stable(poles: Array) -> bool:
 
 
 def _unsettled_span(poles: Array) -> float:
-    """Return a time that shows the growth, the swing or the ramp; 0 for integrators alone."""
+    """Return a time that shows the growth, the oscillation or the ramp; 0 for integrators alone."""
     poles = poles[poles != 0]
     undamped = abs(poles.real) <= UNDAMPED * abs(poles)
     rates = poles.real[~undamped]

@@ -1,10 +1,20 @@
-"""A model read as a process: gain, time constants and dead time."""
+"""A model read as a process: gain, time constants and dead time.
+
+A real root r is the time constant T = -1/r. A complex pair has the natural frequency ω = |r| and
+the damping ratio ζ = -Re r/|r|. Roots at the origin count as integrators, and the gain is the ratio
+of the lowest nonzero coefficients.
+"""
 
 from dataclasses import dataclass
 
 import numpy as np
 
 from .._typing import Array
+
+# Nearby roots are one multiple root if the two polynomials agree to this share.
+_SAME_COEFFICIENTS = 1e-9
+# Beyond this multiplicity, rounding scatters a root too widely for it to be recognised.
+_HIGHEST_MULTIPLICITY = 40
 
 
 @dataclass(frozen=True)
@@ -66,13 +76,15 @@ def merge_multiple_roots(roots: Array) -> Array:
         if not roots[seed].imag:
             continue
         nearest = np.argsort(abs(roots - roots[seed].real), kind="stable")
-        for count in range(min(len(roots), 40), 1, -1):
+        for count in range(min(len(roots), _HIGHEST_MULTIPLICITY), 1, -1):
             members = nearest[:count]
             mean = roots[members].mean().real
             if not mean or seed not in members or abs(roots[members] / mean - 1).max() > 1:
                 continue
             exact = np.poly(np.ones(count))
-            if np.all(abs(np.poly(roots[members] / mean) - exact) <= 1e-9 * abs(exact)):
+            if np.all(
+                abs(np.poly(roots[members] / mean) - exact) <= _SAME_COEFFICIENTS * abs(exact)
+            ):
                 roots[members] = mean
                 break
     return roots[np.argsort(abs(roots), kind="stable")]

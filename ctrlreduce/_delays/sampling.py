@@ -1,4 +1,13 @@
-"""From a continuous delayed channel to a fraction in z, with the delay as powers of z."""
+"""From a continuous delayed channel to a fraction in z, with the delay as powers of z.
+
+The delay is written (m - f) Ts, with a whole number m and a fraction 0 ≤ f < 1. The first part is
+z^-m. What becomes of the rest depends on the method:
+
+* "zoh", "foh" and "impulse" say what the input does between samples. The output is simply read
+  f Ts after each sample, which is the modified z-transform, and is exact.
+* The substitutions s = (z - 1)/(Ts (α z + 1 - α)) and "matched", z = exp(s Ts), do not. They get a
+  fractional-delay filter with three taps.
+"""
 
 import math
 import warnings
@@ -66,7 +75,7 @@ def _prewarp_angle(frequency: Any, Ts: float, alpha: float | None) -> float:
 
 
 def _is_too_fast(channel: Channel, Ts: float) -> bool:
-    """Tell whether the sampled denominator's value at z = 1 drowns in its own rounding."""
+    """Tell whether the sampled denominator's value at z = 1 is lost in its own rounding."""
     poles = np.roots(np.trim_zeros(channel.denominator, "b")) * Ts
     poles = -abs(poles.real) + 1j * poles.imag
     at_one = np.prod(np.minimum(abs(poles), 1.0) / (1 + abs(np.exp(poles))))
@@ -74,24 +83,24 @@ def _is_too_fast(channel: Channel, Ts: float) -> bool:
 
 
 def _sample(channel: Channel, Ts: float, method: str, alpha: float | None, angle: float) -> Channel:
-    samples, advance = split_samples(channel.delay, Ts)
+    samples, fraction = split_samples(channel.delay, Ts)
     if method in HOLDS:
-        numerator, denominator = _held(realize_channel(channel), Ts, advance, method)
+        numerator, denominator = _held(realize_channel(channel), Ts, fraction, method)
     else:
         if alpha is None:
             numerator, denominator = _matched(channel, Ts)
         else:
             warped = Ts * math.tan(angle / 2) / (angle / 2) if angle else Ts
             numerator, denominator = _substituted(channel, warped, alpha)
-        if advance:
-            numerator = np.convolve(numerator, _interpolator(1 - advance, angle))
+        if fraction:
+            numerator = np.convolve(numerator, _interpolator(1 - fraction, angle))
             samples += 1
     return Channel(numerator, np.pad(denominator, (0, samples)), 0.0)
 
 
-def _held(model: Realization, Ts: float, advance: float, method: str) -> tuple[Array, Array]:
-    """Return the fraction whose output is read `advance` samples early: a modified z-transform."""
-    update, output = first_order_hold(model, Ts, advance)
+def _held(model: Realization, Ts: float, fraction: float, method: str) -> tuple[Array, Array]:
+    """Return the z-transform whose output is read `fraction` of a sample after each sample."""
+    update, output = first_order_hold(model, Ts, fraction)
     order = model.order
     A, C = update[:, :order], output[:, :order]
     if method == "impulse":

@@ -1,4 +1,13 @@
-"""The continuous process that a zero-order hold turns into a given discrete channel."""
+"""The continuous process that a zero-order hold turns into a given discrete channel.
+
+With one sample as the unit of time, the hold maps (A, B) to (Φ, Γ) by
+
+    exp [A B] = [Φ Γ]
+        [0 0]   [0 I],
+
+so a matrix logarithm inverts it. Two kinds of pole have no real logarithm. Those at z = 0 are read
+as dead time. One at z = -r becomes the pair log r ± jπ, which has the same samples.
+"""
 
 import warnings
 
@@ -13,10 +22,10 @@ from .._typing import Array
 from .channels import Channel
 
 # A pole this close to z = 0 is what rounding leaves of a mode that dies within a sample.
-DEAD_POLE = 1e-12
+DEADBEAT_POLE = 1e-12
 # A leading term of the numerator that is this small at the sampling rate is rounding. A true zero
 # so fast would not show in the samples either.
-IDLE_TERM = 1e-5
+NEGLIGIBLE_TERM = 1e-5
 
 
 def unsample(channel: Channel, dt: float) -> Channel:
@@ -43,13 +52,13 @@ def unsample(channel: Channel, dt: float) -> Channel:
     if vanishes_at_one(numerator) and bottom[-1]:
         top[-1] = 0
     powers = dt ** -np.arange(len(bottom), dtype=float)  # from samples to units of time
-    first = np.argmax(abs(top) > IDLE_TERM * abs(top).max())
+    first = np.argmax(abs(top) > NEGLIGIBLE_TERM * abs(top).max())
     return Channel((top * powers)[first:], bottom * powers, channel.delay + samples * dt)
 
 
 def _without_origin(polynomial: Array) -> Array:
     polynomial = np.trim_zeros(polynomial, "b")
-    while len(polynomial) > 1 and abs(polynomial[-1]) < DEAD_POLE * abs(polynomial[-2]):
+    while len(polynomial) > 1 and abs(polynomial[-1]) < DEADBEAT_POLE * abs(polynomial[-2]):
         polynomial = polynomial[:-1]
     return polynomial
 
@@ -77,6 +86,6 @@ def _real_logarithm(T: Array) -> Array:
         warnings.simplefilter("ignore")  # SciPy reports residuals from 1e-13 on
         logarithm = np.real(logm(T))
     logarithm = np.triu(logarithm) + np.diag(logarithm.diagonal(-1) * (T.diagonal(-1) != 0), -1)
-    integrators = np.flatnonzero((T.diagonal() == 1) & (abs(logarithm.diagonal()) < DEAD_POLE))
+    integrators = np.flatnonzero((T.diagonal() == 1) & (abs(logarithm.diagonal()) < DEADBEAT_POLE))
     logarithm[integrators, integrators] = 0
     return logarithm

@@ -85,7 +85,8 @@ def impulse_signal(model: Realization, end: float | None = None) -> Signal:
     check_length(sum(counts), MAX_TIME_PANELS)
     both = Transition.exponential(model.A * (widths[0] * np.append(NODES, 1.0))[:, None, None])
     to_nodes, across = Transition(both.increment[:-1]), Transition(both.increment[-1])
-    state, blocks = model.B, []
+    state = model.B
+    blocks: list[Array] = []
     for level, count in enumerate(counts[: np.flatnonzero(counts)[-1] + 1]):
         if level:
             to_nodes, across = to_nodes.doubled(), across.doubled()
@@ -125,7 +126,11 @@ def _panels(rates: Array, lives: Array, end: float) -> tuple[Array, list[int]]:
 
 
 def _absolute_area(polynomials: Array) -> float:
-    """Return the sum of ∫ |p| over [0, 1] for rows of coefficients in falling powers."""
+    """Return the sum of ∫ |p| over [0, 1] for rows of coefficients in falling powers.
+
+    All rows are bisected at once. `PPoly.roots` solves an eigenvalue problem for each, which is
+    three times slower on the thousands of sign changes of a lightly damped response.
+    """
     cuts = np.linspace(0, 1, _PIECES + 1)[:, None] + np.zeros(len(polynomials))
     columns = polynomials.T
     values = np.polyval(columns, cuts)

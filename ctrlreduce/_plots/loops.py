@@ -1,4 +1,13 @@
-"""The panels of a closed loop, from its exact frequency response."""
+"""The panels of a closed loop, from its exact frequency response.
+
+With the open loop L, the sensitivity is S = (I + L)⁻¹, and the closed loop is T = I - S. The step
+response of a stable loop follows from the real part of T by the inverse Fourier transform,
+
+    y(t) = (2/π) ∫ Re T(jω) sin(ωt)/ω dω,    over ω > 0.
+
+The simulator in `_linear` cannot give this response. It needs a state-space model, and a loop has
+none if it contains a delay, or a plant that is given as data or as a function.
+"""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -20,7 +29,13 @@ from .ranges import Ranges
 from .styles import Style
 from .units import draw_gains
 
-_TIMES, _SETTLED = 400, 0.01
+# Points of a step response; each costs a sine integral at every frequency.
+_TIMES = 400
+# The time axis runs until the response stays within this share of its peak from its final value.
+_SETTLED = 0.01
+# The frequency grid starts with this many points a decade. Intervals are then halved until |S| is
+# interpolated to the tolerance, which is finer than a plot shows, or the extra points are used up.
+_PER_DECADE, _TOLERANCE, _EXTRA_POINTS = 100, 1e-3, 300
 
 
 @dataclass(frozen=True, eq=False)
@@ -44,13 +59,13 @@ class Loops:
         if error.data_omega is not None:
             return np.unique(error.data_omega[error.data_omega > 0])
         band = error.default_band()
-        image = np.union1d(error.whole_axis, log_grid(band[0], band[-1], 100))
+        image = np.union1d(error.whole_axis, log_grid(band[0], band[-1], _PER_DECADE))
         for system in self.systems:
 
             def size(image: Array, system: Plant = system) -> Array:
                 return magnitudes(error.sensitivity(system, unwarp(image, h)))
 
-            image = resolve(size, image, 1e-3, len(image) + 300)[0]
+            image = resolve(size, image, _TOLERANCE, len(image) + _EXTRA_POINTS)[0]
         return np.unique(unwarp(image, h))
 
     @cached_property
@@ -120,14 +135,16 @@ def nyquist(ax: Axes, loops: Loops) -> list[Any]:
 def _step_from_real_part(real: Array, omega: Array, times: Array, dt: float) -> Array:
     """Return (2/π) ∫ Re T sin(ωt)/ω dω, exactly for a Re T that is straight between the samples.
 
-    This needs no model of the loop, so it holds with delays and for data.
+    On an interval where Re T = a + bω, the integral is a Si(ωt) - b cos(ωt)/t between its ends.
+    Beyond the first and the last sample, Re T is taken as constant. In discrete time the integral
+    ends at the Nyquist frequency, with the kernel sin(ω (t + dt/2)) dt / (2 sin(ω dt/2)).
     """
     if dt:
         real, times = real / np.sinc(omega * dt / (2 * np.pi)), times + dt / 2
     slopes = np.diff(real) / np.diff(omega)
     angles = times[:, None] * omega
     integrals = sici(angles)[0]
-    cosines = -2 * np.sin(angles / 2) ** 2  # less one, which keeps the digits of small angles
+    cosines = -2 * np.sin(angles / 2) ** 2  # cos - 1, which keeps the digits of small angles
     inner = (
         np.diff(integrals) @ (real[:-1] - slopes * omega[:-1]) - np.diff(cosines) @ slopes / times
     )

@@ -19,8 +19,14 @@ from .units import (
     setting,
 )
 
-_QUIET: dict[str, Any] = {"title": False, "legend_loc": False}
-_SWINGS = 8  # of an error; with more, an axis that is steep about zero shows only a blob
+_NO_TITLE_OR_LEGEND: dict[str, Any] = {"title": False, "legend_loc": False}
+# Step errors whose peaks differ by more than this factor get an asinh axis, since on a linear one
+# the poor models would flatten the good ones.
+_PEAK_RATIO = 20
+# That axis is steep about zero, so an error with more sign changes than this would fill the panel.
+_MOST_SIGN_CHANGES = 8
+# Values below this share of the error's peak do not count toward its sign changes.
+_SMALL_ERROR = 0.03
 
 
 def step(ax: Axes, responses: Responses) -> list[Any]:
@@ -36,8 +42,8 @@ def step_error(ax: Axes, responses: Responses) -> list[Any]:
     errors = [plant - model for model in models]
     lines = _in_time(ax, responses, errors, "Step error", with_plant=False)
     peaks = [peak for error in errors if (peak := np.nanmax(abs(error), initial=0.0)) > 0]
-    is_calm = all(_swings(error) <= _SWINGS for error in errors)
-    if peaks and is_calm and max(peaks) > 20 * min(peaks):  # or poor models flatten the good ones
+    is_smooth = all(_sign_changes(error) <= _MOST_SIGN_CHANGES for error in errors)
+    if peaks and is_smooth and max(peaks) > _PEAK_RATIO * min(peaks):
         linear = 10 ** np.floor(np.log10(max(min(peaks), 1e-4 * max(peaks))))
         ax.set_yscale("asinh", linear_width=linear, subs=None)
         ax.autoscale(axis="y")
@@ -47,8 +53,8 @@ def step_error(ax: Axes, responses: Responses) -> list[Any]:
     return lines
 
 
-def _swings(error: Array) -> int:
-    large = error[abs(error) > 0.03 * np.nanmax(abs(error), initial=0.0)]
+def _sign_changes(error: Array) -> int:
+    large = error[abs(error) > _SMALL_ERROR * np.nanmax(abs(error), initial=0.0)]
     return int(np.count_nonzero(np.diff(np.sign(large))))
 
 
@@ -57,7 +63,7 @@ def magnitude(ax: Axes, responses: Responses) -> list[Any]:
     lines = draw_gains(ax, responses.omega, gains, responses.styles, "Magnitude")
     lowest = max(min(gain.min() for gain in gains) / 1.5, np.quantile(gains[0], 0.02) / 30)
     highest = min(max(gain.max() for gain in gains), 100 * gains[0].max())
-    depth = 1e-7 if responses.half_step else 1e-12  # zeros at the Nyquist frequency have no bottom
+    depth = 1e-7 if responses.half_step else 1e-12  # a zero at z = -1 would stretch the axis
     limit_gains(ax, max(lowest, depth * highest), 1.5 * highest)
     return _with_marks(ax, responses, lines)
 
@@ -77,7 +83,7 @@ def singular_values(ax: Axes, responses: Responses) -> list[Any]:
 
 def phase(ax: Axes, responses: Responses) -> list[Any]:
     curves: list[Array] = []
-    start = -45.0  # the plant starts within half a turn of this, and the models of the plant
+    start = -45.0  # the plant's phase starts within 180° of this, and each model's near the plant's
     for values in responses.in_frequency:
         degrees = np.degrees(np.unwrap(np.angle(values)))
         curves.append(degrees - 360 * np.round((degrees[0] - start) / 360))
@@ -140,7 +146,7 @@ def poles(ax: Axes, responses: Responses) -> list[Any]:
         if (count := np.count_nonzero(own == 0)) > 1 and not index:
             ax.annotate(f"{count} poles", (0, 0), (8, 8), textcoords="offset points", size="small")
         data = ct.PoleZeroData(own, zeros, dt=system.interface.dt, sysname="model")
-        drawn = data.plot(ax=ax, color=colour, marker_size=size, **_QUIET).lines
+        drawn = data.plot(ax=ax, color=colour, marker_size=size, **_NO_TITLE_OR_LEGEND).lines
         pole_lines += drawn[0, 0] or ax.plot([], [], "x", color=colour)
         zero_lines += drawn[0, 1]
         pole_lines[-1].set(marker="x+1234"[max(index - 1, 0) % 6], markeredgewidth=1.6)
@@ -181,7 +187,7 @@ def _in_time(
     lines = []
     for curve, style in zip(curves, responses.styles[not with_plant :], strict=True):
         data = ct.TimeResponseData(times, curve, issiso=True, sysname="model", output_labels=["y"])
-        lines += data.plot(ax=ax, plot_inputs=False, **_QUIET).lines[0, 0]
+        lines += data.plot(ax=ax, plot_inputs=False, **_NO_TITLE_OR_LEGEND).lines[0, 0]
         is_coarse = responses.half_step and len(times) < 150
         lines[-1].set(drawstyle="steps-post" if is_coarse else "default", **style)
     ax.set(xscale="log" if is_stiff else "linear", xlim=(times[0], times[-1]))

@@ -1,4 +1,13 @@
-"""The times and frequencies of a plot: the user's, or those that show what matters."""
+"""The times and frequencies of a plot: the user's, or those that show what matters.
+
+The time axis comes from a trial step response on a logarithmic grid, which gives a rise time and a
+settling time. It ends a little after the plant has settled, or after a few periods or time
+constants if the plant never does. Where the rise is too quick to see on that scale, the axis is
+logarithmic, or gets more points at its start.
+
+The frequency axis is the plant's default band, widened to its visible poles and zeros, the models'
+resonances and the fitted band. It has extra points around each resonance.
+"""
 
 from dataclasses import dataclass
 from typing import Any
@@ -16,13 +25,27 @@ from .._plants.grids import around_poles, default_grid, log_grid
 from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._typing import Array
 
+# Points on an axis: about one for each pixel of a panel.
 _TIMES, _FREQUENCIES = 1200, 600
-_VISIBLE = 1e-4  # a pole or zero where the gain is below this share of its peak is left out
-_MARGIN, _FURTHEST = 5, 1e3  # beyond the outermost feature, and at most beyond the plant's band
-_PERIODS = 4  # of an undamped oscillation
-_NEAR_NYQUIST = 100  # a sampled plant's axis goes on to it from this far below
-_ALIASING = 150  # radians of delay, beyond which the phase jumps between two points
-_ZEROS_UP_TO = 200  # states; more would take longer than the plot
+# A pole or zero is left off the axis if the gain there is below this share of its peak.
+_VISIBLE = 1e-4
+# The axis reaches this factor beyond the outermost pole or zero, so that its asymptote shows, but
+# no more than the second factor beyond the plant's band.
+_MARGIN, _FURTHEST = 5, 1e3
+# An undamped oscillation is shown for this many periods, and growth for this many time constants.
+_PERIODS, _GROWTH_TIME_CONSTANTS = 4, 4
+# A response has settled within this share of its size, which is about the width of a line.
+_SETTLED = 0.005
+# If settling takes this many rise times, the rise would cover only a few points of a linear axis.
+_STIFF_RATIO = 300
+# More zero crossings than this would blur into a band, so the axis then ends sooner.
+_MOST_CROSSINGS = 12
+# A discrete plant's axis goes on to the Nyquist frequency if it ends within this factor of it.
+_NEAR_NYQUIST = 100
+# The axis ends at this many radians of a delay's phase. Beyond, it would jump between two points.
+_ALIASING = 150
+# Zeros are found up to this many states; for more, that would take longer than the plot.
+_ZEROS_UP_TO = 200
 
 
 @dataclass(frozen=True, eq=False)
@@ -89,14 +112,14 @@ def time_axis(
     (rise, settled), *others = (_time_scales(stable, h) for stable in transients)
     slowest = max((own for _, own in others), default=0.0)
     end = 1.2 * (max(delays) + np.clip(slowest, settled, 2 * settled))
-    if len(swings := unwarp(kept.imag[kept.imag > abs(kept.real)], h)):
-        period = 2 * np.pi / swings.min()
+    if len(oscillations := unwarp(kept.imag[kept.imag > abs(kept.real)], h)):
+        period = 2 * np.pi / oscillations.min()
         end = np.clip(end, *(max(delays) + period * _PERIODS * np.array([1, 10])))
     growth = kept.real.max(initial=0.0)
-    end = end or slowest or (4 / growth if growth else 1.0)
-    if growth * end > 4:
-        end = delays[0] + 4 / growth
-    rise = rise if 300 * rise < settled else 0.0
+    end = end or slowest or (_GROWTH_TIME_CONSTANTS / growth if growth else 1.0)
+    if growth * end > _GROWTH_TIME_CONSTANTS:
+        end = delays[0] + _GROWTH_TIME_CONSTANTS / growth
+    rise = rise if _STIFF_RATIO * rise < settled else 0.0
     rise = min(filter(None, [rise, 0.0 if h else _hidden_rise(transients, end)]), default=0.0)
     is_stiff = rise > 0 and not any(delays) and not len(kept)
     times = octaves(rise / 30, end, 48) if is_stiff else np.linspace(0, end, _TIMES)
@@ -108,15 +131,20 @@ def time_axis(
     return times, is_stiff
 
 
-def _hidden_rise(stables: list[Realization], end: float) -> float:
-    """Return when a transient stirs that a linear axis would hide, if it is the larger error."""
-    plant, first = stables[0], end / _TIMES
+def _hidden_rise(stable_parts: list[Realization], end: float) -> float:
+    """Return the rise time of a fast transient within the first step of a linear axis, or 0.
+
+    It counts only if it is larger than the best model's error over the rest of the axis.
+    """
+    plant, first = stable_parts[0], end / _TIMES
     if not plant.order or abs(plant.poles).max() * first < 3:
         return 0.0
     early, late = octaves(0.05 / abs(plant.poles).max(), first, 12), octaves(first, end, 12)
     values = impulse_response(plant.transient, early)
     hidden = abs(values - np.interp(early, early[[0, -1]], values[[0, -1]]))
-    errors = [abs(impulse_response((plant - model).transient, late)).max() for model in stables[1:]]
+    errors = [
+        abs(impulse_response((plant - model).transient, late)).max() for model in stable_parts[1:]
+    ]
     if not hidden.max() > max(min(errors, default=0.0), 1e-6 * abs(values).max()):
         return 0.0
     return float(early[np.argmax(hidden > hidden.max() / 2)])
@@ -139,10 +167,10 @@ def _time_scales(stable: Realization, h: float) -> tuple[float, float]:
     if not size > 0:
         return 0.0, 0.0
     rise = times[np.argmax(abs(values - values[0]) >= 0.5 * size)]
-    settled = times[np.flatnonzero(abs(values) > 0.005 * size)[-1]]
+    settled = times[np.flatnonzero(abs(values) > _SETTLED * size)[-1]]
     crossings = times[1:][values[1:] * values[:-1] < 0]
-    if len(crossings) > 12 and 5 * crossings[4] < settled:
-        return 0.0, 5 * crossings[4]  # more than a dozen swings would blur into a band
+    if len(crossings) > _MOST_CROSSINGS and 5 * crossings[4] < settled:
+        return 0.0, 5 * crossings[4]
     return rise, settled
 
 
@@ -161,7 +189,7 @@ def frequency_axis(systems: list[Plant], ranges: Ranges) -> Array:
     high = min(high, nyquist)
     rational = [system for system in systems if isinstance(system, RationalPlant)]
     peaks = unwarp(np.concatenate([grid, *(around_poles(s.compact.poles) for s in rational)]), h)
-    lobes = np.linspace(low, high, _FREQUENCIES if h else 2)  # a filter's are evenly spaced
+    lobes = np.linspace(low, high, _FREQUENCIES if h else 2)  # an FIR filter's lobes are even
     dense = log_grid(low, high, _FREQUENCIES / np.log10(high / low))
     omega = np.unique(np.concatenate([peaks[(low < peaks) & (peaks < high)], lobes, dense]))
     kept = np.concatenate([np.zeros(0), *(system.kept.poles for system in rational)])

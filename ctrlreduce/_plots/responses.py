@@ -1,4 +1,8 @@
-"""Exact responses of a plant and its models, on axes chosen to show what matters."""
+"""Exact responses of a plant and its models, on axes chosen to show what matters.
+
+A time response is that of the rational part, from `_linear/simulation.py`, shifted by the delay.
+The axis has a point just before and at each delay, so that a jump there is drawn as one.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property

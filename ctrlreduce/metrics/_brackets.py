@@ -1,4 +1,12 @@
-"""Roots and minima in many brackets at once, with few calls of a vectorised function."""
+"""Roots and minima in many brackets at once, with few calls of a vectorised function.
+
+Each pass samples every bracket at 33 points, and keeps the part that holds the sign change or the
+least value. After three passes, a secant step gives the root, and a parabola's vertex the minimum.
+
+A frequency response costs about as much at a hundred points as at one, so three calls are quicker
+than SciPy's solvers, which make a call for each iteration. `scipy.optimize.elementwise` takes about
+ten times as long, and `brentq` handles only one bracket at a time.
+"""
 
 from collections.abc import Callable
 from typing import TypeAlias
@@ -20,7 +28,7 @@ def roots(function: Rows, low: Array, high: Array) -> Array:
     if not len(rows):
         return low
     for _ in range(_PASSES):
-        points = _spread(low, high)
+        points = _subdivide(low, high)
         values = function(points)
         first = np.argmax(np.diff(values > 0, axis=1), axis=1)
         low, high = points[rows, first], points[rows, first + 1]
@@ -35,7 +43,7 @@ def minima(function: Rows, low: Array, high: Array) -> Array:
     if not len(rows):
         return low
     for _ in range(_PASSES):
-        points = _spread(low, high)
+        points = _subdivide(low, high)
         values = np.nan_to_num(function(points), nan=np.inf)
         best = values.argmin(axis=1).clip(1, len(_SHARES) - 2)
         low, high = points[rows, best - 1], points[rows, best + 1]
@@ -45,7 +53,7 @@ def minima(function: Rows, low: Array, high: Array) -> Array:
     return low + (high - low) * np.clip(0.5 + vertex, 0, 1)
 
 
-def dips(values: Array, depth: Array | float) -> Array:
+def local_minima(values: Array, depth: Array | float) -> Array:
     """Return the inner indices of local minima that lie `depth` or more below a neighbour."""
     left, middle, right = values[:-2], values[1:-1], values[2:]
     is_deep = np.maximum(left, right) > (values + depth)[1:-1]
@@ -59,5 +67,5 @@ def sign_changes(values: Array, dead_zone: Array | float) -> tuple[Array, Array]
     return clear[changes], clear[changes + 1]
 
 
-def _spread(low: Array, high: Array) -> Array:
+def _subdivide(low: Array, high: Array) -> Array:
     return low[:, None] + (high - low)[:, None] * _SHARES

@@ -1,4 +1,14 @@
-"""The difference between the responses of two rational plants, with their delays exact."""
+"""The difference between the responses of two rational plants, with their delays exact.
+
+Let the delays be L₁ ≤ L₂, and call L₂ - L₁ the lead. From L₁ to L₂, the head, the error is the
+earlier plant's response alone. After L₂ it is the difference of two rational responses,
+
+    e(L₂ + t) = C₁ exp(A₁ t) [exp(A₁ (L₂ - L₁)) B₁] - C₂ exp(A₂ t) B₂,
+
+so advancing B₁ by the lead takes the place of any Padé approximant. The error dies out only if the
+unstable parts, which include the integrators, then cancel. That is tested by comparing their
+transfer functions at a few complex points.
+"""
 
 from dataclasses import dataclass, replace
 from functools import cached_property
@@ -10,6 +20,16 @@ from .._linear.simulation import impulse_samples
 from .._linear.transition import advance
 from .._plants.plant import RationalPlant
 from .._typing import Array
+
+# Splitting off the unstable part costs digits, so two that agree to this share count as equal.
+_SPLIT_ROUNDING = 1e-7
+# Rounding in the largest term of an unstable part reaches its other terms by about these shares:
+# from 1/s² into 1/s, and from any term into the steady state.
+_INTO_INTEGRATOR, _INTO_STEADY_STATE = 1e-12, 1e-11
+# DC gains that agree to this share are equal. Any true difference makes the step error infinite.
+_SAME_GAIN = 5e-10
+# The direction of the test points in the s-plane: off both axes, and unlikely to meet a pole.
+_PROBE_DIRECTION = 0.37 + 1.13j
 
 
 def channel_pairs(
@@ -23,11 +43,7 @@ def channel_pairs(
 
 @dataclass(frozen=True, eq=False)
 class Difference:
-    """Two plants in the order in which they start to respond.
-
-    Until the later one starts, the error is the earlier one's response. From then on it is the
-    difference of two rational responses, the earlier one advanced by `lead`.
-    """
+    """Two plants in the order in which they start to respond."""
 
     early: RationalPlant
     late: RationalPlant
@@ -73,27 +89,29 @@ class Difference:
         probes = self._probes()
         first, second = early.response(probes), late.response(probes)
         sizes, rates = abs(first).max(axis=(1, 2)), abs(probes)
-        # Rounding in the 1/s² term, large at the slowest pole, spills into the 1/s term.
-        noise = 1e-7 * sizes + 1e-12 * (sizes * rates).max() / rates * (self.late.integrators > 1)
+        noise = _SPLIT_ROUNDING * sizes
+        if self.late.integrators > 1:
+            noise = noise + _INTO_INTEGRATOR * (sizes * rates).max() / rates
         return bool(np.all(abs(first - second).max(axis=(1, 2)) <= noise))
 
     def steady_error(self) -> Array:
-        """Return the limit of the step error, given that the kept parts cancel, less rounding."""
-        climb = self.advance(self.early.kept.integrated)
-        offset = climb.C @ climb.B
+        """Return the final step error, or 0 if it is rounding; the unstable parts must cancel."""
+        unstable_step = self.advance(self.early.kept.integrated)
+        offset = unstable_step.C @ unstable_step.B
         error = self.early.steady + offset - self.late.steady
         size = abs(self.early.steady) + abs(offset) + abs(self.late.steady)
         noise = self.early.steady_noise + self.late.steady_noise
-        if self.early.kept.order:  # splitting off the kept part costs digits
+        if self.early.kept.order:
             kept = abs(self.early.kept.response(self._probes()))
-            noise = noise + 1e-7 * (size + kept.min(axis=0)) + 1e-11 * kept.max(axis=0)
-        return np.where(abs(error) > 5e-10 * size + noise.max(), error, 0.0)
+            noise = noise + _SPLIT_ROUNDING * (size + kept.min(axis=0))
+            noise = noise + _INTO_STEADY_STATE * kept.max(axis=0)
+        return np.where(abs(error) > _SAME_GAIN * size + noise.max(), error, 0.0)
 
     def _probes(self) -> Array:
-        """Return points near each kept pole and, for integrators, at the other time scales."""
+        """Return points near each unstable pole and, for integrators, at the other time scales."""
         rates = [1 / plant.delay for plant in (self.early, self.late) if plant.delay]
         for plant in (self.early, self.late):
             rates += plant.kept_rates.tolist()
             if plant.stable.order:
                 rates += [abs(plant.stable.poles).min(), abs(plant.stable.poles).max()]
-        return (0.37 + 1.13j) * np.array(rates or [1.0])
+        return _PROBE_DIRECTION * np.array(rates or [1.0])

@@ -1,4 +1,14 @@
-"""Measures of the error in frequency response."""
+"""Measures of the error in frequency response.
+
+The H∞ error is the peak over ω of the largest singular value of G(jω) - R(jω). The error is
+sampled on a logarithmic grid, with more points around each resonance and, if the delays differ,
+on each period of the ripple that this causes. The highest local maxima are then refined by zooming
+in, and compared with the limit at infinite frequency.
+
+SLICOT's AB13DD (`control.linfnorm`) is not used, because it can miss the peak: it was up to 28% low
+on the difference of two nearly equal models, and 3% low on a stiff plant. It also takes no delays,
+and is 30 times slower at 200 states.
+"""
 
 import math
 
@@ -11,6 +21,18 @@ from .._plants.plant import Plant, RationalPlant, ResponsePlant
 from .._plants.sampling import response_at
 from .._typing import Array
 from ._difference import Difference, channel_pairs
+
+# Away from resonances the error is smooth in log ω, so this grid brackets each of its maxima.
+_PER_DECADE = 30
+# The grid reaches this far beyond the slowest and the fastest pole, where the error is flat.
+_BELOW_POLES, _ABOVE_POLES = 1e4, 1e3
+# It stops sooner where the responses may hold integrators, whose difference is only rounding there.
+_BELOW_WITH_INTEGRATORS = 10.0
+# A difference of delays is sampled in steps of this many radians of its phase, 16 to a period. That
+# goes on up to a multiple of the fastest pole, or until the points run out.
+_RIPPLE_STEP, _RIPPLE_ABOVE_POLES, _MOST_RIPPLE_POINTS = 0.4, 4, 20_000
+# Frequencies closer than this share are merged, or they would bracket a peak too narrowly.
+_SAME_FREQUENCY = 1e-9
 
 
 def grid_error(plant: Plant, model: Plant, omega: Array, weights: Array, p: float) -> float:
@@ -29,12 +51,12 @@ def hinf_error(plant: Plant, model: Plant) -> float:
         pairs = channel_pairs(plant, model) or [(plant, model)]
         if not all(Difference.between(*pair).kept_parts_cancel for pair in pairs):
             return math.inf
-        leads, ours, theirs = plant.delays - model.delays, plant.stable.D, model.stable.D
+        leads, plant_D, model_D = plant.delays - model.delays, plant.stable.D, model.stable.D
         if h := plant.interface.half_step:  # the limit is the Nyquist frequency
-            at_infinity = ours - (-1) ** np.round(leads / (2 * h)) * theirs
+            at_infinity = plant_D - (-1) ** np.round(leads / (2 * h)) * model_D
             at_infinity *= (-1) ** np.round(plant.delays / (2 * h))
-        else:  # with a lead, the two feedthroughs rotate against each other for ever
-            at_infinity = np.where(leads, abs(ours) + abs(theirs), ours - theirs)
+        else:  # if the delays differ, the two feedthroughs come into every relative phase
+            at_infinity = np.where(leads, abs(plant_D) + abs(model_D), plant_D - model_D)
         limit = float(np.linalg.norm(at_infinity, 2))
     elif plant.integrators != model.integrators:
         return math.inf
@@ -42,7 +64,7 @@ def hinf_error(plant: Plant, model: Plant) -> float:
 
 
 def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
-    """Return the image's frequencies and the heights of the highest peaks of the error."""
+    """Return the frequencies, after the bilinear transform, and heights of the highest peaks."""
     sides = (plant, model)
     rational = [side for side in sides if isinstance(side, RationalPlant)]
     lead = float(max(np.max(np.abs(plant.delays - model.delays)), np.ptp(plant.delays)))
@@ -59,14 +81,14 @@ def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
     poles = np.concatenate([np.zeros(0), *(side.compact.poles for side in rational)])
     own = [default_grid(side) for side in sides if isinstance(side, ResponsePlant) or lead]
     rates = np.concatenate([abs(poles), *own, [] if len(poles) or own else [1.0]])
-    margin = 1e4 if only_stable else 10.0  # far below the band, two integrators cancel to noise
-    pieces = [log_grid(rates.min() / margin, rates.max() * 1e3, 30), around_poles(poles), *own]
+    low = rates.min() / (_BELOW_POLES if only_stable else _BELOW_WITH_INTEGRATORS)
+    pieces = [log_grid(low, rates.max() * _ABOVE_POLES, _PER_DECADE), around_poles(poles), *own]
     if only_stable or not plant.integrators:
         pieces.append(np.zeros(1))
     if lead:  # the error ripples with the period 2π/lead
         h = plant.interface.half_step
-        top = np.pi / (2 * h) if h else 4 * rates.max()
-        pieces.append(warp(np.arange(1, min(20_000, 2.5 * top * lead)) * 0.4 / lead, h))
+        top = np.pi / (2 * h) if h else _RIPPLE_ABOVE_POLES * rates.max()
+        count = min(_MOST_RIPPLE_POINTS, top * lead / _RIPPLE_STEP)
+        pieces.append(warp(np.arange(1, count) * _RIPPLE_STEP / lead, h))
     grid = np.unique(np.concatenate(pieces))
-    # Two samples that all but coincide would make a bracket too narrow to hold the peak.
-    return find_peaks(size, grid[np.append(True, np.diff(grid) > 1e-9 * grid[1:])])
+    return find_peaks(size, grid[np.append(True, np.diff(grid) > _SAME_FREQUENCY * grid[1:])])

@@ -1,4 +1,15 @@
-"""Vinnicombe's ν-gap (1993): the peak of the chordal distance, if a winding condition holds."""
+"""Vinnicombe's ν-gap (1993) between a plant G and a model R.
+
+With * for the conjugate transpose, the chordal distance at one frequency is the largest singular
+value of
+
+    (I + R R*)^(-1/2) (G - R) (I + G* G)^(-1/2).
+
+The ν-gap is its peak over frequency if a winding-number condition holds, and 1 otherwise. The
+condition is that det(I + R* G) does not wind about the origin, once the unstable poles of both
+systems are accounted for. Each such pole p is cancelled by a factor (s - p)/(s + ρ) with ρ > 0, so
+the contour needs no indentation, and the phase is followed on a grid that is refined as needed.
+"""
 
 import numpy as np
 
@@ -10,8 +21,15 @@ from .._plants.sampling import response_at
 from .._typing import Array
 from ._pointwise import PointwiseError
 
-_PHASE_STEP = 0.7  # radians between samples; toward π the direction of a turn becomes a guess
-_MOST_POINTS = 200_000
+# The phase may change by this many radians between samples. Toward π its direction is ambiguous.
+_PHASE_STEP = 0.7
+# Refinement ends at this relative width or this many points, since a zero on the axis is a jump.
+_FINEST, _MOST_POINTS = 1e-10, 200_000
+# A net change of phase is a multiple of π, blurred by the ends of the grid. Below this it is zero.
+_NO_WINDING = 0.75 * np.pi
+# A difference of delays makes the distance ripple. It is sampled in steps of so many radians of
+# that phase, 16 to a period, for up to so many points.
+_RIPPLE_STEP, _RIPPLE_POINTS = 0.4, 3000
 
 
 class ChordalError(PointwiseError):
@@ -24,21 +42,21 @@ class ChordalError(PointwiseError):
         return _normaliser(_adjoint(response)), _normaliser(response)
 
     def admits(self, model: Plant) -> bool:
-        """Tell whether det(I + R* G), less the kept poles of both, ends on the phase it began."""
+        """Tell whether the winding-number condition holds."""
         image = self.frequencies_with(model)
         values = self._determinant(model, image)
         while self.data_omega is None and data_frequencies(model) is None:
             is_coarse = abs(np.angle(values[1:] / values[:-1])) > _PHASE_STEP
-            (places,) = np.nonzero(is_coarse & (image[1:] > (1 + 1e-10) * image[:-1]))
+            (places,) = np.nonzero(is_coarse & (image[1:] > (1 + _FINEST) * image[:-1]))
             if not len(places) or len(image) > _MOST_POINTS:
                 break
             middles = np.sqrt(image[places] * image[places + 1])
             image = np.insert(image, places + 1, middles)
             values = np.insert(values, places + 1, self._determinant(model, middles))
-        return bool(abs(np.angle(values[1:] / values[:-1]).sum()) < 0.75 * np.pi)
+        return bool(abs(np.angle(values[1:] / values[:-1]).sum()) < _NO_WINDING)
 
     def frequencies_with(self, model: Plant) -> Array:
-        """Return the image's frequencies that resolve both systems."""
+        """Return frequencies, after the bilinear transform, that resolve both systems."""
         for side in (self.plant, model):
             if (omega := data_frequencies(side)) is not None:
                 return warp(np.unique(omega), self.half_step)
@@ -53,8 +71,10 @@ class ChordalError(PointwiseError):
             response_at(s, unwarp(image, self.half_step)) for s in (self.plant, model)
         )
         phases = np.linalg.slogdet(np.eye(plant.shape[2]) + _adjoint(reduced) @ plant).sign
-        ours, theirs = (_kept_phases(s, image, self._middle) for s in (self.plant, model))
-        return np.where(phases == 0, 1.0, phases) * ours * theirs.conj()
+        plant_phases, model_phases = (
+            _kept_phases(s, image, self._middle) for s in (self.plant, model)
+        )
+        return np.where(phases == 0, 1.0, phases) * plant_phases * model_phases.conj()
 
     @property
     def _middle(self) -> float:
@@ -90,13 +110,13 @@ def gap(plant: Plant, model: Plant) -> float:
     if error.data_omega is not None or data_frequencies(model) is not None:
         return min(float(size(image).max()), 1.0)
     if lead := float(np.max(np.abs(plant.delays - model.delays))):  # the distance ripples
-        ripple = warp(np.arange(1, 3000) * 0.4 / lead, error.half_step)
+        ripple = warp(np.arange(1, _RIPPLE_POINTS) * _RIPPLE_STEP / lead, error.half_step)
         image = np.union1d(image, ripple[ripple < image[-1]])
     return min(float(peaks_in_band(size, image, np.zeros(0))[1].max()), 1.0)
 
 
 def _kept_phases(system: Plant, image: Array, rate: float) -> Array:
-    """Return the phase of ∏ (s - p)/(s + ρ) over the kept poles, which cancels them."""
+    """Return the phase of ∏ (s - p)/(s + ρ) over the unstable poles, which cancels them."""
     poles = system.kept.poles if isinstance(system, RationalPlant) else np.zeros(system.integrators)
     s = 1j * image[:, None]
     mirrored = np.where(poles == 0, rate, abs(poles))

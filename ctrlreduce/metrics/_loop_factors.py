@@ -1,6 +1,11 @@
 """One factor of an open loop, whatever its kind, as the Nyquist criterion needs to see it.
 
-All frequencies are those of the continuous image.
+A factor is its response without the known delay, that delay, its integrators and unstable poles,
+and the frequencies that a grid must contain. A rational plant supplies all of these exactly. A
+function is scanned over a wide band. SISO data is interpolated in log gain and phase against log ω,
+and continued below its first point along the asymptote K/(jω)^q, with q integrators.
+
+For a discrete system, all frequencies are those of its bilinear transform.
 """
 
 import math
@@ -81,7 +86,7 @@ def _rational_factor(plant: RationalPlant) -> Factor:
 
 
 def _duplicated_by_delays(plant: RationalPlant, poles: Array) -> Array:
-    """Return the further copies of kept poles that channels share only while their delays agree.
+    """Return further copies of unstable poles that channels share only if their delays agree.
 
     The delays scale each entry of a pole's residue, whose rank is the pole's multiplicity.
     """
@@ -99,13 +104,13 @@ def _duplicated_by_delays(plant: RationalPlant, poles: Array) -> Array:
 
 def _around(poles: Array) -> Array:
     """Return frequencies that close in on each resonance, down to its own width."""
-    light = poles[poles.imag > 3 * abs(poles.real)]
-    if not len(light):
+    resonant = poles[poles.imag > 3 * abs(poles.real)]
+    if not len(resonant):
         return _empty()
-    widths = np.maximum(abs(light.real), 1e-9 * light.imag)[:, None]
+    widths = np.maximum(abs(resonant.real), 1e-9 * resonant.imag)[:, None]
     offsets = widths * np.append([0.13, 0.4, 0.7], 1.1 * 2.0 ** np.arange(28))
-    close = offsets < 0.3 * light.imag[:, None]
-    centres = light.imag[:, None]  # the two sides differ, so that no midpoint is the pole itself
+    close = offsets < 0.3 * resonant.imag[:, None]
+    centres = resonant.imag[:, None]  # the two sides differ, so that no midpoint is the pole itself
     return np.append((centres + offsets)[close], (centres - 0.937 * offsets)[close])
 
 
@@ -119,11 +124,11 @@ def _function_factor(plant: ResponsePlant) -> Factor:
     moved = np.ones(len(scan), dtype=bool)
     if gain is not None and np.any(gain):
         with np.errstate(invalid="ignore", over="ignore"):
-            levelled = values * (1j * scan[:, None, None]) ** plant.origin_power
-            moved = abs(levelled - gain).max(axis=(1, 2)) > 0.1 * np.max(abs(gain))
-    # Far below its band, cancellation may spoil a formula, so the band starts after a calm stretch.
-    calm = int(np.argmin(moved))
-    first = min(calm + int(np.argmax(moved[calm:])), end - 1)
+            without_integrators = values * (1j * scan[:, None, None]) ** plant.origin_power
+            moved = abs(without_integrators - gain).max(axis=(1, 2)) > 0.1 * np.max(abs(gain))
+    # Far below its band, cancellation may spoil a formula, so the band starts after a flat stretch.
+    first_flat = int(np.argmin(moved))
+    first = min(first_flat + int(np.argmax(moved[first_flat:])), end - 1)
     broken = scan[first:end][~finite[first:end]]
     if len(broken):
         raise ReductionError(

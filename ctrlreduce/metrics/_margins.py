@@ -1,4 +1,15 @@
-"""Gain, phase, delay and stability margins of a SISO loop, with its delay taken exactly."""
+"""Gain, phase, delay and stability margins of a SISO loop L, with its delay taken exactly.
+
+    gain margin        1/|L| at a phase crossover, where L is real and negative
+    phase margin       arg(-L) at a gain crossover, where |L| = 1
+    delay margin       the phase margin, as a lag in radians, over its frequency
+    stability margin   the least |1 + L|
+
+Each crossover is bracketed by samples of the Nyquist curve (`_open_loop`), and then solved for.
+Points where the curve only touches the circle or the axis count too (`_tangencies`), as do its
+limits at zero and infinite frequency. A delay gives infinitely many phase crossovers, so only those
+intervals are refined whose gain could still give a smaller margin than the best one so far.
+"""
 
 import math
 from collections.abc import Callable, Sequence
@@ -14,18 +25,18 @@ from .._linear.tustin import unwarp
 from .._plants.intake import take_in, with_dead_time_split_off
 from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
-from ._brackets import dips, minima, roots, sign_changes
-from ._nyquist import FLAT, spins_for_ever, trace, verdict_from_algebra, verdict_from_locus
+from ._brackets import local_minima, minima, roots, sign_changes
+from ._nyquist import FLAT, has_unbounded_phase_lag, trace, verdict_from_algebra, verdict_from_locus
 from ._open_loop import FINEST, PHASE_STEP, Locus, OpenLoop, ends
 from ._tangencies import lag, log_gain, touches, with_turning_points
 
-# A turn of the delay is not followed unless it can improve a margin by more than this.
+# A revolution of the delay's phase is not resolved unless it can lower a margin by more than this.
 TIE = 1e-8
 # How many unresolved intervals are cut in one pass; more would save passes and waste points.
 BATCH = 12
 # A function may ripple for ever without crossing the negative axis. After this many points, gains
-# and improvements below FAINT are given up.
-PATIENCE, FAINT = 20_000, 1e-3
+# and improvements below the second figure are ignored.
+RIPPLE_POINTS, NEGLIGIBLE_GAIN = 20_000, 1e-3
 # A crossing of the negative axis this far from -1 is rounding, or passes through a pole or zero.
 EXTREME_GAIN = 1e14
 
@@ -110,7 +121,7 @@ def loop_margins(factors: Sequence[Plant]) -> Margins:
         stable = verdict_from_locus(loop, locus)
     limits = _limits(loop, locus)
     phase, phase_frequency, delay, delay_frequency = _phase_and_delay(loop, locus, limits, stable)
-    locus = loop.refine(locus, lambda samples: _promising_turns(loop, samples, limits))
+    locus = loop.refine(locus, lambda samples: _may_hide_smaller_margin(loop, samples, limits))
     gain, gain_frequency = _gain(loop, locus, limits)
     stability, stability_frequency = _stability(loop, locus, limits)
     frequencies = gain_frequency, phase_frequency, delay_frequency, stability_frequency
@@ -168,7 +179,9 @@ def _limits(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
         if locus.noise[-1] > 1e-3 or gain < 0.5 * earlier:
             limits[math.inf] = 0.0
         else:
-            limits[math.inf] = -gain if spins_for_ever(loop, locus) else locus.values[-1, 0].real
+            limits[math.inf] = (
+                -gain if has_unbounded_phase_lag(loop, locus) else locus.values[-1, 0].real
+            )
     return np.array(list(limits)), np.array(list(limits.values()))
 
 
@@ -202,14 +215,14 @@ def _phase_and_delay(
     return *phase, *delay
 
 
-def _promising_turns(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> Array:
+def _may_hide_smaller_margin(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> Array:
     """Mark the intervals in which the delay is unresolved and may hide a smaller margin.
 
     This is branch and bound. The gain is monotonic in each interval, so its ends bound what a
     crossing of the negative axis in it can give.
     """
-    spin = loop.spin(locus)
-    is_open = spin > PHASE_STEP
+    delay_phase = loop.delay_phase(locus)
+    is_open = delay_phase > PHASE_STEP
     if not is_open.any():
         return is_open
     widths = np.diff(locus.omega)
@@ -219,22 +232,22 @@ def _promising_turns(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) 
     low, high = np.minimum(*ends(locus.gain)), np.maximum(*ends(locus.gain))
     nearest = np.clip(1.0, low * np.exp(-slack), high * np.exp(slack))
     left, right = _axis_crossings(loop, locus)
-    sure = np.stack([locus.gain[left], locus.gain[right]])
+    crossing_gains = np.stack([locus.gain[left], locus.gain[right]])
     at_limits = limits[1]
     best_gain = min(
-        abs(np.log(sure)).max(axis=0).min(initial=math.log(EXTREME_GAIN)),
+        abs(np.log(crossing_gains)).max(axis=0).min(initial=math.log(EXTREME_GAIN)),
         abs(np.log(-at_limits[at_limits < 0])).min(initial=math.inf),
     )
     best_distance = min(
-        abs(sure - 1).max(axis=0).min(initial=math.inf),
+        abs(crossing_gains - 1).max(axis=0).min(initial=math.inf),
         abs(1 + np.append(locus.values, at_limits)).min(),
     )
     is_open &= widths > FINEST * locus.omega[1:]
-    # The first turn is always followed: where all turns are alike, it is the one to report.
-    marked = is_open & (np.cumsum(spin) - spin < 2 * np.pi)
+    # The first revolution is always resolved: where all are alike, it is the one to report.
+    marked = is_open & (np.cumsum(delay_phase) - delay_phase < 2 * np.pi)
     tie = TIE
-    if loop.hides_delay and len(marked) > PATIENCE:
-        tie, best_gain = FAINT, min(best_gain, -math.log(FAINT))
+    if loop.hides_delay and len(marked) > RIPPLE_POINTS:
+        tie, best_gain = NEGLIGIBLE_GAIN, min(best_gain, -math.log(NEGLIGIBLE_GAIN))
     for bound, best in ((abs(np.log(nearest)), best_gain), (abs(nearest - 1), best_distance)):
         candidates = np.flatnonzero(is_open & (bound < best - tie))
         ranks = np.argsort(np.round(bound[candidates] / TIE), kind="stable")
@@ -247,8 +260,10 @@ def _axis_crossings(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
     """Return the indices around each resolved crossing of the negative real axis."""
     lags = lag(locus.values[:, 0])
     left, right = sign_changes(lags, FLAT + locus.noise)
-    spun = np.append(0, np.cumsum(loop.spin(locus) > PHASE_STEP))
-    is_resolved = (spun[left] == spun[right]) & (abs(lags[left] - lags[right]) < np.pi / 2)
+    unresolved_before = np.append(0, np.cumsum(loop.delay_phase(locus) > PHASE_STEP))
+    is_resolved = (unresolved_before[left] == unresolved_before[right]) & (
+        abs(lags[left] - lags[right]) < np.pi / 2
+    )
     gains = locus.gain[left]
     is_real = is_resolved & (gains > 1 / EXTREME_GAIN) & (gains < EXTREME_GAIN)
     return left[is_real], right[is_real]
@@ -272,10 +287,10 @@ def _gain(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[fl
 def _stability(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[float, float]:
     values = locus.values[:, 0]
     distances = abs(1 + values)
-    lowest = dips(distances, FLAT * distances)
-    # Between two samples the curve comes no closer than their distance less the way between them.
-    strides = abs(np.diff(values))
-    bounds = distances[lowest] - np.maximum(strides[lowest - 1], strides[lowest])
+    lowest = local_minima(distances, FLAT * distances)
+    # Between two samples the curve comes no closer than their distance less the chord between them.
+    chords = abs(np.diff(values))
+    bounds = distances[lowest] - np.maximum(chords[lowest - 1], chords[lowest])
     lowest = lowest[bounds <= distances.min()]
     squared = _of_response(loop, lambda L: abs(1 + L) ** 2)
     places = minima(squared, locus.omega[lowest - 1], locus.omega[lowest + 1])

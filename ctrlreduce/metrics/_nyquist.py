@@ -9,6 +9,9 @@ include any p_k that cancels between two factors, since L then lacks it. So the 
 indentation: the loop is stable if F(jω) neither vanishes nor winds about the origin. Where the
 loop gain is below one, each eigenvalue of I + L stays in the right half-plane, and the phase of F
 needs no samples to be followed.
+
+A rational loop without delay is judged by the eigenvalues of the closed loop instead, unless one of
+them lies within rounding of the axis.
 """
 
 import math
@@ -23,7 +26,7 @@ from .._linear.split import scale_states
 from .._plants.grids import log_grid
 from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
-from ._brackets import dips, minima
+from ._brackets import local_minima, minima
 from ._loop_factors import NOISE
 from ._open_loop import POINTS_PER_DECADE, Locus, OpenLoop, common_half_step, ends
 
@@ -34,7 +37,7 @@ ILL_POSED = 1e-9
 # Eigenvalues this close to the axis, beside the size of the matrix, leave the verdict to Nyquist.
 EIGENVALUE_ROUNDING = 1e-11
 # F may change by this share between neighbours; from 1 on, its phase would be ambiguous.
-CHANGE = 0.6
+LARGEST_CHANGE = 0.6
 # F counts as settled toward DC once a decade changes it by less than this share.
 SETTLED = 0.05
 # On a grid that resolves the gain, a peak rises by less than this in the logarithm between samples.
@@ -43,6 +46,9 @@ HIDDEN_RISE = 0.3
 UNDAMPED_GAIN = 1e3
 # Gains closer than this, in the logarithm, are equal but for rounding.
 FLAT = 1e-10
+# A function contains a delay if |d log L/d log ω| exceeds this at its highest frequency. For a
+# rational function that slope is only the relative degree.
+DELAY_EVIDENCE = 10
 
 
 def is_stable_loop(factors: Sequence[Plant]) -> bool:
@@ -79,31 +85,31 @@ def verdict_from_algebra(factors: Sequence[Plant]) -> bool | None:
 def trace(loop: OpenLoop, factors: Sequence[Plant], reach: float) -> Locus:
     """Return samples that resolve the loop without its delay, from where F has settled.
 
-    They hold each extremum at which the gain turns away from one, within `reach` of it in the
-    logarithm.
+    They include each peak of the gain below 1 and each dip above 1 with |log gain| < `reach`,
+    since one of those could hide a pair of crossovers between two samples.
     """
-    locus = _descend(loop, loop.first_samples(), _cancels_an_integrator(factors))
+    locus = _extend_toward_dc(loop, loop.first_samples(), _cancels_an_integrator(factors))
     _check_coverage(loop, locus)
-    locus = loop.refine(locus, loop.is_rough)
+    locus = loop.refine(locus, loop.is_unresolved)
     logs = np.log(np.maximum(locus.gain, 1e-300))
-    turns = dips(abs(logs), FLAT + locus.noise)
+    extrema = local_minima(abs(logs), FLAT + locus.noise)
     # The middle sample may itself be a crossover, with a second one close by.
-    sides = np.sign(logs[turns - 1])
-    is_one_sided = (sides * logs[turns + 1] > 0) & (sides * logs[turns] > -FLAT)
-    is_near = abs(logs[turns]) < min(reach, abs(logs).min() + 1.0 if loop.hides_delay else reach)
-    turns = turns[is_one_sided & is_near]
-    signs = np.sign(logs[turns - 1])[:, None]
+    sides = np.sign(logs[extrema - 1])
+    is_one_sided = (sides * logs[extrema + 1] > 0) & (sides * logs[extrema] > -FLAT)
+    is_near = abs(logs[extrema]) < min(reach, abs(logs).min() + 1.0 if loop.hides_delay else reach)
+    extrema = extrema[is_one_sided & is_near]
+    signs = np.sign(logs[extrema - 1])[:, None]
     places = minima(
         lambda omega: signs * loop.gain(omega.ravel()).reshape(omega.shape),
-        locus.omega[turns - 1],
-        locus.omega[turns + 1],
+        locus.omega[extrema - 1],
+        locus.omega[extrema + 1],
     )
     return loop.add(locus, places)
 
 
 def verdict_from_locus(loop: OpenLoop, locus: Locus) -> bool:
     """Apply the argument principle to F along the samples that `trace` gives."""
-    if _is_neutral_and_loud(loop, locus) or _spins_beyond_repair(loop, locus):
+    if _has_unstable_delayed_feedthrough(loop, locus) or _has_too_many_encirclements(loop, locus):
         return False
     at_dc, at_infinity = abs(1 + locus.values[[0, -1]]).min(axis=1)
     if at_dc < 10 * NOISE or at_infinity < ILL_POSED:
@@ -114,42 +120,49 @@ def verdict_from_locus(loop: OpenLoop, locus: Locus) -> bool:
         return False
 
     def is_coarse(locus: Locus) -> Array:
-        ratios, is_quiet = _steps(loop, locus)
-        is_abrupt = ~is_quiet & ~(np.maximum(abs(ratios - 1), abs(1 / ratios - 1)) < CHANGE)
+        ratios, is_small_gain = _interval_ratios(loop, locus)
+        is_abrupt = ~is_small_gain & ~(
+            np.maximum(abs(ratios - 1), abs(1 / ratios - 1)) < LARGEST_CHANGE
+        )
         # Two zeros between two samples leave their ratio near one, but not their neighbours'.
         beside = np.convolve(is_abrupt, [1, 1, 1], "same") > 0
-        return ~is_quiet & (beside | (loop.channels * loop.spin(locus) > CHANGE))
+        return ~is_small_gain & (
+            beside | (loop.channels * loop.delay_phase(locus) > LARGEST_CHANGE)
+        )
 
     locus = loop.refine(locus, is_coarse)
     with np.errstate(all="ignore"):
-        ratios, is_quiet = _steps(loop, locus)
-    is_broken = ~is_quiet & ~(abs(ratios - 1) < 1)  # even on the finest grid
-    if loop.hides_delay and np.any(at_pole := is_broken & (locus.gain[1:] > UNDAMPED_GAIN)):
+        ratios, is_small_gain = _interval_ratios(loop, locus)
+    is_discontinuous = ~is_small_gain & ~(abs(ratios - 1) < 1)  # even on the finest grid
+    if loop.hides_delay and np.any(at_pole := is_discontinuous & (locus.gain[1:] > UNDAMPED_GAIN)):
         raise ReductionError(
             f"The function has an undamped pole at {locus.omega[1:][at_pole][0]:.6g} rad/s. Pass "
             "a TransferFunction or StateSpace, with any delay through with_delay."
         )
-    if is_broken.any():  # F has a zero on the axis
+    if is_discontinuous.any():  # F has a zero on the axis
         return False
     principal = np.angle(1 + locus.values).sum(axis=1)
     pole_terms = _pole_terms(loop, locus.omega)
-    quiet_steps = np.diff(principal) + np.angle(pole_terms[1:] / pole_terms[:-1]).sum(axis=1)
-    turned = np.where(is_quiet, quiet_steps, np.angle(ratios)).sum()
+    small_gain_steps = np.diff(principal) + np.angle(pole_terms[1:] / pole_terms[:-1]).sum(axis=1)
+    phase_change = np.where(is_small_gain, small_gain_steps, np.angle(ratios)).sum()
     # From the real axis up to the first sample, and from the last one on to infinity.
-    turned -= growth * np.pi / 2 + np.angle(pole_terms[-1]).sum()
-    turned -= principal[-1] if locus.gain[-1] < 1 else 0.0
-    if turned > np.pi / 2 and not loop.is_rational:  # a negative number of unstable poles
+    phase_change -= growth * np.pi / 2 + np.angle(pole_terms[-1]).sum()
+    phase_change -= principal[-1] if locus.gain[-1] < 1 else 0.0
+    if phase_change > np.pi / 2 and not loop.is_rational:  # a negative number of unstable poles
         raise ReductionError(
             "The Nyquist curve circles -1 counter-clockwise, so the function or data has unstable "
             "poles, which cannot be counted, or the wrong sign of phase. Pass a TransferFunction "
             "or StateSpace, with any delay through with_delay."
         )
-    return bool(abs(turned) < np.pi / 2)
+    return bool(abs(phase_change) < np.pi / 2)
 
 
-def spins_for_ever(loop: OpenLoop, locus: Locus) -> bool:
-    """Tell whether a delay still turns the loop at its highest frequency."""
-    return bool(loop.delay and not loop.half_step) or abs(locus.slope[-1]) * locus.omega[-1] > 10
+def has_unbounded_phase_lag(loop: OpenLoop, locus: Locus) -> bool:
+    """Tell whether a delay still adds phase lag at the highest frequency."""
+    return (
+        bool(loop.delay and not loop.half_step)
+        or abs(locus.slope[-1]) * locus.omega[-1] > DELAY_EVIDENCE
+    )
 
 
 def _cancels_an_integrator(factors: Sequence[Plant]) -> bool:
@@ -157,17 +170,17 @@ def _cancels_an_integrator(factors: Sequence[Plant]) -> bool:
 
 
 def _pole_terms(loop: OpenLoop, omega: Array) -> Array:
-    """Return (s - p_k)/(s + ρ_k), with a column for each kept pole."""
+    """Return (s - p_k)/(s + ρ_k), with a column for each p_k."""
     s = 1j * omega[:, None]
     return (s - loop.kept_poles) / (s + np.maximum(abs(loop.kept_poles), loop.rates.min()))
 
 
-def _steps(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
+def _interval_ratios(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
     """Return the ratio of F over each interval, and whether the gain stays below one in it."""
     differences, pole_terms = 1 + locus.values, _pole_terms(loop, locus.omega)
     pole_ratios = pole_terms[1:] / pole_terms[:-1]
     ratios = np.prod(differences[1:] / differences[:-1], axis=1) * np.prod(pole_ratios, axis=1)
-    passes_no_pole = np.all(abs(pole_ratios - 1) < CHANGE, axis=1)
+    passes_no_pole = np.all(abs(pole_ratios - 1) < LARGEST_CHANGE, axis=1)
     return ratios, passes_no_pole & (np.maximum(*ends(locus.gain)) < 1 - FLAT)
 
 
@@ -175,12 +188,12 @@ def _behaviour_at_dc(loop: OpenLoop, locus: Locus) -> tuple[float, float]:
     """Return α of F ∝ ω^-α over the lowest decade, and the share by which F changes there."""
     decade = locus.lowest_decade()
     with np.errstate(all="ignore"):
-        (ratio,), _ = _steps(loop, decade)
+        (ratio,), _ = _interval_ratios(loop, decade)
         growth = -np.log(abs(ratio)) / np.log(decade.omega[1] / decade.omega[0])
     return float(growth) if np.isfinite(growth) else -math.inf, float(abs(ratio - 1))
 
 
-def _descend(loop: OpenLoop, locus: Locus, is_cancelled: bool) -> Locus:
+def _extend_toward_dc(loop: OpenLoop, locus: Locus, is_cancelled: bool) -> Locus:
     """Extend the samples toward DC until no pole of the closed loop lies below them."""
     floor = SLOWEST_POLE * loop.rates.min()
     # A weak integrator crosses over as far down as it likes.
@@ -213,18 +226,19 @@ def _check_coverage(loop: OpenLoop, locus: Locus) -> None:
         )
 
 
-def _is_neutral_and_loud(loop: OpenLoop, locus: Locus) -> bool:
+def _has_unstable_delayed_feedthrough(loop: OpenLoop, locus: Locus) -> bool:
     """Tell whether a delayed feedthrough of one or more puts poles on or beyond the axis.
 
-    With several delays, those poles appear under arbitrarily small changes of the delays.
+    The closed loop is then a neutral delay system with infinitely many such poles. With several
+    delays, they appear under arbitrarily small changes of the delays.
     """
-    return spins_for_ever(loop, locus) and locus.gain[-1] > 1 - FLAT
+    return has_unbounded_phase_lag(loop, locus) and locus.gain[-1] > 1 - FLAT
 
 
-def _spins_beyond_repair(loop: OpenLoop, locus: Locus) -> bool:
+def _has_too_many_encirclements(loop: OpenLoop, locus: Locus) -> bool:
     """Tell whether the delay circles -1 more often than all poles and zeros could undo."""
     if not (loop.is_rational and loop.has_one_delay):
         return False
     order = sum(part.order for factor in loop.factors for part in factor.parts)
-    loud_spin = loop.spin(locus)[np.minimum(*ends(locus.gain)) > 1].sum()
-    return bool(loud_spin > 2 * np.pi * loop.channels**2 * (2 * order + 3))
+    lag_above_unit_gain = loop.delay_phase(locus)[np.minimum(*ends(locus.gain)) > 1].sum()
+    return bool(lag_above_unit_gain > 2 * np.pi * loop.channels**2 * (2 * order + 3))

@@ -1,8 +1,11 @@
-"""The product of a loop's factors, and samples of it that can be refined.
+"""The open loop L, a product of factors, and samples of its Nyquist curve that can be refined.
 
-A delay only rotates the response. So a grid first resolves the loop without its delay, whose gain
-is the loop's, and follows the rotation only where that gain makes it matter. The work then hardly
-depends on the length of the delay.
+A delay τ only rotates the response: L(jω) = L₀(jω) exp(-jωτ), so |L| = |L₀|. A grid therefore
+first resolves L₀, by subdividing each interval in which its gain or phase changes too much. The
+rotation is followed only where the gain makes it matter, so the work hardly depends on τ.
+
+For a MIMO loop the curves are the eigenvalues of L, the characteristic loci. A plant given as a
+function may contain a delay that is not declared; it is estimated from d log L/dω.
 """
 
 import math
@@ -20,6 +23,7 @@ from .._plants.plant import Plant, RationalPlant
 from .._typing import Array
 from ._loop_factors import factor_of
 
+# The first grid is coarse, since resonances get their own points and refinement does the rest.
 POINTS_PER_DECADE = 12
 # The first grid reaches this far beyond the poles. Zeros and crossovers may lie far from them,
 # and a longer grid costs next to nothing.
@@ -35,18 +39,19 @@ RELEVANT_GAIN = 1e7
 RIPPLE = 0.02
 # A function that strays this far from its own slopes is searched for a resonance, as long as the
 # grid is no larger than this. A smaller figure finds narrower ones, and costs points on any curve.
-SURPRISE, MOST_PROBING_POINTS = 1e-5, 10_000
+SLOPE_MISMATCH, MOST_PROBING_POINTS = 1e-5, 10_000
 # No interval is cut below this relative width, in which rounding of the frequency would show.
 FINEST = 1e-11
 # The relative step in frequency that measures a function's slope, good for 1e7 radians of delay.
 SLOPE_STEP = 1e-7
+# A curve that needs more points than this is refused, to bound the time and the memory.
 MOST_POINTS = 500_000
 # Each call of a response costs as much as a hundred points, so intervals are cut into many parts.
 PARTS = 8
 
 
 class Locus(NamedTuple):
-    """Samples of the open loop L at rising frequencies of its image."""
+    """Samples of the open loop L at rising frequencies, after the bilinear transform."""
 
     omega: Array
     values: Array  # the eigenvalues of L, of shape (points, channels)
@@ -139,23 +144,25 @@ class OpenLoop:
             if len(locus.omega) == count:
                 return locus
 
-    def spin(self, locus: Locus) -> Array:
-        """Return the radians through which delays may turn the loop in each interval."""
+    def delay_phase(self, locus: Locus) -> Array:
+        """Return a bound on the phase lag, in radians, that delays add over each interval."""
         known = self.delay * np.diff(unwarp(locus.omega, self.half_step))
         return known + np.maximum(*ends(abs(locus.slope))) * np.diff(locus.omega)
 
-    def is_rough(self, locus: Locus) -> Array:
+    def is_unresolved(self, locus: Locus) -> Array:
         """Mark the intervals that do not resolve the loop without its delay."""
         low, high = np.minimum(*ends(locus.gain)), np.maximum(*ends(locus.gain))
-        jumps = np.log(high / low) > GAIN_STEP
+        gain_jumps = np.log(high / low) > GAIN_STEP
         if self.hides_delay:
-            return (jumps & (high > RIPPLE) & (low < 1 / RIPPLE)) | self._surprises(locus)
-        turns = abs(np.angle(locus.undelayed[1:] / locus.undelayed[:-1])) > PHASE_STEP
+            return (gain_jumps & (high > RIPPLE) & (low < 1 / RIPPLE)) | self._departs_from_slopes(
+                locus
+            )
+        phase_jumps = abs(np.angle(locus.undelayed[1:] / locus.undelayed[:-1])) > PHASE_STEP
         is_relevant = (high > 1 / RELEVANT_GAIN) & (low < RELEVANT_GAIN)
         is_accurate = np.maximum(*ends(locus.noise)) < 0.1 * PHASE_STEP
-        return (jumps | turns) & is_relevant & is_accurate
+        return (gain_jumps | phase_jumps) & is_relevant & is_accurate
 
-    def _surprises(self, locus: Locus) -> Array:
+    def _departs_from_slopes(self, locus: Locus) -> Array:
         """Mark where the loop changes otherwise than its slopes say, as beside a narrow peak."""
         marked = np.zeros(len(locus.omega) - 1, dtype=bool)
         if len(marked) > MOST_PROBING_POINTS or not self.is_siso:
@@ -166,7 +173,7 @@ class OpenLoop:
         errors = np.where(abs(expected.imag) < 2 * np.pi, abs(errors), abs(errors.real))
         sizes = np.nan_to_num(errors * np.minimum(np.maximum(*ends(locus.gain)), 1.0), posinf=0.0)
         marked[np.argsort(-sizes)[: MOST_PROBING_POINTS // 100]] = True
-        return marked & (sizes > SURPRISE)
+        return marked & (sizes > SLOPE_MISMATCH)
 
     def _is_still_falling(self, locus: Locus) -> bool:
         return bool(locus.gain[-2] > 1.1 * locus.gain[-1] > 1 / RELEVANT_GAIN)

@@ -1,4 +1,13 @@
-"""The error of a model on a record in time."""
+"""The error of a model on a record in time.
+
+With the measured output y and the model's response ŷ to the held input, the error is
+
+    RMS = √(mean (y - ŷ - c)²),
+
+where the constant c, the output's resting level, is the mean of y - ŷ over each trace. A continuous
+model is simulated exactly at the record's times. A discrete model's impulse response is convolved
+with the input at its own sample times.
+"""
 
 import math
 from typing import Any
@@ -16,7 +25,9 @@ from .._plants.plant import Plant, RationalPlant
 from .._plants.records import RECORD_TYPES, RecordPlant, Trace, record_plant
 from .._typing import Array
 
-_OFF_THE_CLOCK = 0.05  # of a discrete model's sample time; more accepts more jitter, less exactly
+# A record's times may miss a discrete model's samples by this share of its sample time. More would
+# accept more jitter, but compare the model with outputs from noticeably other times.
+_JITTER = 0.05
 
 
 def rms_error(record: Any, R: Any) -> float:
@@ -62,7 +73,7 @@ def record_error(plant: RecordPlant, model: Plant) -> float:
 
 
 def remainders(plant: RecordPlant, model: Plant) -> list[Array]:
-    """Return what the model leaves of each trace: its resting level plus the error."""
+    """Return y - ŷ for each trace, which is its resting level plus the error."""
     if not isinstance(model, RationalPlant):
         raise ReductionError("The model must be a TransferFunction or StateSpace, not data.")
     ours, theirs = plant.interface, model.interface
@@ -92,11 +103,11 @@ def _sampled_response(
 ) -> Array:
     dt = 2 * half_step
     ticks = np.round(times / dt)
-    if abs(times / dt - ticks).max() > _OFF_THE_CLOCK or ticks[-1] > MAX_SAMPLES:
+    if abs(times / dt - ticks).max() > _JITTER or ticks[-1] > MAX_SAMPLES:
         raise ReductionError(
             f"The model is discrete with dt={dt:g}, which is not the record's sampling. Pass a "
             "continuous model, or a record sampled at that rate."
         )
-    clock = dt * (np.arange(ticks[-1] + 1) + _OFF_THE_CLOCK)
+    clock = dt * (np.arange(ticks[-1] + 1) + _JITTER)
     pulse = impulse_samples(image, half_step, len(clock)).ravel()
     return fftconvolve(held.level(held.locate(clock, delay)[0]), pulse)[ticks.astype(int)]

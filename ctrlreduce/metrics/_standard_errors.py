@@ -26,8 +26,10 @@ from .._linear.simulation import held_response
 from .._plants.records import Trace
 from .._typing import Array
 
-_NOISE_ORDER = 8  # a higher one follows more kinds of noise, and needs more samples
-_UNSEEN = 1e-12  # a direction this much weaker than the strongest is lost in rounding
+# The highest order of the autoregression. More would fit more kinds of noise, but need more data.
+_NOISE_ORDER = 8
+# Singular values of J, with columns of unit length, are rounding below this, and are raised to it.
+_SMALLEST_SINGULAR_VALUE = 1e-12
 
 
 def standard_errors(
@@ -38,15 +40,15 @@ def standard_errors(
     `errors` are the residuals about the resting level. A parameter that was not fitted gets 0.
     """
     forms = [_Form(channel) for channel in channels]
-    slopes = [
-        form.slopes(held, trace.times)
+    derivatives = [
+        form.derivatives(held, trace.times)
         for form, held in zip(forms, trace.inputs.values(), strict=True)
     ]
     is_free = np.concatenate([form.is_free(fits_gain, fits_delay) for form in forms])
-    free = _spread(np.vstack(slopes)[is_free], errors)
-    spread = np.zeros((len(is_free), free.shape[1]))
-    spread[is_free] = free
-    parts = np.split(spread, np.cumsum([len(own) for own in slopes])[:-1])
+    free = _covariance_factor(np.vstack(derivatives)[is_free], errors)
+    factor = np.zeros((len(is_free), free.shape[1]))
+    factor[is_free] = free
+    parts = np.split(factor, np.cumsum([len(own) for own in derivatives])[:-1])
     with np.errstate(all="ignore"):  # a repeated root has no finite error
         return [form.errors(part) for form, part in zip(forms, parts, strict=True)]
 
@@ -64,7 +66,7 @@ class _Form:
         free[len(self._top) - 1], free[-1] = fits_gain, fits_delay
         return free
 
-    def slopes(self, held: HeldInput, times: Array) -> Array:
+    def derivatives(self, held: HeldInput, times: Array) -> Array:
         """Return the derivative of the response in each parameter, one per row."""
         top, bottom, origin = self._top, self._bottom, np.zeros(self._integrators)
         whole = np.append(bottom, origin)
@@ -79,50 +81,52 @@ class _Form:
         model = Realization(parts[0].A, parts[0].B, C, D)
         return held_response(model, held, times, self._channel.delay)
 
-    def errors(self, spread: Array) -> ProcessParameters:
+    def errors(self, factor: Array) -> ProcessParameters:
         """Return the errors of what `read_process` gives, from a factor of the covariance."""
         count = len(self._top)
-        of_bottom = np.vstack([spread[count:-1], np.zeros_like(spread[:1])])
-        poles, pole_moves = _relative_moves(self._bottom, of_bottom)
-        zeros, zero_moves = _relative_moves(self._top, spread[:count])
+        of_bottom = np.vstack([factor[count:-1], np.zeros_like(factor[:1])])
+        poles, pole_factors = _root_sensitivities(self._bottom, of_bottom)
+        zeros, zero_factors = _root_sensitivities(self._top, factor[:count])
         is_real, is_pair = poles.imag == 0, poles.imag > 0
-        pairs, pair_moves = poles[is_pair], pole_moves[is_pair]
+        pairs, pair_factors = poles[is_pair], pole_factors[is_pair]
         return ProcessParameters(
-            gain=float(np.linalg.norm(spread[max(len(np.trim_zeros(self._top, "b")) - 1, 0)])),
-            time_constants=_sizes(pole_moves[is_real], 1 / abs(poles[is_real])),
-            natural_frequencies=_sizes(pair_moves.real, abs(pairs)),
-            dampings=_sizes(pair_moves.imag, pairs.imag / abs(pairs)),
-            lead_time_constants=_sizes(zero_moves, 1 / abs(zeros)),
+            gain=float(np.linalg.norm(factor[max(len(np.trim_zeros(self._top, "b")) - 1, 0)])),
+            time_constants=_deviations(pole_factors[is_real], 1 / abs(poles[is_real])),
+            natural_frequencies=_deviations(pair_factors.real, abs(pairs)),
+            dampings=_deviations(pair_factors.imag, pairs.imag / abs(pairs)),
+            lead_time_constants=_deviations(zero_factors, 1 / abs(zeros)),
             integrators=read_process(*self._channel).integrators,
-            dead_time=float(np.linalg.norm(spread[-1])),
+            dead_time=float(np.linalg.norm(factor[-1])),
         )
 
 
-def _relative_moves(polynomial: Array, spread: Array) -> tuple[Array, Array]:
+def _root_sensitivities(polynomial: Array, factor: Array) -> tuple[Array, Array]:
     """Return the roots away from the origin, slowest first, and the factor for each δr/r."""
     roots = merge_multiple_roots(np.roots(np.trim_zeros(polynomial, "b")))
-    slopes = roots * np.polyval(np.polyder(polynomial), roots)
-    slopes[(roots[:, None] == roots).sum(axis=1) > 1] = 0
-    return roots, -(np.vander(roots, len(polynomial)) @ spread) / slopes[:, None]
+    derivatives = roots * np.polyval(np.polyder(polynomial), roots)
+    derivatives[(roots[:, None] == roots).sum(axis=1) > 1] = 0
+    return roots, -(np.vander(roots, len(polynomial)) @ factor) / derivatives[:, None]
 
 
-def _sizes(moves: Array, scales: Array) -> tuple[float, ...]:
-    return tuple(np.fmin(scales * np.linalg.norm(moves, axis=1), np.inf).tolist())
+def _deviations(factors: Array, scales: Array) -> tuple[float, ...]:
+    return tuple(np.fmin(scales * np.linalg.norm(factors, axis=1), np.inf).tolist())
 
 
-def _spread(slopes: Array, errors: Array) -> Array:
-    """Return F with F Fᵀ the covariance of the parameters, one of which each row belongs to."""
-    count, samples = slopes.shape
-    slopes = slopes - slopes.mean(axis=1, keepdims=True)
-    scales = np.linalg.norm(slopes, axis=1)
+def _covariance_factor(derivatives: Array, errors: Array) -> Array:
+    """Return F with F Fᵀ the covariance of the parameters, from Jᵀ and the residuals."""
+    count, samples = derivatives.shape
+    derivatives = derivatives - derivatives.mean(axis=1, keepdims=True)
+    scales = np.linalg.norm(derivatives, axis=1)
     scales[scales == 0] = 1e-100  # the record says nothing of that parameter
-    directions, strengths, axes = np.linalg.svd((slopes / scales[:, None]).T, full_matrices=False)
+    directions, singular_values, axes = np.linalg.svd(
+        (derivatives / scales[:, None]).T, full_matrices=False
+    )
     size = fft.next_fast_len(2 * samples, real=True)
     spectrum = _noise_spectrum(errors, size) * samples / max(samples - count - 1, 1)
     coloured = [fft.irfft(spectrum * fft.rfft(d, size), size)[:samples] for d in directions.T]
-    variances, turns = np.linalg.eigh(np.array(coloured) @ directions)
-    inverse = axes.T / np.maximum(strengths, _UNSEEN) / scales[:, None]
-    return inverse @ turns * np.sqrt(variances.clip(0))
+    variances, eigenvectors = np.linalg.eigh(np.array(coloured) @ directions)
+    inverse = axes.T / np.maximum(singular_values, _SMALLEST_SINGULAR_VALUE) / scales[:, None]
+    return inverse @ eigenvectors * np.sqrt(variances.clip(0))
 
 
 def _noise_spectrum(errors: Array, size: int) -> Array:

@@ -11,14 +11,15 @@ from typing import TypeAlias
 import numpy as np
 
 from .._typing import Array
-from ._brackets import dips, minima
+from ._brackets import local_minima, minima
 from ._nyquist import FLAT
 from ._open_loop import PARTS, PHASE_STEP, Locus, OpenLoop, ends
 
 Offset: TypeAlias = Callable[[Array], Array]  # of values of L
 
-# The curve runs along the circle or the axis if less than this share of its way leads across it.
-_GLANCING = 0.25
+# The curve is nearly tangent to the circle or the axis where the offset changes by less than this
+# share of the arc length of log L.
+_TANGENT_SLOPE = 0.25
 # Such intervals are cut this often. An offset that turns twice within one of the parts does so by
 # less than about 1e-8.
 _PASSES = 2
@@ -40,20 +41,20 @@ def lag(values: Array) -> Array:
 def with_turning_points(loop: OpenLoop, locus: Locus, offset: Offset) -> Locus:
     """Add the points where the offset turns back near zero."""
     for _ in range(_PASSES):
-        chosen = np.flatnonzero(_is_glancing(loop, locus, offset))[:_MOST_CUT]
+        chosen = np.flatnonzero(_is_nearly_tangent(loop, locus, offset))[:_MOST_CUT]
         cuts = np.linspace(locus.omega[chosen], locus.omega[chosen + 1], PARTS + 1)[1:-1]
         locus = loop.add(locus, cuts.ravel())
     offsets, is_resolved = offset(locus.values[:, 0]), _is_resolved(loop, locus, offset)
     # The middle sample may itself be a zero, or lie just beyond one.
-    turns = np.concatenate([dips(side * offsets, FLAT + locus.noise) for side in (1, -1)])
-    sides = np.sign(offsets[turns - 1] + offsets[turns + 1] - 2 * offsets[turns])
-    is_near = (abs(offsets[turns]) < PHASE_STEP) & (sides * offsets[turns] > -FLAT)
-    is_kept = is_near & is_resolved[turns - 1] & is_resolved[turns]
-    turns, sides = turns[is_kept], sides[is_kept, None]
+    extrema = np.concatenate([local_minima(side * offsets, FLAT + locus.noise) for side in (1, -1)])
+    sides = np.sign(offsets[extrema - 1] + offsets[extrema + 1] - 2 * offsets[extrema])
+    is_near = (abs(offsets[extrema]) < PHASE_STEP) & (sides * offsets[extrema] > -FLAT)
+    is_chosen = is_near & is_resolved[extrema - 1] & is_resolved[extrema]
+    extrema, sides = extrema[is_chosen], sides[is_chosen, None]
     places = minima(
         lambda omega: sides * offset(loop.response(omega.ravel())).reshape(omega.shape),
-        locus.omega[turns - 1],
-        locus.omega[turns + 1],
+        locus.omega[extrema - 1],
+        locus.omega[extrema + 1],
     )
     return loop.add(locus, places)
 
@@ -66,26 +67,26 @@ def touches(loop: OpenLoop, locus: Locus, offset: Offset) -> Array:
     returns = (right > left + 1) & (offsets[left] * offsets[right] > 0)
     places = []
     for before, after in zip(left[returns], right[returns], strict=True):
-        turn = before + np.argmin(np.sign(offsets[before]) * offsets[before:after])
+        extremum = before + np.argmin(np.sign(offsets[before]) * offsets[before:after])
         is_smooth = abs(offsets[before] - offsets[after]) < np.pi / 2
-        if is_smooth and is_resolved[before:after].all() and locus.noise[turn] < _MOST_NOISE:
-            places.append(locus.omega[turn])
+        if is_smooth and is_resolved[before:after].all() and locus.noise[extremum] < _MOST_NOISE:
+            places.append(locus.omega[extremum])
     return np.array(places, dtype=float)
 
 
 def _is_resolved(loop: OpenLoop, locus: Locus, offset: Offset) -> Array:
     """Mark the intervals in which the samples follow the offset; no delay moves the gain."""
-    return (loop.spin(locus) <= PHASE_STEP) | (offset is log_gain)
+    return (loop.delay_phase(locus) <= PHASE_STEP) | (offset is log_gain)
 
 
-def _is_glancing(loop: OpenLoop, locus: Locus, offset: Offset) -> Array:
+def _is_nearly_tangent(loop: OpenLoop, locus: Locus, offset: Offset) -> Array:
     """Mark the intervals in which the offset is flat, and small enough for a bend to reach zero."""
     offsets = offset(locus.values[:, 0])
     with np.errstate(all="ignore"):
-        way = abs(np.log(locus.undelayed[1:] / locus.undelayed[:-1]))
+        arc_length = abs(np.log(locus.undelayed[1:] / locus.undelayed[:-1]))
     if offset is lag:
-        way += loop.spin(locus)
+        arc_length += loop.delay_phase(locus)
     nearest, farthest = np.minimum(*ends(abs(offsets))), np.maximum(*ends(abs(offsets)))
-    is_flat = abs(np.diff(offsets)) < _GLANCING * way
-    is_close = (nearest < np.minimum(way, PHASE_STEP) ** 2) & (farthest > FLAT)
+    is_flat = abs(np.diff(offsets)) < _TANGENT_SLOPE * arc_length
+    is_close = (nearest < np.minimum(arc_length, PHASE_STEP) ** 2) & (farthest > FLAT)
     return is_flat & is_close & _is_resolved(loop, locus, offset)

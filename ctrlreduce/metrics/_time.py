@@ -1,4 +1,20 @@
-"""Measures of the step and impulse errors."""
+"""Integrals of the step and impulse errors: ISE, ITSE, IAE, ITAE and the H2 error.
+
+If the delays differ, the integral has two parts (see `Difference`). In the head only the earlier
+system responds, and its response is integrated over that finite time. In the tail the error is the
+impulse response e(t) = C exp(At) B of one stable model, the difference of the two transients.
+
+Squares need no simulation. With Cholesky factors L and M of two observability Gramians,
+
+    ∫ e² dt = ‖L B‖²,      Aᵀ LᵀL + LᵀL A + CᵀC = 0,
+    ∫ t e² dt = ‖M B‖²,    Aᵀ MᵀM + MᵀM A + LᵀL = 0.
+
+The subtraction of the two responses happens before the squaring, so a tiny error keeps its digits.
+Absolute values are integrated from the piecewise polynomials of `_linear/signals.py`.
+
+A discrete system is held as its bilinear transform, with h = dt/2. Its sums of squares follow from
+the same Gramians and a factor 2h, and its absolute values are summed sample by sample.
+"""
 
 import math
 from functools import partial
@@ -12,6 +28,13 @@ from .._linear.simulation import decaying_samples
 from .._linear.tustin import impulse_form
 from .._plants.plant import RationalPlant
 from ._difference import Difference, channel_pairs
+
+# Feedthroughs that differ by less than this share are equal but for rounding. Any true difference
+# makes the continuous H2 error infinite.
+_SAME_FEEDTHROUGH = 1e-12
+# A sum over samples is replaced by an integral if |p| h is below the first figure for every pole p,
+# so that the two agree, and a pole decays more slowly than the second, so that the sum is long.
+_SMOOTH_RATE, _SLOW_DECAY = 2e-3, 1e-5
 
 
 def step_error(
@@ -38,7 +61,7 @@ def step_error(
         p.stable if squared and not difference.lead else p.compact for p in (early, late)
     )
     tail = difference.advance(first.transient) - second.transient
-    measure = _squares if squared else _magnitudes
+    measure = _squared_integral if squared else _absolute_integral
     total = measure(tail, difference.half_step, time_weighted, late.delay)
     if difference.lead and (dt := 2 * difference.half_step):
         errors = difference.head_samples()[:-1].cumsum(axis=0) - offset
@@ -46,8 +69,8 @@ def step_error(
         sizes = (errors**2 if squared else abs(errors)).sum(axis=(1, 2))
         total += float(sizes @ (dt * np.arange(len(sizes))) if time_weighted else sizes.sum())
     elif difference.lead:
-        climb = difference.head.with_feedthrough(difference.head.D - offset).integrated
-        signal = impulse_signal(climb, difference.lead)
+        head_error = difference.head.with_feedthrough(difference.head.D - offset).integrated
+        signal = impulse_signal(head_error, difference.lead)
         if squared:
             total += signal.square_integral(time_weighted)
             total += early.delay * signal.square_integral() if time_weighted else 0.0
@@ -67,7 +90,7 @@ def h2_error(plant: RationalPlant, model: RationalPlant) -> float:
     if not difference.kept_parts_cancel:
         return math.inf
     early, late, h = difference.early, difference.late, difference.half_step
-    jump = early.feedthrough - late.feedthrough
+    feedthrough_error = early.feedthrough - late.feedthrough
     if difference.lead and h:
         head = difference.head_samples()
         head[-1] -= late.feedthrough
@@ -80,8 +103,12 @@ def h2_error(plant: RationalPlant, model: RationalPlant) -> float:
         return math.sqrt(before + energy(difference.advance(early.compact) - late.compact))
     tail = energy(impulse_form(early.stable, h) - impulse_form(late.stable, h))
     if h:
-        return math.sqrt(np.sum(jump**2) + 2 * h * tail)
-    return math.inf if np.any(abs(jump) > 1e-12 * abs(early.feedthrough)) else math.sqrt(tail)
+        return math.sqrt(np.sum(feedthrough_error**2) + 2 * h * tail)
+    return (
+        math.inf
+        if np.any(abs(feedthrough_error) > _SAME_FEEDTHROUGH * abs(early.feedthrough))
+        else math.sqrt(tail)
+    )
 
 
 def impulse_energy(plant: RationalPlant) -> float:
@@ -93,7 +120,7 @@ def impulse_energy(plant: RationalPlant) -> float:
     return float(np.sum(plant.feedthrough**2) + 2 * h * tail) if h else tail
 
 
-def _squares(tail: Realization, h: float, time_weighted: bool, start: float) -> float:
+def _squared_integral(tail: Realization, h: float, time_weighted: bool, start: float) -> float:
     tail = tail.in_schur_form()
     factor = observability_factor(tail.A, tail.C)
     total = np.sum((factor @ tail.B) ** 2)
@@ -103,12 +130,13 @@ def _squares(tail: Realization, h: float, time_weighted: bool, start: float) -> 
     return float(total / (2 * h) if h else total)
 
 
-def _magnitudes(tail: Realization, h: float, time_weighted: bool, start: float) -> float:
+def _absolute_integral(tail: Realization, h: float, time_weighted: bool, start: float) -> float:
     if not h:
         return impulse_signal(tail).absolute_integral(time_weighted, start)
     rates = h * tail.poles
-    if tail.order and abs(rates).max() < 2e-3 and rates.real.max() > -1e-5:
+    if tail.order and abs(rates).max() < _SMOOTH_RATE and rates.real.max() > -_SLOW_DECAY:
         # Millions of samples that barely differ: their sum is an integral (Euler-Maclaurin).
+        # They lie on the response with the matrix artanh(hA)/h, which is A + h²A³/3 here.
         square, B = h * h * tail.A @ tail.A, impulse_form(tail, h).B
         smooth = Realization(tail.A + tail.A @ square / 3, B, tail.C, tail.D)
         first = float(abs(tail.C @ B).sum()) * (start if time_weighted else 1.0)
