@@ -177,13 +177,16 @@ def interpolated_response(model: Realization, inputs: Array, step: float, fracti
     Each output is read the given `fraction` of a step after its input.
     """
     order, (update, output) = model.order, first_order_hold(model, step, fraction)
-    transition, segments = Transition.discrete(update[:, :order]), np.zeros((2, len(inputs)))
+    segments = np.zeros((2, len(inputs)))
     segments[0], segments[1, :-1] = inputs, inputs[1:] - inputs[:-1]
-    states = forced_states(
-        lambda states, steps: transition.advance(states, int(steps[0])),  # the steps are all equal
-        np.arange(len(inputs) - 1),
-        update[:, order:] @ segments[:, :-1],
-    )
+    count = len(inputs) - 1
+    powers = Transition.discrete(update[:, :order]).powers(count.bit_length() - 1)
+
+    def advance(states: Array, steps: Array) -> Array:
+        """Merging equal steps in pairs only ever asks for one power of two at a time."""
+        return powers[int(steps[0]).bit_length() - 1] @ states
+
+    states = forced_states(advance, np.arange(count), update[:, order:] @ segments[:, :-1])
     outputs = output[0, order:] @ segments
     outputs[1:] += output[0, :order] @ states
     return outputs

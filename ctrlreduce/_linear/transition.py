@@ -22,7 +22,6 @@ search evaluates.
 """
 
 import math
-from functools import lru_cache
 
 import numpy as np
 
@@ -36,7 +35,9 @@ _SERIES = np.array([1 / math.factorial(k) for k in range(1, 13)]).reshape(3, 4)
 _LARGEST_NORM = 1e300
 # `Propagator` covers what is left after whole steps by a series on the states themselves. These
 # terms are exact to rounding up to this ‖A t‖. A longer step saves doublings, and needs more terms.
-_REMAINDER_NORM, _REMAINDER_TERMS = 2.0**-3, 10
+_REMAINDER_NORM, _REMAINDER_TERMS = 2.0**-4, 8
+# Small identity matrices are views of this one, since making each takes as long as a doubling.
+_IDENTITY = np.eye(32)
 
 
 class Transition:
@@ -67,12 +68,12 @@ class Transition:
     @classmethod
     def discrete(cls, A: Array) -> "Transition":
         """Return Φ = A, over one sample of a discrete system."""
-        return cls(A - np.eye(len(A)), A)
+        return cls(A - _identity(len(A)), A)
 
     @classmethod
     def bilinear(cls, A: Array, h: float) -> "Transition":
         """Return Φ over one sample, from the A of a bilinear transform; backward if h < 0."""
-        return cls(np.linalg.solve(np.eye(A.shape[-1]) - h * A, 2 * h * A))
+        return cls(np.linalg.solve(_identity(A.shape[-1]) - h * A, 2 * h * A))
 
     @property
     def matrix(self) -> Array:
@@ -141,12 +142,12 @@ class Propagator:
 
     def __call__(self, states: Array, times: Array) -> Array:
         steps = np.floor(times / self._step)
-        remainders, change = times - steps * self._step, np.zeros(states.shape)
-        for term in range(_REMAINDER_TERMS, 0, -1):
-            change += states
-            change = self._A @ change
-            change *= remainders / term
-        return self._transition.advance_each(np.add(states, change, out=change), steps)
+        remainders, moved = times - steps * self._step, states
+        for term in range(_REMAINDER_TERMS, 0, -1):  # Horner's rule
+            moved = self._A @ moved
+            moved *= remainders / term
+            moved += states
+        return self._transition.advance_each(moved, steps)
 
 
 def advance(A: Array, states: Array, time: float, h: float) -> Array:
@@ -160,6 +161,5 @@ def advance(A: Array, states: Array, time: float, h: float) -> Array:
     return one_sample.advance(states, round(abs(time) / (2 * h)))
 
 
-@lru_cache(maxsize=8)
 def _identity(size: int) -> Array:
-    return np.eye(size, dtype=bool)
+    return _IDENTITY[:size, :size] if size <= len(_IDENTITY) else np.eye(size)
