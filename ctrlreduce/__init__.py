@@ -12,12 +12,12 @@ from ._api.reduce import fit, reduce
 from ._delays.delayed import DelayedTransferFunction, with_delay
 from ._delays.process import ProcessParameters
 from ._errors import ReductionError, ReductionWarning
-from ._plants.descriptor import descriptor
-from ._plants.recording import Recording, recording
 from ._results.certificate import Certificate
 from ._results.comparison import Comparison, ComparisonRow
 from ._results.reduction import Reduction
 from ._results.sweep import Sweep, SweepRow
+from ._sources.records.recording import Recording, recording
+from ._sources.sparse.descriptor import descriptor
 
 if _TYPE_CHECKING:
     from . import benchmarks

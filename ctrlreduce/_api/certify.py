@@ -11,17 +11,20 @@ from tqdm import tqdm
 from .._bounds import lower_bounds
 from .._bounds.approximation import Approximation
 from .._bounds.proof import MAX_FREE_POLES, attempt_proof
+from .._constraints.stability import Stability
+from .._constraints.steady_state import SteadyState
+from .._criteria.measures import objective_name
+from .._criteria.time_integral import TimeIntegral
 from .._errors import ReductionError
-from .._plants.handback import hand_back
-from .._plants.intake import take_in
-from .._plants.model import Model
-from .._plants.plant import RationalPlant
-from .._plants.projected import ProjectedPlant
 from .._results.certificate import Certificate
+from .._sources.intake import read_source
+from .._sources.model import Model, Specification
+from .._sources.rational import RationalPlant
+from .._structures.siso.structure import Siso
 from .._typing import is_real
-from .metric.objectives import OBJECTIVES, objective_name
+from .delivery import Delivery
 from .options import Options, check_order
-from .promise import check_promise
+from .problem import Problem
 from .reduce import fit_quietly
 
 # A smaller gap is lost in the rounding of the error itself.
@@ -95,7 +98,7 @@ def certify(
     name = _check_options(order, objective, numdeg, match_dc, gap, max_evaluations, progress)
     plant = _check_plant(sys, order)
     if numdeg is None:
-        needs_feedthrough = plant.feedthrough.any() or (match_dc and order == plant.kept.order)
+        needs_feedthrough = plant.feedthrough.any() or (match_dc and order == plant.unstable.order)
         numdeg = order if needs_feedthrough else order - 1
     degree = _useful_degree(plant, order, numdeg) if name == "h2" else numdeg
     found = fit_quietly(sys, order, "mbde", objective=name, numdeg=degree, match_dc=match_dc)
@@ -138,7 +141,7 @@ def _useful_degree(plant: RationalPlant, order: int, numdeg: int) -> int:
 
     In continuous time that needs the plant's own feedthrough.
     """
-    needs_none = order > plant.kept.order and not plant.feedthrough.any()
+    needs_none = order > plant.unstable.order and not plant.feedthrough.any()
     return order - 1 if needs_none and not plant.interface.half_step else numdeg
 
 
@@ -166,13 +169,19 @@ def _with_model(best: Certificate, problem: Approximation, model: Model | None) 
     """Take a model that the proof met, if it keeps the promise and is better as it is stored."""
     if model is None:
         return best
-    plant, metric = problem.plant, OBJECTIVES[best.objective].exact
-    assert metric is not None
+    plant = problem.plant
     name = f"{best.model.name.rpartition('_')[0]}_certified{best.order}"
     form = "ss" if isinstance(best.model, ct.StateSpace) else "tf"
-    system = hand_back(model, plant, name, best.match_dc, form)
+    constraints = (Stability(), SteadyState()) if best.match_dc else (Stability(),)
+    criterion, delays = (
+        TimeIntegral(best.objective, plant),
+        None if model.delay is None else (model.delay,) * 2,
+    )
+    delivery = Delivery(Problem(plant, criterion, Siso(), constraints), "certified", name)
+    spec = Specification(plant, best.order, best.numdeg, best.match_dc, delays)
     try:
-        value = metric(plant, check_promise(plant, model, system, best.match_dc))
+        reading = delivery.verified(model, spec, form)
+        system, value = reading.given, criterion.value(reading)
     except ReductionError:
         return best
     return replace(best, model=system, value=value) if value < best.value else best
@@ -216,13 +225,12 @@ def _check_options(
 
 
 def _check_plant(sys: Any, order: int) -> RationalPlant:
-    plant = take_in(sys)
-    if not isinstance(plant, RationalPlant):
+    if (plant := read_source(sys).realized()) is None:
         raise ReductionError(
             "certify needs a TransferFunction or StateSpace, not data or a function. "
             "Fit a model of high order with reduce, and certify the reductions of that."
         )
-    if isinstance(plant, ProjectedPlant):
+    if plant.projection_error is not None:
         raise ReductionError(
             "A sparse plant is known through a projection whose error is estimated, not proved. "
             "Certify a dense model of it, such as reduce(sys, 30, 'balanced')."
@@ -232,7 +240,7 @@ def _check_plant(sys: Any, order: int) -> RationalPlant:
             "certify needs a SISO plant, and this one is MIMO. Pick one channel, as in sys[0, 0] "
             "(output, input), or use metrics.lower_bound."
         )
-    if order > (highest := plant.kept.order + MAX_FREE_POLES):
+    if order > (highest := plant.unstable.order + MAX_FREE_POLES):
         raise ReductionError(
             f"certify goes up to order {highest} on this plant, not {order}. Lower the order, or "
             "use metrics.lower_bound, which holds at any order."

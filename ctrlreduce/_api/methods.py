@@ -1,11 +1,11 @@
 """The table of methods: the optimisers and the classics under one set of names."""
 
 from .._classic import CLASSICS, Classic
+from .._criteria.measures import MEASURES
 from .._errors import ReductionError, unknown_name
 from .._text import plain_spelling
 from ..optimize._problem import Optimizer
 from ..optimize._registry import OPTIMIZERS, resolve_optimizer
-from .metric.objectives import OBJECTIVES
 
 
 def methods() -> list[str]:
@@ -31,7 +31,7 @@ def resolve_method(method: object) -> tuple[str, Classic | Optimizer]:
                 f"Unknown method {method!r}. What ct.balred does is method='balanced' here, with "
                 "match_dc=False for truncation."
             )
-        if plain_spelling(name) in OBJECTIVES:
+        if plain_spelling(name) in MEASURES:
             raise ReductionError(f"{method!r} is no method. Pass it as objective={method!r}.")
         if name in ("ss", "tf"):
             raise ReductionError(f"{method!r} is no method. Pass it as form={name!r}.")

@@ -8,12 +8,12 @@ from typing import Any
 import numpy as np
 
 from .._classic import Classic
+from .._criteria.measures import objective_name
 from .._delays.channels import check_delay
 from .._errors import ReductionError, unknown_name
 from .._limits import MAX_RESTARTS
 from .._typing import Seed, is_integer, is_real
 from ..optimize._minimize import check_budget, make_rng
-from .metric.objectives import objective_name
 
 _SEARCH_ONLY = ("seed", "restarts", "warm_start", "polish", "max_evaluations", "callback")
 _MEASURE = ("objective", "omega", "weight")

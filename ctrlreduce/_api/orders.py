@@ -3,24 +3,24 @@
 import math
 from collections.abc import Iterable
 from contextlib import suppress
+from dataclasses import replace
+from functools import partial
 from itertools import islice
 from typing import Any
 
-from .. import _tuning as tuning
+from .._constraints.base import UnfitModel
+from .._criteria.grid_doubts import UNSTABLE
 from .._errors import ReductionError
 from .._limits import MAX_SWEEP
-from .._plants.plant import RationalPlant, ResponsePlant
 from .._results.sweep import Sweep, SweepRow
-from ..metrics._frequency import hinf_error
 from ..optimize import Optimizer
+from .build import read_call
 from .flow import Outcome, Reducer
-from .loop import margins_of_failure
-from .metric.grid_doubts import UNSTABLE
+from .method import make_method
 from .options import Options, check_order
-from .per_channel import ChannelReducer, reducer_for
 from .progress import counted
-from .promise import UnstableLoop
-from .request import Request
+
+_STALL_POLES, _STALL_SHARE = 4, 0.9  # `tol` on data gives up when so many poles leave that share
 
 
 def sweep(
@@ -59,72 +59,64 @@ def sweep(
                 f"A sweep takes at most {MAX_SWEEP:,} orders. Give fewer, such as range(1, 21)."
             )
         orders = sorted(set(orders))
-    reducer = reducer_for(
-        request := Request(sys, chosen, max(orders or [0])), method, measured=True
+    call, own = (
+        read_call(sys, chosen, max(orders or [0])),
+        make_method(method, chosen, is_measured=True),
     )
-    _ = reducer.metric  # a bad grid or weight is an error of the call, not of each order
+    reducer = Reducer(call.problem(own), own)
     orders = _lower_orders(reducer) if orders is None else orders
     if not orders:
         raise ReductionError("There is no order to try. Give orders below the plant's own.")
     return Sweep(
         rows=tuple(_row(reducer, order) for order in counted(orders, "order", chosen.progress)),
-        plant_name=reducer.plant.interface.name,
-        method=reducer.method,
-        objective=reducer.objective,
-        original_margins=request.loop.original if request.loop else None,
+        plant_name=call.source.interface.name,
+        method=own.name,
+        objective=reducer.problem.criterion.name,
+        original_margins=reducer.problem.plant_fields().get("original_margins"),
     )
 
 
 def _lower_orders(reducer: Reducer) -> list[int]:
     """Return the first ten orders, less the plant's own if that would give the plant back."""
-    plant, orders = reducer.plant, list(reducer.orders()[:10])
-    if isinstance(plant, RationalPlant) and reducer.options.delay is None:
-        return [order for order in orders if order < plant.order] or orders
-    return orders
+    orders = list(reducer.orders()[:10])
+    if reducer.method.options.delay is not None:
+        return orders
+    return [order for order in orders if order < reducer.problem.source.order] or orders
 
 
 def _row(reducer: Reducer, order: int) -> SweepRow:
-    plant, loop = reducer.plant, reducer.request.loop
-    lowest = reducer.lower_bound(order, sharpen=True)
-    least = reducer.metric.relative(plant, lowest) if lowest >= 0 else math.nan
+    lowest, least = reducer.lower_bound(order, sharpen=True)
+    row, criterion = (
+        SweepRow(order=order, lower_bound=lowest, relative_bound=least),
+        reducer.problem.criterion,
+    )
     try:
         outcome = reducer.to_order(order)
     except ReductionError as error:
-        margins = margins_of_failure(loop, error)
-        return SweepRow(
-            order=order,
-            failure=str(error),
-            margins=margins,
-            lower_bound=lowest,
-            relative_bound=least,
-        )
-    value, bound = reducer.value(outcome), math.nan
-    if (
-        isinstance(plant, RationalPlant)
-        and outcome.reading.delay == plant.delay
-        and not reducer.request.is_per_channel
-    ):
-        bound = float(plant.hankel_values[order:].max(initial=0.0))
-    return SweepRow(
-        order=order,
+        return replace(row, **failure_fields(error))
+    return replace(
+        row,
         model=outcome.system,
-        value=value,
-        relative_error=reducer.relative_error(outcome, value),
-        hinf_error=math.nan if outcome.record else hinf_error(plant, outcome.reading),
-        hankel_bound=bound,
-        lower_bound=lowest,
-        relative_bound=least,
+        value=reducer.value(outcome),
+        relative_error=reducer.relative_error(outcome),
+        hinf_error=criterion.peak_error(outcome.reading),
+        hankel_bound=criterion.hankel_bound(order, outcome.reading),
         note=" ".join(outcome.notes),
-        margins=loop.margins(outcome.reading) if loop else None,
+        **reducer.problem.fields(outcome.reading),
     )
 
 
+def failure_fields(error: ReductionError) -> dict[str, Any]:
+    """Return the fields of a row without a model."""
+    return {"failure": str(error)} | (error.fields() if isinstance(error, UnfitModel) else {})
+
+
 def at_order(reducer: Reducer, order: int) -> Outcome:
-    """Return the model of this order; if its loop is unstable, raise with an order that works."""
+    """Return the model of this order; if it is unfit, raise with an order that works."""
     try:
         return reducer.to_order(order)
-    except UnstableLoop as error:
-        unstable = error
+    except UnfitModel as error:
+        unfit = error
     for other in reducer.orders():
         with suppress(ReductionError):
             if other != order and reducer.to_order(other):
@@ -132,32 +124,34 @@ def at_order(reducer: Reducer, order: int) -> Outcome:
                 break
     else:
         remedy = "No other order worked either. Try another method."
-    raise ReductionError(f"{unstable} {remedy}")
+    raise ReductionError(f"{unfit} {remedy}")
 
 
 def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
     """Return the model of the lowest order whose relative error is at most `tol`."""
-    if isinstance(reducer, ChannelReducer):
-        return reducer.with_each(lambda channel: lowest_order_within(channel, tol))
+    return reducer.choose(partial(_lowest_order_within, tol=tol))
+
+
+def _lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
     errors: dict[int, float] = {}
     failure, hints = None, {}
     orders = reducer.orders()
     for order in orders:
-        bound = reducer.lower_bound(order, sharpen=False)
-        if order < orders[-1] and bound > 0 and reducer.metric.relative(reducer.plant, bound) > tol:
+        if order < orders[-1] and reducer.lower_bound(order, sharpen=False)[1] > tol:
             continue
         try:
             outcome = reducer.to_order(order)
         except ReductionError as error:  # a classic can fail at one order and not at the next
             failure = failure or error
             continue
-        errors[order] = reducer.relative_error(outcome, reducer.value(outcome))
-        hints[order] = [note for note in outcome.notes if note.startswith(UNSTABLE)]
-        if failure and outcome.source == "plant" and len(errors) == 1 and not reducer.request.loop:
+        errors[order] = reducer.relative_error(outcome)
+        hints[order] = [note for note in outcome.notes if UNSTABLE in note]
+        is_first = outcome.origin == "plant" and len(errors) == 1
+        if failure and is_first and reducer.method.options.loop is None:
             raise failure  # no lower order could even be tried
         if errors[order] <= tol:
             return outcome
-        if isinstance(reducer.plant, ResponsePlant) and _has_stalled(list(errors.values())):
+        if reducer.problem.source.order == math.inf and _has_stalled(list(errors.values())):
             break
     if not errors:
         raise failure or ReductionError("There is no order to try. Give order instead of tol.")
@@ -171,5 +165,4 @@ def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
 
 def _has_stalled(errors: list[float]) -> bool:
     """Tell whether a few more poles have gained so little that the rest must be noise."""
-    poles, ratio = tuning.STALL
-    return len(errors) > poles and errors[-1] > ratio * errors[-1 - poles]
+    return len(errors) > _STALL_POLES and errors[-1] > _STALL_SHARE * errors[-1 - _STALL_POLES]

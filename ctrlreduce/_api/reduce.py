@@ -2,7 +2,6 @@
 
 import warnings
 from collections.abc import Callable
-from contextlib import suppress
 from dataclasses import replace
 from typing import Any, Literal
 
@@ -10,21 +9,16 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ReductionError, ReductionWarning
-from .._plants.projection_error import projection_error
-from .._plants.sparse_intake import plant_to_report
-from .._plants.weights import is_relative
 from .._results.reduction import Reduction
-from .._typing import Array, Seed, is_real
+from .._typing import Seed, is_real
 from ..optimize import Optimizer
-from .cautions import lost_channels, lost_decades, lost_poles, poor_fit
+from .build import Call, read_call
+from .cautions import weaknesses
 from .flow import Outcome, Reducer
+from .method import make_method
 from .methods import resolve_method
 from .options import Options, check_order
 from .orders import at_order, lowest_order_within
-from .per_channel import reducer_for
-from .request import Request
-
-_CLEARLY_GOOD = 0.2  # by the search's own estimate; far enough from a warning to need no check
 
 
 class _Default(int):
@@ -157,7 +151,7 @@ def reduce(
     >>> R.name, R.poles().real.round(2)
     ('G_mbde2', array([-3.02, -1.01]))
     """
-    return _warned(*_run(**locals()))[1].system
+    return _warned(*_run(**locals()))[2].system
 
 
 def fit(
@@ -204,12 +198,12 @@ def fit(
 
 def fit_quietly(sys: Any, order: int, method: Any, tol: Any = None, **keywords: Any) -> Reduction:
     """Return what `fit` does, without its warnings."""
-    return _describe(*_run(sys, order, method, tol, **keywords)[:2])
+    return _describe(*_run(sys, order, method, tol, **keywords)[:3])
 
 
 def _run(
     sys: Any, order: Any, method: Any, tol: Any, **keywords: Any
-) -> tuple[Reducer, Outcome, bool]:
+) -> tuple[Call, Reducer, Outcome, bool]:
     if tol is None:
         order = check_order(order)
     elif order is not None and not isinstance(order, _Default):
@@ -219,71 +213,42 @@ def _run(
     elif callable(keywords.get("objective")):
         raise ReductionError("tol needs a named objective, which has a relative error. Give order.")
     resolve_method(method)  # before the plant, whose factorisation may take seconds
-    request = Request(sys, Options(**keywords), order if tol is None else 0, tol)
-    reducer = reducer_for(request, method, measured=tol is not None)
+    options = Options(**keywords)
+    call = read_call(sys, options, order if tol is None else 0, tol)
+    chosen = make_method(method, options, is_measured=tol is not None)
+    reducer = Reducer(call.problem(chosen), chosen)
     outcome = at_order(reducer, order) if tol is None else lowest_order_within(reducer, tol)
-    return reducer, outcome, tol is None
+    return call, reducer, outcome, tol is None
 
 
-def _warned(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> tuple[Reducer, Outcome]:
-    # Measuring a large plant's error costs a fifth of the call.
-    is_clearly_good = outcome.report is not None and outcome.report.relative_error < _CLEARLY_GOOD
-    if not (is_clearly_good or callable(reducer.options.objective)):
-        with suppress(ReductionError):  # a model that rings too long to measure is still returned
-            error = reducer.relative_error(outcome, reducer.value(outcome))
-            is_strict = outcome.report is not None and not outcome.reading.feedthrough.any()
-            poor = poor_fit(error, reducer.plant, is_strict and reducer.objective != "h2")
-            poor = poor if may_be_poor else []
-            if poor and outcome.source == "classic":
-                poor[0] += " This method does not minimise that error, as the default search does."
-            poor += lost_poles(error, reducer.plant) if outcome.report else []
-            if not poor and reducer.options.weight is None and reducer.request.loop is None:
-                poor = lost_decades(reducer.plant, outcome.reading, reducer.options.omega)
-            if not poor and _has_channels(reducer, outcome) and reducer.request.loop is None:
-                poor = lost_channels(
-                    *reducer.by_channel(outcome), reducer.plant, reducer.request.is_per_channel
-                )
-            outcome = replace(outcome, notes=(*outcome.notes, *poor))
+def _warned(
+    call: Call, reducer: Reducer, outcome: Outcome, may_be_poor: bool
+) -> tuple[Call, Reducer, Outcome]:
+    outcome = replace(outcome, notes=(*outcome.notes, *weaknesses(reducer, outcome, may_be_poor)))
     for note in outcome.notes:
         warnings.warn(note, ReductionWarning, stacklevel=3)
-    return reducer, outcome
+    return call, reducer, outcome
 
 
-def _describe(reducer: Reducer, outcome: Outcome) -> Reduction:
+def _describe(call: Call, reducer: Reducer, outcome: Outcome) -> Reduction:
     """Return the public account of an outcome."""
-    value, report, loop = reducer.value(outcome), outcome.report, reducer.request.loop
+    value, report, problem = reducer.value(outcome), outcome.report, reducer.problem
+    grid = problem.criterion.grid_for(outcome.reading)
     return Reduction(
         model=outcome.system,
-        plant=plant_to_report(reducer.request.sys, reducer.plant),
-        method=reducer.method,
-        order=outcome.order,
-        objective=reducer.objective,
+        method=reducer.method.name,
+        order=outcome.fit.order,
+        objective=problem.criterion.name,
         value=value,
-        relative_error=reducer.relative_error(outcome, value),
+        relative_error=reducer.relative_error(outcome),
         unpolished_value=max(report.unpolished_value, value) if report else value,
-        source=outcome.source,
+        source=outcome.origin,
         evaluations=report.evaluations if report else 0,
         history=report.history_ending_at(value) if report else np.array([[0, value]]),
-        omega=reducer.metric.grid_for(outcome.reading),
+        omega=None if grid is None else grid[0],
         notes=outcome.notes,
-        _band=reducer.request.band,
-        _is_relative=is_relative(reducer.options.weight),
-        projection_error=projection_error(reducer.plant),
-        channel_errors=_channel_errors(reducer, outcome),
-        loop=loop.given if loop else None,
-        margins=loop.margins(outcome.reading) if loop else None,
-        original_margins=loop.original if loop else None,
-        **(outcome.record.fields() if outcome.record else {}),
+        projection_error=problem.source.projection_error,
+        **call.report_fields,
+        **problem.fields(outcome.reading),
+        **problem.criterion.fields(outcome.reading, outcome.fit),
     )
-
-
-def _has_channels(reducer: Reducer, outcome: Outcome) -> bool:
-    """Tell whether there are several, each with a response of its own to be compared with."""
-    return not reducer.plant.interface.is_siso and outcome.record is None
-
-
-def _channel_errors(reducer: Reducer, outcome: Outcome) -> Array | None:
-    if not _has_channels(reducer, outcome):
-        return None
-    errors, sizes = reducer.by_channel(outcome)
-    return errors / np.where(sizes > 0, sizes, np.nan)

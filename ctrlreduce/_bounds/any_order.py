@@ -20,7 +20,7 @@ from scipy.linalg import svdvals
 
 from .._linear.balancing import controllability_factor, observability_factor
 from .._linear.realization import Realization
-from .._plants.plant import SMALL_ORDER, RationalPlant
+from .._sources.rational import SMALL_ORDER, RationalPlant
 from .._typing import Array
 from .approximation import Response
 from .low_order import sharpened
@@ -59,7 +59,7 @@ def lower_bounds(plant: RationalPlant, objective: str, *, sharpen: bool = True) 
             norms = _tails(response)
             found = response.value(sharpened(response, norms) if sharpen else norms)
         bounds[: len(found)] = found
-    return np.append(np.full(plant.kept.order, np.inf), bounds)
+    return np.append(np.full(plant.unstable.order, np.inf), bounds)
 
 
 def _hankel(plant: RationalPlant) -> Array:

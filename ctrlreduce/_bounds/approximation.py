@@ -21,8 +21,8 @@ from scipy.linalg import solve_triangular
 from .._linear.balancing import Balancing
 from .._linear.realization import Realization
 from .._linear.tustin import from_impulse_form, impulse_form
-from .._plants.model import Model
-from .._plants.plant import RationalPlant
+from .._sources.model import Model
+from .._sources.rational import RationalPlant
 from .._typing import Array
 from .allpass import orthonormal_chain
 
@@ -125,7 +125,7 @@ class Approximation(Response):
         else:
             stable = from_impulse_form(g, plant.interface.half_step)
         delay = plant.delay if plant.interface.has_delay else None
-        return Model(stable, plant.kept, int(not self.has_feedthrough), delay)
+        return Model(stable, plant.unstable, int(not self.has_feedthrough), delay)
 
     def _projection(self, A: Array, b: Array) -> Array:
         """Return ∫ f(t) exp(At) b dt, from a Sylvester equation in the two Schur forms."""
@@ -141,7 +141,7 @@ class Approximation(Response):
     @property
     def _kept_sample(self) -> float:
         """The unstable part's share in the first sample of a discrete plant."""
-        return impulse_form(self.plant.kept, self.plant.interface.half_step).D.item()
+        return impulse_form(self.plant.unstable, self.plant.interface.half_step).D.item()
 
     @property
     def _direct(self) -> float:

@@ -9,7 +9,7 @@ import math
 
 import numpy as np
 
-from .._plants.plant import SMALL_ORDER
+from .._sources.rational import SMALL_ORDER
 from .._typing import Array
 from .approximation import Approximation, Response
 from .branching import branch_and_bound

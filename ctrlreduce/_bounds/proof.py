@@ -9,7 +9,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._plants.model import Model
+from .._sources.model import Model
 from .approximation import Approximation
 from .branching import branch_and_bound
 from .exponentials import Exponentials, exponentials_near
@@ -56,7 +56,7 @@ def attempt_proof(
     def bound(squared: float) -> float:
         return float(problem.value(max(math.sqrt(squared) - target.distance, 0.0)))
 
-    poles = order - problem.plant.kept.order
+    poles = order - problem.plant.unstable.order
     if not poles:
         return Attempt(bound(_without_poles(problem, target)))
     # Where the distance already exceeds the gap, finer boxes would gain little.

@@ -3,8 +3,8 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
-from .._plants.model import Model, Specification
-from .._plants.plant import RationalPlant
+from .._sources.model import Model, Specification
+from .._sources.rational import RationalPlant
 from .balanced import balanced
 from .coprime import coprime
 from .dominant import dominant_pole
@@ -26,7 +26,7 @@ class Classic:
     makes_delay: bool = False  # gives an all-pole model with a delay of its own choosing
     is_weighted: bool = False  # follows a weight, or that of a closed loop
     for_feedback: bool = False  # `compare` adds it only where the error is one in feedback
-    for_records: bool = False  # takes a record in time, and nothing else
+    takes: str = "model"  # the kind of source
 
 
 CLASSICS = {
@@ -38,7 +38,7 @@ CLASSICS = {
     "differentiation": Classic(differentiation),
     "dominant-pole": Classic(dominant_pole),
     "half-rule": Classic(half_rule, makes_delay=True),
-    "two-point": Classic(two_point, makes_delay=True, for_records=True),
+    "two-point": Classic(two_point, makes_delay=True, takes="record"),
     "balanced": Classic(balanced, state_space=True, is_weighted=True),
     "hankel": Classic(hankel, state_space=True),
     "irka": Classic(irka, state_space=True),

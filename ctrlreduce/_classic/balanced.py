@@ -6,8 +6,8 @@ import numpy as np
 
 from .._linear.realization import Realization
 from .._linear.tustin import to_continuous, to_discrete
-from .._plants.model import Model, Specification
-from .._plants.plant import RationalPlant
+from .._sources.model import Model, Specification
+from .._sources.rational import RationalPlant
 from .weighted import weighted_balancings
 
 _INFINITE = 1e9  # times the plant's rates; a faster pole leaves too few digits for the others
@@ -16,7 +16,7 @@ _INFINITE = 1e9  # times the plant's rates; a faster pole leaves too few digits 
 def balanced(spec: Specification[RationalPlant]) -> Model:
     """Residualise (Liu and Anderson, 1989) or, without the DC match, truncate (Moore, 1981)."""
     plant = spec.plant
-    order = spec.order - plant.kept.order
+    order = spec.order - plant.unstable.order
     if spec.weighting is None:
         return _model(shortened(plant.balancing.balanced, order, spec), spec)
     for balancing in weighted_balancings(plant.minimal, spec.weighting):
@@ -42,13 +42,15 @@ def is_stable(model: Realization) -> bool:
 def mended_model(stable: Realization, spec: Specification[RationalPlant]) -> Model:
     """Return the model of a balancing under which the DC gain may be lost in rounding."""
     if spec.match_dc:
-        stable = stable.with_feedthrough(stable.D + spec.plant.steady - stable.dcgain)
+        stable = stable.with_gain(spec.plant.steady, by_feedthrough=True)
     return _model(stable, spec)
 
 
 def _model(stable: Realization, spec: Specification[RationalPlant]) -> Model:
     plant = spec.plant
-    return Model(stable, plant.kept, 0) if spec.match_dc else with_plant_feedthrough(stable, plant)
+    return (
+        Model(stable, plant.unstable, 0) if spec.match_dc else with_plant_feedthrough(stable, plant)
+    )
 
 
 def residualized(full: Realization, order: int) -> Realization:
@@ -67,4 +69,4 @@ def residualized(full: Realization, order: int) -> Realization:
 
 def with_plant_feedthrough(stable: Realization, plant: RationalPlant) -> Model:
     """Return the model for a stable part whose method leaves the feedthrough as it was."""
-    return Model(stable, plant.kept, int(not plant.feedthrough.any()))
+    return Model(stable, plant.unstable, int(not plant.feedthrough.any()))

@@ -9,8 +9,8 @@ from scipy.linalg import solve_continuous_are
 from .._linear.balancing import Balancing
 from .._linear.realization import Realization
 from .._linear.tustin import unwarp
-from .._plants.model import Model, Specification, Weighting
-from .._plants.plant import RationalPlant
+from .._sources.model import Model, Specification, Weighting
+from .._sources.rational import RationalPlant
 from .._typing import Array
 from ..metrics._gap import ChordalError
 from .balanced import balanced, is_stable, mended_model, shortened
@@ -32,7 +32,7 @@ def coprime(spec: Specification[RationalPlant]) -> Model:
     way to the next lower one.
     """
     plant = spec.plant
-    if plant.kept.order:
+    if plant.unstable.order:
         return _under_gap_weights(spec).noting(_KEPT_NOTE)
     with suppress(np.linalg.LinAlgError):
         factors = Balancing(_normalised_factors(plant.balancing.balanced)).balanced
@@ -45,8 +45,8 @@ def coprime(spec: Specification[RationalPlant]) -> Model:
 def _under_gap_weights(spec: Specification[RationalPlant]) -> Model:
     error, h = ChordalError(spec.plant), spec.plant.interface.half_step
 
-    def sides(image: Array) -> tuple[Array, Array, Array]:
-        return np.ones(len(image)), *error.sensitivities(unwarp(image, h))
+    def sides(warped: Array) -> tuple[Array, Array, Array]:
+        return np.ones(len(warped)), *error.sensitivities(unwarp(warped, h))
 
     return balanced(replace(spec, weighting=Weighting(error.whole_axis, sides, is_continuum=True)))
 

@@ -1,12 +1,10 @@
 """Dominant-pole retention."""
 
-import numpy as np
-
 from .._delays.process import merge_multiple_roots
 from .._errors import ReductionError
-from .._plants.model import Model, Specification
-from .._plants.plant import RationalPlant
-from .._typing import Array
+from .._linear.roots import slowest_poles
+from .._sources.model import Model, Specification
+from .._sources.rational import RationalPlant
 from .moments import Expansion, from_poles
 
 
@@ -21,21 +19,3 @@ def dominant_pole(spec: Specification[RationalPlant]) -> Model:
             f"pole to keep in its place. Use order {spec.order + 1}, or a search such as 'mbde'."
         )
     return expansion.matched(from_poles(poles))
-
-
-def slowest_poles(poles: Array, count: int, h: float = 0.0) -> Array | None:
-    """Return the poles that decay most slowly, or None if complex pairs cannot make `count`.
-
-    Where the count would split a pair, the next real pole takes its place, or else the pair
-    replaces the fastest real one.
-    """
-    upper = poles[poles.imag >= 0]
-    decay = -upper.real / abs(1 - h * upper) ** 2  # in discrete time, (1 - |z|²)/4h
-    upper = upper[np.lexsort((abs(upper), np.log(decay).round(7)))]
-    is_pair = upper.imag > 0
-    reals, pairs = upper[~is_pair], upper[is_pair]
-    whole_pairs = int(is_pair[np.cumsum(1 + is_pair) <= count].sum())
-    for taken in (whole_pairs, whole_pairs + 1):
-        if taken <= len(pairs) and 0 <= count - 2 * taken <= len(reals):
-            return np.concatenate([reals[: count - 2 * taken], pairs[:taken], pairs[:taken].conj()])
-    return None

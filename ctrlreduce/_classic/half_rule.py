@@ -8,8 +8,8 @@ from .._delays.process import read_process
 from .._errors import ReductionError
 from .._linear.polynomials import cascade, coefficients
 from .._linear.split import separate
-from .._plants.model import Model, Specification
-from .._plants.plant import SMALL_ORDER, RationalPlant
+from .._sources.model import Model, Specification
+from .._sources.rational import SMALL_ORDER, RationalPlant
 
 
 def half_rule(spec: Specification[RationalPlant]) -> Model:
@@ -21,16 +21,16 @@ def half_rule(spec: Specification[RationalPlant]) -> Model:
     plant = spec.plant
     if plant.interface.half_step:
         raise _does_not_apply("is discrete")
-    if plant.kept.order > plant.integrators:
+    if plant.unstable.order > plant.integrators:
         raise _does_not_apply("has unstable or undamped poles")
     if plant.order > SMALL_ORDER:
         raise _does_not_apply(f"has more than {SMALL_ORDER} states")
-    numerators, denominator = coefficients(plant.minimal + plant.kept)
+    numerators, denominator = coefficients(plant.minimal + plant.unstable)
     numerator = numerators[0, 0, plant.relative_degree :]
     if plant.integrators:
         denominator[-plant.integrators :] = 0
     else:
-        gain = plant.dcgain.item()
+        gain = (plant.steady + plant.unstable.dcgain).item()
         numerator[-1] = denominator[-1] * gain * (abs(gain) > plant.steady_noise.item())
     process = read_process(numerator, denominator, plant.delay)
     if process.dampings:

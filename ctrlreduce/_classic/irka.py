@@ -8,8 +8,8 @@ from scipy.linalg import lapack
 from .._linear.balancing import Balancing, energy
 from .._linear.realization import Realization
 from .._linear.tustin import from_impulse_form
-from .._plants.model import Model, Specification
-from .._plants.plant import RationalPlant
+from .._sources.model import Model, Specification
+from .._sources.rational import RationalPlant
 from .._typing import Array
 from .balanced import with_plant_feedthrough
 
@@ -23,11 +23,11 @@ def irka(spec: Specification[RationalPlant]) -> Model:
     To match the DC gain it runs on (G(s) - G(0))/s, whose H2 error is the ISE.
     """
     plant, h = spec.plant, spec.plant.interface.half_step
-    order = spec.order - plant.kept.order
+    order = spec.order - plant.unstable.order
     if spec.match_dc:
         transient, converged = _iterate(plant.transient_balancing, order)
         A, B, C = transient.A, transient.B, transient.C
-        model = Model(Realization(A, B, C @ A, plant.steady + C @ B), plant.kept, 0)
+        model = Model(Realization(A, B, C @ A, plant.steady + C @ B), plant.unstable, 0)
     else:
         reduced, converged = _iterate(plant.impulse_balancing, order)
         model = with_plant_feedthrough(from_impulse_form(reduced, h), plant)

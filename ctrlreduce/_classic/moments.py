@@ -9,8 +9,9 @@ from .._errors import ReductionError
 from .._linear.polynomials import cascade, coefficients
 from .._linear.realization import Realization
 from .._linear.tustin import impulse_form, to_discrete
-from .._plants.model import Model, Specification
-from .._plants.plant import SMALL_ORDER, RationalPlant, name_kept_poles
+from .._sources.base import name_unstable_poles
+from .._sources.model import Model, Specification
+from .._sources.rational import SMALL_ORDER, RationalPlant
 from .._typing import Array
 
 
@@ -24,18 +25,18 @@ class Expansion:
 
     def __init__(self, spec: Specification[RationalPlant]) -> None:
         self._spec, plant = spec, spec.plant
-        self.order = spec.order - plant.kept.order
+        self.order = spec.order - plant.unstable.order
         self.relative_degree = spec.relative_degree
         self.numdeg = self.order - self.relative_degree
         if self.numdeg < 0 and not self.order:
             raise ReductionError(
-                f"Order {spec.order} is taken up by the plant's {name_kept_poles(plant)}, and with "
+                f"Order {spec.order} is taken up by the plant's {name_unstable_poles(plant)}, and with "
                 f"numdeg={spec.numdeg} nothing is left to match the gain of the stable part. "
                 "Leave numdeg out."
             )
-        if plant.kept.order and self.relative_degree > 1:
+        if plant.unstable.order and self.relative_degree > 1:
             raise ReductionError(
-                f"With the plant's {name_kept_poles(plant)} this method needs numdeg of at least "
+                f"With the plant's {name_unstable_poles(plant)} this method needs numdeg of at least "
                 f"{spec.order - 1}. Leave numdeg out, or use a search such as 'mbde'."
             )
         stable = plant.minimal
@@ -46,7 +47,7 @@ class Expansion:
             )
         self._rate = rate = float(abs(stable.poles).min(initial=np.inf)) if stable.order else 1.0
         # The image of a strictly proper discrete kept part has a constant, which `stable` holds.
-        self._offset = impulse_form(plant.kept, plant.interface.half_step).D
+        self._offset = impulse_form(plant.unstable, plant.interface.half_step).D
         self.system = Realization(
             stable.A / rate, stable.B / rate, stable.C, stable.D + self._offset
         )
@@ -110,7 +111,7 @@ class Expansion:
         part, rate, plant = self.stable_part(numerator, denominator), self._rate, self._spec.plant
         stable = Realization(part.A * rate, part.B * rate, part.C, part.D - self._offset)
         excess = self.relative_degree + (0 if self.half_step else self.numdeg + 1 - len(numerator))
-        return Model(stable, plant.kept, min(excess, 1) if plant.kept.order else excess)
+        return Model(stable, plant.unstable, min(excess, 1) if plant.unstable.order else excess)
 
     def _without_lead(self, series: Array) -> Array:
         """Divide a power series by (1 - hs)."""

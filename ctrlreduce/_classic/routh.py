@@ -2,8 +2,8 @@
 
 import numpy as np
 
-from .._plants.model import Model, Specification
-from .._plants.plant import RationalPlant
+from .._sources.model import Model, Specification
+from .._sources.rational import RationalPlant
 from .._typing import Array
 from .moments import Expansion
 

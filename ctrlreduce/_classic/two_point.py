@@ -9,8 +9,7 @@ from scipy.optimize import isotonic_regression
 from .._errors import ReductionError
 from .._linear.polynomials import cascade
 from .._linear.realization import Realization
-from .._plants.model import Model, Specification
-from .._plants.records import RecordPlant
+from .._sources.model import Model, Specification
 
 _SETTLED = 0.1  # the last share of the time gives the final value; more is less noisy, and lower
 
@@ -22,7 +21,7 @@ def two_point(spec: Specification[Any]) -> Model:
     monotone curve, so that noise does not cross a level early.
     """
     plant = spec.plant
-    if not isinstance(plant, RecordPlant) or not plant.is_single_step:
+    if not plant.is_single_step:
         raise _does_not_apply("it needs a record of one output under a single step")
     if plant.integrators:
         raise _does_not_apply("an integrating process has no final value")
@@ -30,7 +29,7 @@ def two_point(spec: Specification[Any]) -> Model:
     times, size = trace.times - trace.held.times[0], trace.held.levels[0]
     start = trace.values[: max(np.count_nonzero(times <= 0), 1)].mean()
     final = trace.values[times >= (1 - _SETTLED) * times[-1]].mean()
-    gain = (final - start) / size if plant.gain is None else plant.gain
+    gain = (final - start) / size if plant.gain is None else plant.gain.item()
     if not gain:
         raise _does_not_apply("the output ends where it began")
     shares = isotonic_regression((trace.values[times > 0] - start) / (gain * size)).x

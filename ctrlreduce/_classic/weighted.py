@@ -8,10 +8,10 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._linear.balancing import Balancing
+from .._linear.grids import around_poles, log_grid
 from .._linear.quadrature import adaptive_rule, trapezoid_weights
 from .._linear.realization import Realization
-from .._plants.grids import around_poles, log_grid
-from .._plants.model import Weighting
+from .._sources.model import Weighting
 from .._typing import Array
 
 
@@ -22,7 +22,7 @@ def weighted_balancings(model: Realization, weighting: Weighting) -> Iterator[Ba
         yield Balancing(model)
         return
     seen = _factor(model, weighting, is_output=True)
-    if model.D.size > 1 and weighting.sides(weighting.image)[2] is not None:
+    if model.D.size > 1 and weighting.sides(weighting.warped)[2] is not None:
         yield Balancing(model, seen, _factor(model, weighting, is_output=False))
     yield Balancing(model, seen)
 
@@ -32,16 +32,16 @@ def _factor(model: Realization, weighting: Weighting, is_output: bool) -> Array:
     A, B = (model.A.T, model.C.T) if is_output else (model.A, model.B)
     resolvent = Realization(A, B, np.eye(model.order), np.zeros(B.shape))
 
-    def rows(image: Array) -> Array:
-        weights, left, right = weighting.sides(image)
-        states = resolvent.response(1j * image).transpose(0, 2, 1)
+    def rows(warped: Array) -> Array:
+        weights, left, right = weighting.sides(warped)
+        states = resolvent.response(1j * warped).transpose(0, 2, 1)
         if not is_output:
             return states if right is None else right.transpose(0, 2, 1) @ states
         if model.D.size == 1 and right is not None:  # for one channel the two sides are one
             states = right * states
         return weights[:, None, None] * (states if left is None else left @ states)
 
-    nodes, low, high = weighting.image, weighting.image.min(), weighting.image.max()
+    nodes, low, high = weighting.warped, weighting.warped.min(), weighting.warped.max()
     if weighting.is_continuum:
         edges = np.concatenate([log_grid(low, high, 2), nodes[::4], around_poles(model.poles)])
         edges = np.unique(edges[(low <= edges) & (edges <= high)])

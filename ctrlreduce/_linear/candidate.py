@@ -29,7 +29,7 @@ class Candidate:
     """``stable + kept``, with the sparse model's gain at both ends of the axis."""
 
     stable: Realization
-    kept: Realization
+    unstable: Realization
     stray: Realization  # unstable, and not known to be in the sparse pencil
     grid: Array  # frequencies that cover the band and each resonance
     peaks: tuple[float, float, float]  # g, a and b of the envelope
@@ -38,7 +38,7 @@ class Candidate:
 
     @cached_property
     def model(self) -> Realization:
-        return self.stable + self.kept
+        return self.stable + self.unstable
 
     @cached_property
     def response(self) -> Array:
@@ -54,8 +54,8 @@ class Candidate:
         (g, a, b), root = self.peaks, np.sqrt(omega)
         envelope = np.minimum(g, np.minimum(a / root, b * root)).clip(_NEGLIGIBLE * g)
         # Beside an undamped pole, the response magnifies the rounding of that pole.
-        nearness = omega / abs(1j * omega[:, None] - np.append(self.kept.poles, 0)).min(axis=1)
-        return envelope + _KEPT_SHARE * nearness * magnitudes(self.kept.response(1j * omega))
+        nearness = omega / abs(1j * omega[:, None] - np.append(self.unstable.poles, 0)).min(axis=1)
+        return envelope + _KEPT_SHARE * nearness * magnitudes(self.unstable.response(1j * omega))
 
     def is_unsafe(self, pole: complex) -> bool:
         """Tell whether a pole is unstable or undamped, and no integrator."""
@@ -85,10 +85,10 @@ def make_candidate(
     unsafe, stable = separate(whole, at_origin | _unsafe(poles, boundary))
     upper = unsafe.poles.real + 1j * abs(unsafe.poles.imag)
     is_true = (abs(upper[:, None] - confirmed) <= SAME_POLE * abs(upper[:, None])).any(axis=1)
-    kept, stray = separate(unsafe, is_true | (abs(upper) <= origin))
+    unstable, stray = separate(unsafe, is_true | (abs(upper) <= origin))
     if at_origin.any():  # before any scaling, which would blur a rounded double integrator
-        parts = split(stable + kept, norm, minimal=False)
-        stable, kept = parts.stable, parts.kept
+        parts = split(stable + unstable, norm, minimal=False)
+        stable, unstable = parts.stable, parts.unstable
     stable = scale_states(stable)  # with transport, its entries dwarf its poles
     grid = _grid(np.concatenate([stable.poles, stray.poles]), extent)
     values, root = stable.response(1j * grid), np.sqrt(grid)
@@ -96,9 +96,9 @@ def make_candidate(
     a = float((magnitudes(values - stable.D) * root).max()) or g * root[-1]
     b = float((magnitudes(values - stable.dcgain) / root).max()) or g / root[0]
     if extent.at_zero is not None:
-        missing = extent.at_zero.value - stable.dcgain - kept.dcgain
+        missing = extent.at_zero.value - stable.dcgain - unstable.dcgain
         stable = _with_lag(stable, missing, a / b, _NEGLIGIBLE * g)
-    return Candidate(stable, kept, stray, grid, (g, a, b), boundary, origin)
+    return Candidate(stable, unstable, stray, grid, (g, a, b), boundary, origin)
 
 
 def _unsafe(poles: Array, boundary: float) -> Array:

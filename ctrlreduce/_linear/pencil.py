@@ -149,7 +149,7 @@ class Pencil:
         A, E = (scaled(M, rows, columns) for M in (self.A, self.E))
         return replace(self, A=A, B=rows[:, None] * self.B, C=self.C * columns, E=E)
 
-    def continuous_image(self, h: float) -> "Pencil":
+    def bilinear_transform(self, h: float) -> "Pencil":
         """Return the image of a discrete model under z = (1 + hs)/(1 - hs); see `tustin`."""
         factors = self.regular_factors(self.E + self.A)
         if factors is None:

@@ -79,6 +79,13 @@ class Realization:
             return triangulated(self.A)
         return complex_schur_form(self.A)
 
+    def modes(self) -> tuple[Array, Array]:
+        """Return the poles, and the input direction b of each mode ``c b/(s - pole)``."""
+        if self.B.shape[1] == 1:
+            return self.poles, np.ones(self.B.shape)
+        poles, left = np.linalg.eig(self.A.T)
+        return poles + 0j, left.T @ self.B
+
     def relative_degree(self) -> int:
         """Count the leading Markov parameters, feedthrough included, that vanish to rounding."""
         if self.D.any():
@@ -132,9 +139,14 @@ class Realization:
         vars(model).update({name: known[name] for name in _FACTS_OF_A if name in known})
         return model
 
-    def with_rounded_gain(self, gain: Array, centre: float = 0.0) -> "Realization":
-        """Return the model whose gain at `centre` is `gain`, by the least relative change of C."""
+    def with_gain(self, gain: Array, centre: float = 0.0, *, by_feedthrough: bool) -> "Realization":
+        """Return the model whose gain at `centre` is `gain`: the one repair of a DC gain.
+
+        It changes the feedthrough if that is free, and otherwise C by the least relative amounts.
+        """
         states = np.linalg.solve(centre * np.eye(self.order) - self.A, self.B)
+        if by_feedthrough:
+            return self.with_feedthrough(gain - self.C @ states)
         missing, sizes = gain - self.D - self.C @ states, abs(self.C)
         # A zero gain leaves every term at rounding level; then an entry that is zero must move.
         largest = sizes.max(axis=1, keepdims=True, initial=0.0)

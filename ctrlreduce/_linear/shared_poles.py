@@ -41,26 +41,28 @@ def with_shared_poles(
 
     `probes` are points s beside the poles, and `norm` is the size of A.
     """
-    kept_poles = np.concatenate([parts.kept.poles for parts in channels.values()])
-    channels = {at: _also_keeping(parts, kept_poles) for at, parts in channels.items()}
+    unstable_poles = np.concatenate([parts.unstable.poles for parts in channels.values()])
+    channels = {at: _also_keeping(parts, unstable_poles) for at, parts in channels.items()}
     stable = _merged_stable({at: parts.stable for at, parts in channels.items()}, probes, accuracy)
-    kept = {at: parts.kept for at, parts in channels.items()}
-    apart = joined(kept)
+    unstable = {at: parts.unstable for at, parts in channels.items()}
+    apart = joined(unstable)
     rates = abs(np.append(stable.poles, apart.poles))
     slowest = rates[rates > 0].min() if rates.any() else norm or 1.0
-    groups = [_merged_kept(kept, poles, slowest, accuracy) for poles in _groups(apart.poles)]
+    groups = [_merged_kept(unstable, poles, slowest, accuracy) for poles in _groups(apart.poles)]
     merged = reduce(Realization.__add__, groups, Realization.static(apart.D))
     whole = merged if merged.order < apart.order else apart
     return Split(stable, whole, int(np.count_nonzero(whole.poles == 0)))
 
 
-def _also_keeping(parts: Split, kept: Array) -> Split:
+def _also_keeping(parts: Split, unstable: Array) -> Split:
     """Move the copies of an undamped pole that rounding has made stable to the kept part."""
-    is_copy = np.sum(abs(parts.stable.poles[:, None] - kept) < SCATTER * abs(kept), axis=1) > 0
+    is_copy = (
+        np.sum(abs(parts.stable.poles[:, None] - unstable) < SCATTER * abs(unstable), axis=1) > 0
+    )
     if not is_copy.any():
         return parts
     copies, stable = separate(parts.stable, is_copy)
-    return Split(stable, parts.kept + copies, parts.integrators)
+    return Split(stable, parts.unstable + copies, parts.integrators)
 
 
 def _merged_stable(

@@ -21,7 +21,7 @@ class Split:
     """``stable + kept``, both in real Schur form; the feedthrough is in `stable`."""
 
     stable: Realization
-    kept: Realization
+    unstable: Realization
     integrators: int
 
 
@@ -58,14 +58,14 @@ def split(model: Realization, norm: float, *, minimal: bool) -> Split:
         return Split(model, Realization.static(np.zeros_like(model.D)), 0)
     # Rounding scatters a multiple pole on the axis to both sides of it.
     unsafe |= (abs(poles[:, None] - poles[unsafe]) < SCATTER * abs(poles[unsafe])).any(axis=1)
-    kept, stable = separate(model, unsafe)
+    unstable, stable = separate(model, unsafe)
     integrators = int(origin.sum())
     if not minimal:
-        kept = _drop_hidden(kept, stable, model, poles[~origin], norm)
-        integrators = int(origin_cluster(kept.poles, norm).sum())
-    if np.count_nonzero(kept.poles == 0) < integrators:
-        kept = snap_to_origin(kept, integrators, RESOLUTION * norm)
-    return Split(stable, kept, integrators)
+        unstable = _drop_hidden(unstable, stable, model, poles[~origin], norm)
+        integrators = int(origin_cluster(unstable.poles, norm).sum())
+    if np.count_nonzero(unstable.poles == 0) < integrators:
+        unstable = snap_to_origin(unstable, integrators, RESOLUTION * norm)
+    return Split(stable, unstable, integrators)
 
 
 def separate(model: Realization, chosen: Array) -> tuple[Realization, Realization]:
@@ -106,28 +106,32 @@ def origin_cluster(poles: Array, norm: float) -> Array:
 
 
 def _drop_hidden(
-    kept: Realization, stable: Realization, whole: Realization, moving: Array, norm: float
+    unstable: Realization, stable: Realization, whole: Realization, moving: Array, norm: float
 ) -> Realization:
     """Remove the kept states that no input reaches or no output sees."""
     rates = abs(moving) if len(moving) else np.array([norm or 1.0])
-    probes = (0.3 + 1.1j) * np.append(abs(kept.poles[abs(kept.poles) >= rates.min()]), rates.min())
-    before = kept.response(probes)
+    probes = (0.3 + 1.1j) * np.append(
+        abs(unstable.poles[abs(unstable.poles) >= rates.min()]), rates.min()
+    )
+    before = unstable.response(probes)
     size = abs(before) + abs(stable.response(probes))
     # A pole that shows only in a channel with small units is not hidden.
     outputs, inputs = channel_scales(size.max(axis=0))
     units = np.outer(outputs, inputs)
     all_B, all_C = whole.B / inputs, whole.C / outputs[:, None]
     for tolerance in (1e-9, 1e-12, 1e-15):
-        reached = _restrict(kept, _krylov_basis(kept.A, kept.B / inputs, tolerance, norm, all_B))
+        reached = _restrict(
+            unstable, _krylov_basis(unstable.A, unstable.B / inputs, tolerance, norm, all_B)
+        )
         sight = reached.C.T / outputs
         seen = _restrict(reached, _krylov_basis(reached.A.T, sight, tolerance, norm, all_C))
-        if seen.order == kept.order:
+        if seen.order == unstable.order:
             break
         # Small entries may be a matter of scaling, so the response has the last word.
         change = abs(before - seen.response(probes)) / units
         if np.all(change.max(axis=(1, 2)) <= 1e-8 * (size / units).max(axis=(1, 2))):
             return seen.in_schur_form()
-    return kept
+    return unstable
 
 
 def _krylov_basis(A: Array, B: Array, tolerance: float, norm: float, reference: Array) -> Array:
@@ -145,7 +149,7 @@ def _restrict(model: Realization, basis: Array) -> Realization:
     return Realization(basis.T @ model.A @ basis, basis.T @ model.B, model.C @ basis, model.D)
 
 
-def snap_to_origin(kept: Realization, integrators: int, negligible: float) -> Realization:
+def snap_to_origin(unstable: Realization, integrators: int, negligible: float) -> Realization:
     """Deflate one null vector per integrator, so that those poles are exactly zero.
 
     Directions that A maps to something `negligible` go together. Otherwise rounding would chain two
@@ -153,11 +157,11 @@ def snap_to_origin(kept: Realization, integrators: int, negligible: float) -> Re
     """
     done = 0
     while done < integrators:
-        _, sizes, directions = np.linalg.svd(kept.A[done:, done:])
+        _, sizes, directions = np.linalg.svd(unstable.A[done:, done:])
         count = int(np.clip(np.count_nonzero(sizes <= negligible), 1, integrators - done))
-        basis = np.eye(kept.order)
+        basis = np.eye(unstable.order)
         basis[done:, done:] = directions[::-1].T
-        kept = _restrict(kept, basis)
-        kept.A[done:, done : done + count] = 0  # the matrix is new, so nobody else holds it
+        unstable = _restrict(unstable, basis)
+        unstable.A[done:, done : done + count] = 0  # the matrix is new, so nobody else holds it
         done += count
-    return kept.in_schur_form()
+    return unstable.in_schur_form()

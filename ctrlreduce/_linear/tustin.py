@@ -21,26 +21,26 @@ def to_continuous(sampled: Realization, h: float) -> Realization:
     return Realization(A, scale * B, scale * C, sampled.D - sampled.C @ B)
 
 
-def to_discrete(image: Realization, h: float) -> Realization:
+def to_discrete(transformed: Realization, h: float) -> Realization:
     """Invert `to_continuous`."""
     if not h:
-        return image
-    identity = np.eye(image.order)
-    inverse = np.linalg.inv(identity - h * image.A)
-    B, C, scale = inverse @ image.B, image.C @ inverse, np.sqrt(2 * h)
-    A = identity + 2 * h * inverse @ image.A
-    return Realization(A, scale * B, scale * C, image.D + h * image.C @ B)
+        return transformed
+    identity = np.eye(transformed.order)
+    inverse = np.linalg.inv(identity - h * transformed.A)
+    B, C, scale = inverse @ transformed.B, transformed.C @ inverse, np.sqrt(2 * h)
+    A = identity + 2 * h * inverse @ transformed.A
+    return Realization(A, scale * B, scale * C, transformed.D + h * transformed.C @ B)
 
 
-def impulse_form(image: Realization, h: float) -> Realization:
+def impulse_form(transformed: Realization, h: float) -> Realization:
     """Return (A, B, C, D) such that ``image(s) = D + (1 - hs) C (sI - A)⁻¹ B``.
 
     D is the true feedthrough, and the squared discrete H2 norm is ‖D‖² + 2h ‖(A, B, C)‖².
     """
     if not h:
-        return image
-    B = np.linalg.solve(np.eye(image.order) - h * image.A, image.B)
-    return Realization(image.A, B, image.C, image.D + h * image.C @ B)
+        return transformed
+    B = np.linalg.solve(np.eye(transformed.order) - h * transformed.A, transformed.B)
+    return Realization(transformed.A, B, transformed.C, transformed.D + h * transformed.C @ B)
 
 
 def from_impulse_form(form: Realization, h: float) -> Realization:

@@ -10,9 +10,10 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from .._errors import ReductionError, unknown_name
-from .._plants.intake import take_in
-from .._plants.plant import Plant, RationalPlant
-from .._plants.records import RecordPlant
+from .._sources.base import Plant, Source
+from .._sources.intake import read_source, take_in
+from .._sources.rational import RationalPlant
+from .._sources.records.record import Record
 from .._text import as_text
 from .._typing import Array, is_integer
 from ..metrics._functions import in_time_base_of
@@ -69,13 +70,14 @@ def plot_models(
         raise ReductionError(f"The kind of plot {kind!r} needs a loop. Reduce with loop=.")
     if kind not in (*kinds, *_GRIDS, "convergence"):
         raise ReductionError(unknown_name("kind of plot", kind, [*kinds, *_GRIDS, "convergence"]))
-    plant = take_in(sys)
+    plant = read_source(sys)
     name = plant.interface.name
     if kind == "convergence":
         return _plot_convergence(histories, name, objective, ax)
     title = name + _channel_text(plant, channel)
-    if isinstance(plant, RecordPlant):
+    if isinstance(plant, Record):
         return plot_record(plant, curves, kind, ax, channel, ranges)
+    assert isinstance(plant, Plant)
     models, labels = [curve.model for curve in curves], [name, *(curve.label for curve in curves)]
     systems = [plant, *(take_in(model, like=plant) for model in models)]
     styles = [PLANT_STYLE, *model_styles(curve.method for curve in curves)]
@@ -128,7 +130,7 @@ def _labels(panel: Panel, labels: list[str]) -> list[str]:
     return labels[1:] if panel in _ERRORS else labels
 
 
-def _channel_text(plant: Plant, channel: Any) -> str:
+def _channel_text(plant: Source, channel: Any) -> str:
     outputs, inputs = plant.interface.outputs, plant.interface.inputs
     is_pair = isinstance(channel, tuple | list) and len(channel) == 2
     if not is_pair or not all(

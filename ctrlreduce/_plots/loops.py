@@ -18,10 +18,9 @@ from matplotlib.axes import Axes
 from scipy.special import sici
 
 from .._linear.gains import magnitudes
+from .._linear.grids import log_grid, resolve
 from .._linear.tustin import unwarp
-from .._plants.grids import log_grid, resolve
-from .._plants.plant import Plant
-from .._plants.sampling import response_at
+from .._sources.base import Plant
 from .._typing import Array
 from ..metrics._pointwise import LoopError
 from .canvas import label_axes
@@ -59,14 +58,14 @@ class Loops:
         if error.data_omega is not None:
             return np.unique(error.data_omega[error.data_omega > 0])
         band = error.default_band()
-        image = np.union1d(error.whole_axis, log_grid(band[0], band[-1], _PER_DECADE))
+        warped = np.union1d(error.whole_axis, log_grid(band[0], band[-1], _PER_DECADE))
         for system in self.systems:
 
-            def size(image: Array, system: Plant = system) -> Array:
-                return magnitudes(error.sensitivity(system, unwarp(image, h)))
+            def size(warped: Array, system: Plant = system) -> Array:
+                return magnitudes(error.sensitivity(system, unwarp(warped, h)))
 
-            image = resolve(size, image, _TOLERANCE, len(image) + _EXTRA_POINTS)[0]
-        return np.unique(unwarp(image, h))
+            warped = resolve(size, warped, _TOLERANCE, len(warped) + _EXTRA_POINTS)[0]
+        return np.unique(unwarp(warped, h))
 
     @cached_property
     def sensitivities(self) -> list[Array]:
@@ -118,9 +117,9 @@ def sensitivity(ax: Axes, loops: Loops) -> list[Any]:
 
 def nyquist(ax: Axes, loops: Loops) -> list[Any]:
     """Draw L for positive frequencies, about -1; for a MIMO loop, det(I + L) - 1."""
-    partner, lines = response_at(loops.partner, loops.omega), []
+    partner, lines = loops.partner.response_at(loops.omega), []
     for system, style in zip(loops.systems, loops.styles, strict=True):
-        loop = partner @ response_at(system, loops.omega)
+        loop = partner @ system.response_at(loops.omega)
         curve = np.linalg.det(np.eye(loop.shape[1]) + loop) - 1
         lines += ax.plot(curve.real, curve.imag, **style)
     circle = np.exp(1j * np.linspace(0, 2 * np.pi, 200))

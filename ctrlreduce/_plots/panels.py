@@ -6,7 +6,6 @@ import control as ct
 import numpy as np
 from matplotlib.axes import Axes
 
-from .._plants.plant import ResponsePlant
 from .._typing import Array
 from .canvas import label_axes
 from .responses import Responses
@@ -124,7 +123,7 @@ def _error_over(ax: Axes, responses: Responses, scale: Array | float, label: str
 def _with_marks(ax: Axes, responses: Responses, lines: list[Any]) -> list[Any]:
     """Show measured data as dots, and where the fitted band ends."""
     plant = responses.systems[0]
-    if isinstance(plant, ResponsePlant) and plant.function is None:
+    if plant.frequencies is not None:
         lines[0].set(linestyle="none", marker=".", markersize=5, color="0.45")
     _shade_unfitted(ax, responses)
     return lines

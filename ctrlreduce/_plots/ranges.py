@@ -17,12 +17,14 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._linear.gains import magnitudes
+from .._linear.grids import around_poles, log_grid
 from .._linear.realization import Realization
 from .._linear.signals import octaves
 from .._linear.simulation import impulse_response
 from .._linear.tustin import to_discrete, unwarp, warp
-from .._plants.grids import around_poles, default_grid, log_grid
-from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._sources.base import Plant
+from .._sources.grids import default_grid
+from .._sources.rational import RationalPlant
 from .._typing import Array
 
 # Points on an axis: about one for each pixel of a panel.
@@ -108,20 +110,20 @@ def time_axis(
 
     The lists hold one channel of the plant's stable part, and then of each model's.
     """
-    h, kept = plant.interface.half_step, plant.kept.poles
+    h, unstable = plant.interface.half_step, plant.unstable.poles
     (rise, settled), *others = (_time_scales(stable, h) for stable in transients)
     slowest = max((own for _, own in others), default=0.0)
     end = 1.2 * (max(delays) + np.clip(slowest, settled, 2 * settled))
-    if len(oscillations := unwarp(kept.imag[kept.imag > abs(kept.real)], h)):
+    if len(oscillations := unwarp(unstable.imag[unstable.imag > abs(unstable.real)], h)):
         period = 2 * np.pi / oscillations.min()
         end = np.clip(end, *(max(delays) + period * _PERIODS * np.array([1, 10])))
-    growth = kept.real.max(initial=0.0)
+    growth = unstable.real.max(initial=0.0)
     end = end or slowest or (_GROWTH_TIME_CONSTANTS / growth if growth else 1.0)
     if growth * end > _GROWTH_TIME_CONSTANTS:
         end = delays[0] + _GROWTH_TIME_CONSTANTS / growth
     rise = rise if _STIFF_RATIO * rise < settled else 0.0
     rise = min(filter(None, [rise, 0.0 if h else _hidden_rise(transients, end)]), default=0.0)
-    is_stiff = rise > 0 and not any(delays) and not len(kept)
+    is_stiff = rise > 0 and not any(delays) and not len(unstable)
     times = octaves(rise / 30, end, 48) if is_stiff else np.linspace(0, end, _TIMES)
     if rise and not is_stiff:
         times = np.union1d(times, delays[0] + octaves(rise / 30, 30 * end / _TIMES, 12))
@@ -177,8 +179,8 @@ def _time_scales(stable: Realization, h: float) -> tuple[float, float]:
 def frequency_axis(systems: list[Plant], ranges: Ranges) -> Array:
     """Return the frequencies at which to draw a plant, which comes first, and its models."""
     plant, h = systems[0], systems[0].interface.half_step
-    if isinstance(plant, ResponsePlant) and plant.omega is not None:
-        return np.unique(plant.omega[ranges.within(plant.omega)])
+    if (known := plant.frequencies) is not None:
+        return np.unique(known[ranges.within(known)])
     nyquist = (1 - 1e-6) * np.pi / (2 * h) if h else np.inf
     if ranges.omega is not None and not ranges.omega[0] < nyquist:
         raise ReductionError(f"omega must start below the Nyquist frequency, {nyquist:.4g} rad/s.")
@@ -192,9 +194,9 @@ def frequency_axis(systems: list[Plant], ranges: Ranges) -> Array:
     lobes = np.linspace(low, high, _FREQUENCIES if h else 2)  # an FIR filter's lobes are even
     dense = log_grid(low, high, _FREQUENCIES / np.log10(high / low))
     omega = np.unique(np.concatenate([peaks[(low < peaks) & (peaks < high)], lobes, dense]))
-    kept = np.concatenate([np.zeros(0), *(system.kept.poles for system in rational)])
-    image = warp(omega, h)[:, None]
-    return omega[(abs(1j * image - kept) > 1e-3 * image).all(axis=1)]
+    unstable = np.concatenate([np.zeros(0), *(system.unstable.poles for system in rational)])
+    warped = warp(omega, h)[:, None]
+    return omega[(abs(1j * warped - unstable) > 1e-3 * warped).all(axis=1)]
 
 
 def _limits(
@@ -222,7 +224,7 @@ def _limits(
 
 def _roots(plant: RationalPlant) -> Array:
     """Return the poles, and the zeros of a small SISO plant."""
-    whole = plant.compact + plant.kept
+    whole = plant.compact + plant.unstable
     if not plant.interface.is_siso or not 0 < whole.order <= _ZEROS_UP_TO:
         return whole.poles
     zeros = ct.ss(whole.A, whole.B, whole.C, whole.D).zeros()

@@ -7,8 +7,8 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import ReductionError
-from .._plants.intake import take_in
-from .._plants.records import RecordPlant, Trace
+from .._sources.intake import take_in
+from .._sources.records.record import Record, Trace
 from .._text import as_text
 from .._typing import Array
 from ..metrics._rms import remainders
@@ -26,7 +26,7 @@ Errors = list[tuple[Array, Style]]  # of each model
 
 
 def plot_record(
-    plant: RecordPlant,
+    plant: Record,
     curves: list[Curve],
     kind: str,
     ax: Any,
@@ -74,7 +74,7 @@ def _broken(trace: Trace, values: Array) -> tuple[Array, Array]:
     return np.insert(trace.times, gaps, np.nan), np.insert(values, gaps, np.nan)
 
 
-def _output(ax: Axes, plant: RecordPlant, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
+def _output(ax: Axes, plant: Record, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
     marks = "." if len(trace.times) <= _DENSE else "-"
     lines = ax.plot(trace.times, trace.values, marks, color="0.6", markersize=4, label="data")
     for error, style in errors:
@@ -82,7 +82,7 @@ def _output(ax: Axes, plant: RecordPlant, trace: Trace, errors: Errors) -> tuple
     return lines, plant.interface.outputs[trace.output]
 
 
-def _residual(ax: Axes, plant: RecordPlant, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
+def _residual(ax: Axes, plant: Record, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
     lines = []
     for error, style in errors:
         lines += ax.plot(*_broken(trace, error), **style)
@@ -91,7 +91,7 @@ def _residual(ax: Axes, plant: RecordPlant, trace: Trace, errors: Errors) -> tup
     return lines, "Residual (data − model)"
 
 
-def _inputs(ax: Axes, plant: RecordPlant, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
+def _inputs(ax: Axes, plant: Record, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
     names, lines, end = [plant.interface.inputs[j] for j in trace.inputs], [], trace.times[-1]
     for place, (index, held) in enumerate(trace.inputs.items()):
         # The lead-in shows a step that came just before the first row.

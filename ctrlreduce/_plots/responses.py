@@ -15,8 +15,8 @@ from .._errors import ReductionError
 from .._linear.realization import Realization
 from .._linear.simulation import impulse_response
 from .._linear.tustin import to_discrete
-from .._plants.plant import Plant, RationalPlant
-from .._plants.sampling import response_at
+from .._sources.base import Plant
+from .._sources.rational import RationalPlant
 from .._typing import Array
 from .ranges import Ranges, frequency_axis, time_axis
 from .styles import Style
@@ -50,7 +50,7 @@ class Responses:
 
     def realization(self, system: RationalPlant) -> Realization:
         """Return the chosen channel, without the delay, in the user's own s or z."""
-        whole = to_discrete(system.compact + system.kept, self.half_step)
+        whole = to_discrete(system.compact + system.unstable, self.half_step)
         return whole.with_feedthrough(system.feedthrough).channel(*self.channel)
 
     @cached_property
@@ -82,7 +82,7 @@ class Responses:
     @cached_property
     def matrices(self) -> list[Array]:
         """The frequency responses of all channels."""
-        return [response_at(system, self.omega) for system in self.systems]
+        return [system.response_at(self.omega) for system in self.systems]
 
     def roots(self, index: int) -> tuple[Array, Array]:
         """Return a system's poles and zeros, from the user's own numbers where it has them.

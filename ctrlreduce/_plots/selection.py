@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from .._plants.intake import take_in
-from .._plants.plant import RationalPlant
+from .._sources.intake import take_in
+from .._sources.rational import RationalPlant
 from .styles import seniority
 
 _SAME = 2e-3  # relative, in the response and in the error; below the width of a line
@@ -42,7 +42,7 @@ def distinct_curves(
 def _coincide(first: Any, second: Any) -> bool:
     if not (isinstance(first, RationalPlant) and isinstance(second, RationalPlant)):
         return False
-    poles = np.concatenate([part.poles for m in (first, second) for part in (m.stable, m.kept)])
+    poles = np.concatenate([part.poles for m in (first, second) for part in (m.stable, m.unstable)])
     omega = np.outer([0.31, 1.013], abs(poles[poles != 0]) if poles.any() else 1.0).ravel()
     own, other = first.rational_response(omega), second.rational_response(omega)
     is_alike = np.all(abs(own - other) <= _SAME * abs(own).max(axis=0))

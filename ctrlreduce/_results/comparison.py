@@ -8,7 +8,7 @@ from typing import Any
 import control as ct
 
 from .._errors import ReductionError, unknown_name
-from .._plants.records import RECORD_TYPES
+from .._sources.intake import is_record
 from .._typing import Array
 from ..metrics._margins import Margins
 from . import loops
@@ -235,7 +235,7 @@ class Comparison(HoldsSystems, Table):
                 *rest,
                 Column("ms", "ms", ".0f"),
             ]
-        if isinstance(self.plant, RECORD_TYPES):
+        if is_record(self.plant):
             sizes = [Column(key, key, "d") for key in ("order", "numdeg")]
             value, delay = Column("value", self.objective, ".4g"), Column("delay", "delay", ".3g")
             return [Column("method", "method"), value, delay, *sizes, Column("ms", "ms", ".0f")]

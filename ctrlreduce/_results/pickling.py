@@ -6,9 +6,10 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._plants.grids import default_grid, log_grid
-from .._plants.intake import take_in
-from .._plants.sparse_intake import as_descriptor, is_sparse_plant
+from .._linear.grids import log_grid
+from .._sources.grids import default_grid
+from .._sources.intake import take_in
+from .._sources.sparse.intake import as_descriptor, is_sparse_plant
 
 
 class HoldsSystems:

@@ -1,28 +1,26 @@
-"""The entry to a search: set the problem up, raise the order step by step, finish the winner.
+"""The one search: explore, start warm, polish, and let the true value pick among finished models.
 
-docs/equations.md has the method and its notation, and `_tuning` the numbers that its stages share.
+It sees an `Objective` alone, and so no kind of source, criterion or structure. docs/equations.md has
+the method and its notation.
 """
 
-from dataclasses import dataclass
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass, replace
 
 import numpy as np
 
+from .._criteria.objective import Objective, Winner
 from .._errors import ReductionError
-from .._plants.model import Model, Specification
-from .._plants.plant import Plant, RationalPlant
+from .._fitting.budget import Budget
+from .._fitting.cost import CostFunction
+from .._sources.model import Model
 from .._typing import Array
 from .continuation import Continuation, KnownOptima
-from .costs.budget import Budget
-from .costs.function import CostFunction
 from .exploration import Settings
-from .factored import Factoring, needs_factoring
-from .finalists import Finalists
-from .finishing import in_full
-from .multivariable import MatrixProblem, Transposing, is_wide
-from .objective import Objective
-from .problem import FittingProblem
-from .record_problem import RecordProblem
-from .starts import rival_starts
+from .finalists import Finalists, Score
+
+_COARSE_FINALISTS = 3  # minima of a coarse objective that are polished on the full one
+_COARSE_DOUBT = 3  # unless they are behind by so many times the coarse objective's own error
 
 
 @dataclass(frozen=True, eq=False)
@@ -32,7 +30,7 @@ class Report:
     evaluations: int
     history: list[tuple[int, float]]
     unpolished_value: float  # -inf if there was no polish
-    source: str  # "warm start" if none of the optimiser's own points led to the best minimum
+    origin: str  # "warm start" if none of the optimiser's own points led to the best minimum
     relative_error: float = np.inf  # about that of the model, where the search knows it
 
     def history_ending_at(self, value: float) -> Array:
@@ -43,56 +41,74 @@ class Report:
         return np.array([*earlier, (self.evaluations, value)])
 
 
+def joined_report(
+    reports: Sequence[Report], join: Callable[[Sequence[float]], float], origin: str
+) -> Report:
+    """Return the report of searches that ran one after another, each for a block of one model."""
+    evaluations, last = sum(report.evaluations for report in reports), reports[-1]
+    earlier = [report.history[-1][1] if report.history else np.inf for report in reports[:-1]]
+    start = evaluations - last.evaluations
+    history = [(start + count, join([*earlier, cost])) for count, cost in last.history]
+    before = [report.unpolished_value for report in reports]
+    unpolished = join(before) if min(before) > -np.inf else np.nan
+    known = [entry for entry in history if entry[1] < np.inf]
+    return Report(evaluations, known, float(np.fmax(unpolished, -np.inf)), origin)
+
+
 def search(
-    spec: Specification[Plant], objective: Objective, settings: Settings, known: KnownOptima
+    objective: Objective,
+    settings: Settings,
+    budget: Budget,
+    known: KnownOptima,
+    score: Score,
+    rivals: Sequence[Model] = (),
 ) -> tuple[Model, Report]:
-    """Return the best model found for the specification."""
-    is_siso = spec.plant.interface.is_siso
-    if is_wide(spec):
-        flipped = Transposing(spec, objective)
-        tall, report = search(flipped.spec, flipped.objective, settings, known)
-        return flipped.restore(tall), report
-    if is_siso and needs_factoring(spec, objective):
-        factoring = Factoring(spec, objective)
-        factor, report = search(factoring.spec, factoring.objective, settings, {})
-        return factoring.restore(factor), report
-    budget = Budget(settings.max_evaluations, settings.callback)
+    """Return the best model found. `rivals` are the models of simpler routes.
+
+    Each rival is a warm start, and also a finalist if it has the asked structure. So the result is
+    no worse than any of those.
+    """
+
+    def solve(simpler: Objective, claims: int) -> Model:
+        return search(simpler, settings, budget.part(claims), {}, lambda _: 0.0)[0]
+
+    finalists, unpolished, share = Finalists(score, settings.polish), np.inf, np.inf
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
-        kind = FittingProblem if is_siso else MatrixProblem
-        kind = RecordProblem if objective.domain == "record" else kind
-        problem = first = kind(spec, objective, budget)
-        if settings.polish and settings.max_evaluations is None:
-            rough = problem.rough_objective()
-            first = problem if rough is None else kind(spec, rough, budget)
-        cost = first.cost_at(problem.order, is_target=True)
-        points, is_warm, unpolished = Continuation(first, settings, known).rank(cost, True)
-        if first is not problem and len(points):
-            cost, points = in_full(problem, cost, points)
-        if not len(points):
-            raise ReductionError(
-                "No candidate had a finite cost. Check the objective and the range of the delay."
-            )
-        finalists = Finalists(problem, settings.polish)
-        finalists.offer(cost, points)
-        if not finalists.is_feasible and settings.warm_start and objective.rivals is not None:
-            starts, is_warm = rival_starts(problem.plant, cost, objective.rivals()), True
-            if settings.polish:
-                starts = np.vstack([cost.loss.polish(cost, starts)[0], starts])
-            finalists.offer(cost, starts[cost(starts).argsort()] if len(starts) else starts)
-        model = finalists.winner
-    source = "warm start" if is_warm else "search"
+        for variant, substitution in objective.variants():
+            coarse = variant.coarse() if settings.polish and not budget.is_limited else None
+            first = coarse or variant
+            cost = first.cost_at(variant.order, budget, is_target=True)
+            starts = [own for rival in rivals if (own := substitution.apply(rival)) is not None]
+            starts = [start for start in starts if start.order <= variant.spec.order]
+            ranking = Continuation(first, settings, budget, known, solve).rank(cost, True, starts)
+            if coarse is not None and len(ranking.points):
+                cost, points = _in_full(variant, cost, ranking.points)
+                ranking = ranking._replace(points=points)
+            finalists.offer_minima(variant, cost, ranking, substitution.restore)
+            unpolished = min(unpolished, ranking.unpolished)
+            if variant.spec.plant is objective.spec.plant:
+                share = variant.relative_error(cost, budget.best)
+        for rival in filter(objective.spec.admits, rivals):
+            finalists.offer(rival, is_warm=True)
+    if finalists.winner is None:
+        raise ReductionError(
+            "No candidate had a finite cost. Check the objective and the range of the delay."
+        )
+    origin = "warm start" if finalists.is_warm else "search"
     before = unpolished if settings.polish else -np.inf
-    share = _relative_error(problem, cost) if is_siso and problem.plant is spec.plant else np.inf
-    return model, Report(budget.evaluations, budget.history, before, source, share)
+    return finalists.winner, Report(budget.evaluations, budget.history, before, origin, share)
 
 
-def _relative_error(problem: FittingProblem, cost: CostFunction) -> float:
-    """Return about the winner's relative error where the search knows it, and otherwise ``inf``."""
-    plant, samples = problem.plant, problem.objective.samples
-    error = problem.budget.best ** (1 / cost.loss.degree)
-    if problem.is_exact and cost.is_least_squares:
-        return error / (cost.residuals.size or np.nan)
-    is_plain = isinstance(plant, RationalPlant) and not plant.kept.order and problem.is_sampled
-    if is_plain and cost.loss.power == np.inf and samples and (samples.weights == 1).all():
-        return error / (abs(samples.values).max() or np.nan)
-    return np.inf
+def _in_full(objective: Objective, coarse: CostFunction, points: Array) -> Winner:
+    """Return the full cost function, and the best minima of a coarse one polished on it."""
+    full = objective.cost_at(objective.order, coarse.budget, is_target=True)
+    coordinates = coarse.coordinates.with_floor(full.coordinates.damping_floor)
+    cost = replace(full, coordinates=coordinates, is_reported=False)
+    if full.residuals.length == coarse.residuals.length:
+        return cost, points
+    starts = coarse.coordinates.without_floor(points[:_COARSE_FINALISTS])
+    estimates, values = coarse(starts), cost(starts)
+    doubt = _COARSE_DOUBT * np.fmax.reduce(abs(values / estimates - 1))
+    starts = starts[~(estimates > (1 + doubt) * estimates[0])]
+    points, values = cost.loss.polish(cost, starts)
+    return (cost, points[values.argsort()]) if values.min() < np.inf else (cost, starts)

@@ -1,16 +1,23 @@
 """The runs of the named optimiser, and the settings that steer a search."""
 
-from collections.abc import Callable
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 
-from .. import _tuning as tuning
+from .._fitting.cost import CostFunction
 from .._typing import Array
 from ..optimize._population import population_size, run_restarts
 from ..optimize._problem import Optimizer, SearchEnded
-from .costs.function import CostFunction
+
+# The members of all runs together, and their generations, with and without warm starts. More miss
+# fewer basins, and take longer.
+_WARM_EFFORT, _COLD_EFFORT = (120, 3), (400, 30)
+_BARE_GENERATIONS = 50  # for each dimension and two more, when no polish follows
+_RUNS = 2, 16  # at least and at most; more resist a collapse, and give the polish more to pay for
+_COSTLY = 60  # the most members, and generations, when each evaluation calls a user's function
+# A run ends when its costs lie within this share of each other; sooner if a polish follows.
+_CONVERGED_SPREAD, _ROUGH_SPREAD = 1e-10, 1e-2
+_OPTIMIZER_SHARE = 0.5  # of a limited budget, if an aid follows
 
 
 @dataclass(frozen=True, eq=False)
@@ -22,8 +29,6 @@ class Settings:
     restarts: int | None
     warm_start: bool
     polish: bool
-    max_evaluations: int | None
-    callback: Callable[[Any], Any] | None
 
 
 def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
@@ -54,7 +59,7 @@ def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
         np.random.default_rng([settings.entropy, cost.coordinates.order]),
         runs=runs,
         budget=evaluations,
-        tolerance=tuning.CONVERGED_SPREAD[settings.polish],
+        tolerance=_ROUGH_SPREAD if settings.polish else _CONVERGED_SPREAD,
     )
     return coordinates.completed(centre + radius * points), costs * (typical or 1.0)
 
@@ -63,17 +68,17 @@ def _effort(cost: CostFunction, settings: Settings) -> tuple[int, int]:
     """Return the number of runs and their joint budget; the less help, the longer they run."""
     size = len(cost.coordinates.box[0])
     members = population_size(settings.optimizer, size)
-    all_members, generations = tuning.WARM_EFFORT if settings.warm_start else tuning.COLD_EFFORT
+    all_members, generations = _WARM_EFFORT if settings.warm_start else _COLD_EFFORT
     if not settings.polish:
-        generations = tuning.BARE_GENERATIONS * (size + 2)
-    runs = int(np.clip(round(all_members / members), *tuning.RUNS))
+        generations = _BARE_GENERATIONS * (size + 2)
+    runs = int(np.clip(round(all_members / members), *_RUNS))
     if cost.loss.is_expensive:
-        runs, generations = max(1, tuning.COSTLY // members), min(generations, tuning.COSTLY)
+        runs, generations = max(1, _COSTLY // members), min(generations, _COSTLY)
     if settings.restarts is not None:
         runs = settings.restarts + 1
-    if settings.max_evaluations is None:
+    if not cost.budget.is_limited:
         return runs, runs * members * generations
-    share = tuning.OPTIMIZER_SHARE if settings.warm_start or settings.polish else 1.0
+    share = _OPTIMIZER_SHARE if settings.warm_start or settings.polish else 1.0
     allowed = max(1, int(share * cost.budget.remaining))
     if settings.restarts is None:
         runs = int(np.clip(allowed // (4 * members), 1, runs))

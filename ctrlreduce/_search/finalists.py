@@ -1,56 +1,77 @@
-"""Choosing the winner among finished models, by their true value.
+"""The one rule for the winner: among finished models that meet the constraints, the true value picks.
 
-The search's cost may be only an estimate. It may hold a constraint by a penalty, see a loop's
-stability on a grid alone, or be blurred by rounding. It does tend to flatter a model, so it serves
-as a lower bound: the points are finished and scored in its order, until none is left that could win.
+A search's cost may be only an estimate. It may hold a constraint by a penalty, see a loop's stability
+on a grid alone, or be blurred by rounding. It does tend to flatter a model, so it serves as a lower
+bound: the minima are finished and scored in its order, until none is left that could win.
 """
+
+from collections.abc import Callable
+from typing import TypeAlias
 
 import numpy as np
 
-from .._plants.model import Model
+from .._criteria.objective import Objective
+from .._fitting.cost import CostFunction
+from .._fitting.newton import SAME_MINIMUM
+from .._sources.model import Model
 from .._typing import Array
-from .costs.function import CostFunction
-from .finishing import finish
-from .problem import FittingProblem
+from .continuation import Ranking
 
-_MOST_FINALISTS = 8  # each costs a polish and an exact measurement
-_WORTH_A_TRY = 0.98  # a point is finished only if its cost is below this share of the best value
+_MOST_FINALISTS = 8  # of one ranking; each costs a polish and an exact measurement
+_WORTH_A_TRY = 0.02  # a minimum is finished only if its cost is this share below the best value
+
+Score: TypeAlias = Callable[[Model], float]  # the true value, or ``inf`` if a constraint fails
 
 
 class Finalists:
-    """The best finished model so far."""
+    """The best finished model so far. A model is measured only once it has a rival."""
 
-    winner: Model  # if none is feasible it is the first, whose fault the promise's check names
-
-    def __init__(self, problem: FittingProblem, polish: bool) -> None:
-        self._problem, self._polish = problem, polish
+    def __init__(self, score: Score, polish: bool) -> None:
+        self._score, self._polish = score, polish
+        self.winner: Model | None = None  # if none is feasible, the first, whose fault gets named
+        self.is_warm = False  # whether none of the optimiser's own points led to it
         self._lowest: float | None = None
 
-    @property
-    def is_feasible(self) -> bool:
-        return self._lowest is not None and self._lowest < np.inf
+    def offer(self, model: Model, is_warm: bool) -> None:
+        if self.winner is None:
+            self.winner, self.is_warm = model, is_warm
+            return
+        lowest, value = self._value_of_winner(), self._measured(model)
+        if value < lowest - SAME_MINIMUM * abs(value):
+            self.winner, self.is_warm, self._lowest = model, is_warm, value
 
-    def offer(self, cost: CostFunction, points: Array) -> None:
-        """Finish as many of the ranked points as could win."""
-        for point in points[:_MOST_FINALISTS, None]:
+    def offer_minima(
+        self,
+        objective: Objective,
+        cost: CostFunction,
+        ranking: Ranking,
+        restore: Callable[[Model], Model],
+    ) -> None:
+        """Finish as many of the minima as could win."""
+
+        def offer(cost: CostFunction, point: Array) -> None:
+            self.offer(restore(cost.models(cost.solve(point))[0]), ranking.is_warm)
+
+        for point in ranking.points[: 1 if cost.is_faithful else _MOST_FINALISTS, None]:
             if not self._could_win(cost, point):
                 return
-            if self._polish:
-                self._consider(*finish(self._problem, cost, point), is_final=cost.is_faithful)
-            # Finishing moves a model, and may have moved it over the edge of stability.
-            if self._could_win(cost, point):
-                self._consider(cost, point, is_final=cost.is_faithful)
+            offer(*(objective.refined(cost, point) if self._polish else (cost, point)))
+            # Refining moves a model, and may have moved it over the edge of stability.
+            if self._polish and not cost.is_faithful and self._could_win(cost, point):
+                offer(cost, point)
 
     def _could_win(self, cost: CostFunction, point: Array) -> bool:
-        if self._lowest is None or self._lowest == -np.inf:
-            return self._lowest is None
-        estimate = cost.loss.costs(cost, cost.solve(point))[0]
-        return not self.is_feasible or estimate < self._lowest - (1 - _WORTH_A_TRY) * abs(
-            self._lowest
+        if self.winner is None or (lowest := self._value_of_winner()) == np.inf:
+            return True
+        return bool(
+            cost.loss.costs(cost, cost.solve(point))[0] < lowest - _WORTH_A_TRY * abs(lowest)
         )
 
-    def _consider(self, cost: CostFunction, point: Array, is_final: bool) -> None:
-        (model,), score = cost.models(cost.solve(point)), self._problem.objective.score
-        value = -np.inf if is_final or score is None else float(np.fmin(score(model), np.inf))
-        if self._lowest is None or value < self._lowest:
-            self.winner, self._lowest = model, value
+    def _value_of_winner(self) -> float:
+        assert self.winner is not None
+        if self._lowest is None:
+            self._lowest = self._measured(self.winner)
+        return self._lowest
+
+    def _measured(self, model: Model) -> float:
+        return float(np.fmin(self._score(model), np.inf))

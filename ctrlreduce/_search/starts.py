@@ -1,107 +1,59 @@
 """Warm starts: good guesses for the poles and the delay, found without the optimiser."""
 
-from contextlib import suppress
-from dataclasses import replace
-
 import numpy as np
 
-from .. import _tuning as tuning
-from .._classic.dominant import slowest_poles
-from .._classic.hankel import hankel_poles
-from .._linear.realization import Realization
-from .._plants.model import Model
-from .._plants.plant import Plant, RationalPlant
+from .._criteria.objective import Objective
+from .._fitting.coordinates import Modes, Parameterization
+from .._fitting.cost import CostFunction
+from .._linear.grids import valleys
 from .._typing import Array
-from .costs.function import CostFunction
-from .models.parameterization import Modes, Parameterization
-from .residuals.frequency import FrequencyResiduals
-from .residuals.linear_fit import SampledResiduals
+
+# Steps of the scans for a real pole and for a pair to add; finer ones cost an evaluation a step.
+REAL_POLE_SCAN, _PAIR_SCAN = 23, 11
+_MISSED_PEAKS, _MISSED_WIDTHS = 5, (1, 4, 16)  # of a grid's error, tried as pairs so many gaps wide
+_MISSED_RESONANCES = 10  # of the plant's, tried where that error is largest
+_EXCHANGE_STARTS = 6
+_EXCHANGE_COST = 1.5  # an exchange that starts further behind the best seldom catches up
 
 
-def classic_starts(plant: RationalPlant, coordinates: Parameterization) -> Array:
-    """Return the poles of the balanced reductions and the slowest poles, at the plant's delay."""
-    order, guesses = coordinates.order, []
-    for balancing in (plant.transient_balancing, plant.balancing):
-        if 0 < order <= balancing.balanced.order:
-            guesses.append(_modes(balancing.balanced.truncated(order)))
-    if 0 < order < plant.balancing.balanced.order:
-        with suppress(np.linalg.LinAlgError):
-            guesses.append(_modes(plant.balancing.balanced.residualized(order)))
-    if (slowest := slowest_poles(plant.compact.poles, order)) is not None:
-        guesses.append((slowest, np.full((order, plant.steady.shape[1]), np.nan)))
-    if not guesses:
+def source_starts(objective: Objective, coordinates: Parameterization, for_peak: bool) -> Array:
+    """Return the source's own guesses of the poles, at its own delay."""
+    source = objective.spec.plant
+    if not (guesses := source.starting_modes(coordinates.order, for_peak)):
         return np.zeros((0, coordinates.dimensions))
     poles, directions = map(np.array, zip(*guesses, strict=True))
-    return coordinates.encode(poles, plant.delay, directions)
+    return coordinates.encode(poles, source.delay, directions)
 
 
-def hankel_starts(plant: RationalPlant, coordinates: Parameterization) -> Array:
-    """Return the poles of the best model in the Hankel norm, which is near the best peak error."""
-    if 0 < coordinates.order < plant.balancing.balanced.order:
-        poles = hankel_poles(plant.balancing, coordinates.order)
-        if len(poles) == coordinates.order:
-            return coordinates.encode(poles[None], plant.delay)
-    return np.zeros((0, coordinates.dimensions))
-
-
-def _modes(model: Realization) -> tuple[Array, Array]:
-    """Return the poles and their input directions."""
-    if model.B.shape[1] == 1:
-        return model.poles, np.ones(model.B.shape)
-    poles, left = np.linalg.eig(model.A.T)
-    return poles + 0j, left.T @ model.B
-
-
-def rival_starts(plant: Plant, cost: CostFunction, rivals: list[Model]) -> Array:
-    """Return the points, with offsets, whose models are as near to the rivals as `cost` allows."""
-    residuals, coordinates = cost.residuals, cost.coordinates
-    assert isinstance(residuals, SampledResiduals)
-    starts = [cost.with_offsets(np.zeros((0, coordinates.dimensions)))]
-    for rival in rivals:
-        if (spare := coordinates.order - rival.stable.order) < 0:
-            continue
-        poles, directions = _modes(rival.stable)
-        poles = np.append(poles, np.full(spare, -coordinates.region.high))
-        point = coordinates.encode(poles[None], plant.delay, _with_unknown(directions[None], spare))
-        values = (rival.stable + rival.kept).response(1j * residuals.samples.omega)
-        samples = replace(residuals.samples, values=values.reshape(residuals.samples.values.shape))
-        copy = replace(residuals, samples=samples).solve(*coordinates.decode(point))
-        starts.append(cost.locate(point, copy.theta))
-    return np.vstack(starts)
-
-
-def _missed(cost: CostFunction, modes: Modes, resonances: Array) -> tuple[Array, Array]:
-    """Return what the first model leaves out on a grid, if the cost has one.
+def _missed(
+    objective: Objective, cost: CostFunction, modes: Modes, resonances: Array
+) -> tuple[Array, Array]:
+    """Return what the first model leaves out on a grid, if the objective has one.
 
     That is the resonances at which its error is largest, and pairs of several widths at its peaks.
     """
-    residuals = cost.residuals
-    if type(residuals) is not FrequencyResiduals or not cost.budget.remaining:
+    if (on_grid := objective.errors_by_frequency(cost, modes)) is None:
         return resonances, resonances[:0]
-    coordinates = replace(cost.coordinates, order=modes.poles.shape[1])
-    point = coordinates.encode(modes.poles[:1], modes.delays[:1])
-    errors = abs(residuals.solve(*coordinates.decode(point)).residuals[0])
-    cost.budget.record(1)
-    omega, errors = residuals.samples.omega, np.convolve(errors**2, [1, 2, 3, 2, 1])[2:-2]
-    peaks = valleys(-errors, tuning.MISSED_PEAKS)
+    omega, errors = on_grid[0], np.convolve(on_grid[1] ** 2, [1, 2, 3, 2, 1])[2:-2]
+    peaks = valleys(-errors, _MISSED_PEAKS)
     gaps = (omega[np.minimum(peaks + 1, len(omega) - 1)] - omega[np.maximum(peaks - 1, 0)]) / 2
-    pairs = 1j * omega[peaks] - np.minimum(np.outer(tuning.MISSED_WIDTHS, gaps), omega[peaks])
-    strongest = np.argsort(-np.interp(resonances.imag, omega, errors))[: tuning.MISSED_RESONANCES]
+    pairs = 1j * omega[peaks] - np.minimum(np.outer(_MISSED_WIDTHS, gaps), omega[peaks])
+    strongest = np.argsort(-np.interp(resonances.imag, omega, errors))[:_MISSED_RESONANCES]
     return resonances[np.sort(strongest)], pairs.ravel()
 
 
-def extended_starts(cost: CostFunction, lower: Modes, resonances: Array) -> Array:
+def extended_starts(objective: Objective, cost: CostFunction, lower: Modes) -> Array:
     """Return the best ways of adding a real pole, or a pair, to the optima of a lower order."""
     coordinates, region = cost.coordinates, cost.coordinates.region
     if coordinates.order - lower.poles.shape[1] == 1:
-        steps = tuning.REAL_POLE_SCAN
+        steps = REAL_POLE_SCAN
         rates = region.low * (10 * region.high / region.low) ** (np.arange(steps + 2) / steps)
         rates[-1] = region.fastest / 2
         added = -rates[:, None] + 0j
     else:
-        steps = tuning.PAIR_SCAN
+        steps = _PAIR_SCAN
         rates = region.low * (region.high / region.low) ** (np.arange(steps + 1) / steps)
-        missed = _missed(cost, lower, resonances)
+        missed = _missed(objective, cost, lower, objective.resonances(cost))
         upper = np.concatenate([*missed, rates * (-0.7 + 0.7j), rates * (-0.2 + 1j)])
         added = np.column_stack([upper, upper.conj()])
     models, choices = len(lower.poles), len(added)
@@ -115,16 +67,18 @@ def extended_starts(cost: CostFunction, lower: Modes, resonances: Array) -> Arra
     return points[valleys(cost(points))]
 
 
-def exchanged_starts(cost: CostFunction, best: Array, lowest: float, resonances: Array) -> Array:
+def exchanged_starts(objective: Objective, cost: CostFunction, best: Array, lowest: float) -> Array:
     """Return the best ways of moving one of a model's pairs to a resonance that it leaves out.
 
     Which resonances to follow is a combinatorial choice, and no descent leads from one to another.
     """
-    coordinates = cost.coordinates
+    coordinates, resonances = cost.coordinates, objective.resonances(cost)
+    if len(resonances) < 2 or coordinates.order < 2 or objective.is_scanned(coordinates.order):
+        return np.zeros((0, coordinates.dimensions))
     modes = coordinates.modes(best[None])
     poles, sections = modes.poles[0], coordinates.order // 2
     unused = resonances[abs(resonances[:, None] - poles).min(axis=1) > -2 * resonances.real]
-    unused = _missed(cost, modes, unused)[0]
+    unused = _missed(objective, cost, modes, unused)[0]
     added = np.append(unused, unused + 3 * unused.real)  # a wider pair may cover its neighbours
     moved = np.flatnonzero(poles[:sections].imag)
     if not len(moved) or not len(added):
@@ -136,18 +90,11 @@ def exchanged_starts(cost: CostFunction, best: Array, lowest: float, resonances:
         direction[:, [section, sections + section]] = np.nan
     points = coordinates.encode(np.concatenate(trials), modes.delays[0], np.concatenate(directions))
     costs = cost(points)
-    promising = np.argsort(costs, kind="stable")[: tuning.EXCHANGE_STARTS]
-    return points[promising[costs[promising] < tuning.EXCHANGE_COST * lowest]]
+    promising = np.argsort(costs, kind="stable")[:_EXCHANGE_STARTS]
+    return points[promising[costs[promising] < _EXCHANGE_COST * lowest]]
 
 
 def _with_unknown(directions: Array, count: int) -> Array:
     """Return the directions followed by that many which are still to be chosen."""
     unknown = np.full((len(directions), count, directions.shape[2]), np.nan)
     return np.concatenate([directions, unknown], axis=1)
-
-
-def valleys(costs: Array, most: int = tuning.STARTS_PER_SCAN) -> Array:
-    """Return the lowest local minima of a scan, as indices."""
-    padded = np.concatenate([[np.inf], costs, [np.inf]])
-    lowest = np.flatnonzero((costs < padded[:-2]) & (costs <= padded[2:]))
-    return lowest[np.argsort(costs[lowest], kind="stable")[:most]]

@@ -18,7 +18,7 @@ import numpy as np
 from .._linear.realization import Realization
 from .._linear.simulation import impulse_samples
 from .._linear.transition import advance
-from .._plants.plant import RationalPlant
+from .._sources.rational import RationalPlant
 from .._typing import Array
 
 # Splitting off the unstable part costs digits, so two that agree to this share count as equal.
@@ -64,7 +64,7 @@ class Difference:
     @property
     def head(self) -> Realization:
         """The model whose response is the error during the lead."""
-        return self.early.compact + self.early.kept
+        return self.early.compact + self.early.unstable
 
     def head_samples(self) -> Array:
         """Return the head's impulse response in discrete time, up to the later plant's start."""
@@ -79,9 +79,9 @@ class Difference:
             return replace(model, B=advance(model.A, model.B, self.lead, self.half_step))
 
     @cached_property
-    def kept_parts_cancel(self) -> bool:
+    def unstable_parts_cancel(self) -> bool:
         """Whether the growing and undamped terms of the two responses are the same."""
-        early, late = self.advance(self.early.kept), self.late.kept
+        early, late = self.advance(self.early.unstable), self.late.unstable
         if not early.order and not late.order:
             return True
         if not np.isfinite(early.B).all():
@@ -96,22 +96,22 @@ class Difference:
 
     def steady_error(self) -> Array:
         """Return the final step error, or 0 if it is rounding; the unstable parts must cancel."""
-        unstable_step = self.advance(self.early.kept.integrated)
+        unstable_step = self.advance(self.early.unstable.integrated)
         offset = unstable_step.C @ unstable_step.B
         error = self.early.steady + offset - self.late.steady
         size = abs(self.early.steady) + abs(offset) + abs(self.late.steady)
         noise = self.early.steady_noise + self.late.steady_noise
-        if self.early.kept.order:
-            kept = abs(self.early.kept.response(self._probes()))
-            noise = noise + _SPLIT_ROUNDING * (size + kept.min(axis=0))
-            noise = noise + _INTO_STEADY_STATE * kept.max(axis=0)
+        if self.early.unstable.order:
+            unstable = abs(self.early.unstable.response(self._probes()))
+            noise = noise + _SPLIT_ROUNDING * (size + unstable.min(axis=0))
+            noise = noise + _INTO_STEADY_STATE * unstable.max(axis=0)
         return np.where(abs(error) > _SAME_GAIN * size + noise.max(), error, 0.0)
 
     def _probes(self) -> Array:
         """Return points near each unstable pole and, for integrators, at the other time scales."""
         rates = [1 / plant.delay for plant in (self.early, self.late) if plant.delay]
         for plant in (self.early, self.late):
-            rates += plant.kept_rates.tolist()
+            rates += plant.unstable_rates.tolist()
             if plant.stable.order:
                 rates += [abs(plant.stable.poles).min(), abs(plant.stable.poles).max()]
         return _PROBE_DIRECTION * np.array(rates or [1.0])

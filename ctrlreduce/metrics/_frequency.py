@@ -15,10 +15,11 @@ import math
 import numpy as np
 
 from .._linear.gains import magnitudes
+from .._linear.grids import around_poles, find_peaks, log_grid
 from .._linear.tustin import warp
-from .._plants.grids import around_poles, default_grid, find_peaks, log_grid
-from .._plants.plant import Plant, RationalPlant, ResponsePlant
-from .._plants.sampling import response_at
+from .._sources.base import Plant
+from .._sources.grids import default_grid
+from .._sources.rational import RationalPlant
 from .._typing import Array
 from ._difference import Difference, channel_pairs
 
@@ -37,19 +38,21 @@ _SAME_FREQUENCY = 1e-9
 
 def grid_error(plant: Plant, model: Plant, omega: Array, weights: Array, p: float) -> float:
     """Return the sum of ``|weight (G - R)|^p`` over the grid, or the largest term for p = inf."""
-    errors = weights[:, None, None] * (response_at(plant, omega) - response_at(model, omega))
+    errors = weights[:, None, None] * (plant.response_at(omega) - model.response_at(omega))
     return float(magnitudes(errors).max() if p == math.inf else np.sum(abs(errors) ** p))
 
 
 def hinf_error(plant: Plant, model: Plant) -> float:
     """Return the peak of the error over all frequencies, or over those of the data."""
     for side in (plant, model):
-        if isinstance(side, ResponsePlant) and side.omega is not None:
-            return grid_error(plant, model, side.omega, np.ones(len(side.omega)), math.inf)
+        if side.frequencies is not None:
+            return grid_error(
+                plant, model, side.frequencies, np.ones(len(side.frequencies)), math.inf
+            )
     limit = 0.0
     if isinstance(plant, RationalPlant) and isinstance(model, RationalPlant):
         pairs = channel_pairs(plant, model) or [(plant, model)]
-        if not all(Difference.between(*pair).kept_parts_cancel for pair in pairs):
+        if not all(Difference.between(*pair).unstable_parts_cancel for pair in pairs):
             return math.inf
         leads, plant_D, model_D = plant.delays - model.delays, plant.stable.D, model.stable.D
         if h := plant.interface.half_step:  # the limit is the Nyquist frequency
@@ -79,7 +82,7 @@ def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
         return np.where(np.isfinite(values), values, 0.0)  # on an undamped pole that both share
 
     poles = np.concatenate([np.zeros(0), *(side.compact.poles for side in rational)])
-    own = [default_grid(side) for side in sides if isinstance(side, ResponsePlant) or lead]
+    own = [default_grid(side) for side in sides if side not in rational or lead]
     rates = np.concatenate([abs(poles), *own, [] if len(poles) or own else [1.0]])
     low = rates.min() / (_BELOW_POLES if only_stable else _BELOW_WITH_INTEGRATORS)
     pieces = [log_grid(low, rates.max() * _ABOVE_POLES, _PER_DECADE), around_poles(poles), *own]

@@ -1,5 +1,6 @@
 """The public measures, which take the user's systems in and hand the work on."""
 
+import math
 import warnings
 from typing import Any
 
@@ -8,12 +9,12 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from .._errors import ReductionError, ReductionWarning
-from .._plants.intake import take_in
-from .._plants.plant import Plant, RationalPlant
-from .._plants.projected import Demand
-from .._plants.projection_error import projection_doubts
-from .._plants.responses import check_grid
-from .._plants.weights import weights_at
+from .._sources.base import Plant, Source, rational
+from .._sources.frequency_data import check_grid
+from .._sources.intake import take_in
+from .._sources.rational import RationalPlant
+from .._sources.sparse.projection import Demand
+from .._sources.weights import weights_at
 from .._typing import Array, is_real
 from . import _frequency, _time
 from ._gap import gap
@@ -67,7 +68,7 @@ def ire(G: Any) -> float:
 
     It is ``inf`` for a system that is not stable, and for a continuous one with feedthrough.
     """
-    return _time.impulse_energy(_rational(take_in(G)))
+    return _time.impulse_energy(rational(take_in(G)))
 
 
 def h2_error(G: Any, R: Any) -> float:
@@ -134,7 +135,7 @@ def frequency_error(G: Any, R: Any, omega: ArrayLike, p: float = 2, *, weight: A
     plant, model = take_in_pair(G, R, omega)
     grid = check_grid(omega, plant.interface.half_step)
     weights = weights_at(weight, grid, plant)
-    for note in projection_doubts(plant, model, grid, weights):
+    for note in _projection_doubts(plant, model, (grid, weights)):
         warnings.warn(note, ReductionWarning, stacklevel=2)
     return _frequency.grid_error(plant, model, grid, weights, p)
 
@@ -152,7 +153,7 @@ def hankel_values(G: Any) -> Array:
     >>> metrics.hankel_values(ct.tf(4, [1, 2]))
     array([1.])
     """
-    return _rational(take_in(G)).hankel_values
+    return rational(take_in(G)).hankel_values
 
 
 def take_in_pair(G: Any, R: Any, omega: Any = None) -> tuple[Plant, Plant]:
@@ -162,12 +163,19 @@ def take_in_pair(G: Any, R: Any, omega: Any = None) -> tuple[Plant, Plant]:
     plant = take_in(G, demand=Demand(order, omega=omega))
     model = take_in_model(R, plant)
     if omega is None:
-        for note in projection_doubts(plant, model) or projection_doubts(model, plant):
+        for note in _projection_doubts(plant, model) or _projection_doubts(model, plant):
             warnings.warn(note, ReductionWarning, stacklevel=3)
     return plant, model
 
 
-def take_in_model(R: Any, plant: Plant) -> Plant:
+def _projection_doubts(
+    plant: Plant, model: Plant, grid: tuple[Array, Array] | None = None
+) -> list[str]:
+    is_comparable = plant.projection_error is not None and model.order < math.inf
+    return plant.doubts(rational(model), lambda: grid) if is_comparable else []
+
+
+def take_in_model(R: Any, plant: Source) -> Plant:
     """Take in a model, and check that it can be compared with the plant."""
     model = take_in(R, like=plant)
     shapes = [f"{len(s.interface.outputs)}×{len(s.interface.inputs)}" for s in (plant, model)]
@@ -178,11 +186,11 @@ def take_in_model(R: Any, plant: Plant) -> Plant:
     return in_time_base_of(plant, model, R)
 
 
-def in_time_base_of(plant: Plant, model: Plant, R: Any) -> Plant:
+def in_time_base_of(plant: Source, model: Plant, R: Any) -> Plant:
     """Return `model`, the reading of `R`, if it has the plant's time base."""
     ours, theirs = plant.interface, model.interface
     if not np.isclose(ours.half_step, theirs.half_step, rtol=1e-9, atol=0):
-        is_gain = isinstance(model, RationalPlant) and not model.order and theirs.dt is None
+        is_gain = not model.order and theirs.dt is None
         if is_gain:  # python-control gives a constant no time base
             return take_in(type(R)(R, dt=ours.dt), like=plant)
         raise ReductionError(
@@ -194,13 +202,4 @@ def in_time_base_of(plant: Plant, model: Plant, R: Any) -> Plant:
 
 def _rational_pair(G: Any, R: Any) -> tuple[RationalPlant, RationalPlant]:
     plant, model = take_in_pair(G, R)
-    return _rational(plant), _rational(model)
-
-
-def _rational(plant: Plant) -> RationalPlant:
-    if not isinstance(plant, RationalPlant):
-        raise ReductionError(
-            "This measure needs a TransferFunction or StateSpace, not data or a function. "
-            "Use metrics.frequency_error."
-        )
-    return plant
+    return rational(plant), rational(model)

@@ -14,10 +14,9 @@ the contour needs no indentation, and the phase is followed on a grid that is re
 import numpy as np
 
 from .._linear.gains import magnitudes
+from .._linear.grids import peaks_in_band
 from .._linear.tustin import unwarp, warp
-from .._plants.grids import peaks_in_band
-from .._plants.plant import Plant, RationalPlant, data_frequencies
-from .._plants.sampling import response_at
+from .._sources.base import Plant
 from .._typing import Array
 from ._pointwise import PointwiseError
 
@@ -38,41 +37,41 @@ class ChordalError(PointwiseError):
     is_linear = False
 
     def sensitivities(self, omega: Array) -> tuple[Array, Array]:
-        response = response_at(self.plant, omega)
+        response = self.plant.response_at(omega)
         return _normaliser(_adjoint(response)), _normaliser(response)
 
     def admits(self, model: Plant) -> bool:
         """Tell whether the winding-number condition holds."""
-        image = self.frequencies_with(model)
-        values = self._determinant(model, image)
-        while self.data_omega is None and data_frequencies(model) is None:
+        warped = self.frequencies_with(model)
+        values = self._determinant(model, warped)
+        while self.data_omega is None and model.frequencies is None:
             is_coarse = abs(np.angle(values[1:] / values[:-1])) > _PHASE_STEP
-            (places,) = np.nonzero(is_coarse & (image[1:] > (1 + _FINEST) * image[:-1]))
-            if not len(places) or len(image) > _MOST_POINTS:
+            (places,) = np.nonzero(is_coarse & (warped[1:] > (1 + _FINEST) * warped[:-1]))
+            if not len(places) or len(warped) > _MOST_POINTS:
                 break
-            middles = np.sqrt(image[places] * image[places + 1])
-            image = np.insert(image, places + 1, middles)
+            middles = np.sqrt(warped[places] * warped[places + 1])
+            warped = np.insert(warped, places + 1, middles)
             values = np.insert(values, places + 1, self._determinant(model, middles))
         return bool(abs(np.angle(values[1:] / values[:-1]).sum()) < _NO_WINDING)
 
     def frequencies_with(self, model: Plant) -> Array:
         """Return frequencies, after the bilinear transform, that resolve both systems."""
         for side in (self.plant, model):
-            if (omega := data_frequencies(side)) is not None:
+            if (omega := side.frequencies) is not None:
                 return warp(np.unique(omega), self.half_step)
         return np.union1d(self.whole_axis, ChordalError(model).whole_axis)
 
     def unweighted(self, model: Plant, omega: Array) -> Array:
-        plant, reduced = response_at(self.plant, omega), response_at(model, omega)
+        plant, reduced = self.plant.response_at(omega), model.response_at(omega)
         return _normaliser(_adjoint(reduced)) @ (plant - reduced) @ _normaliser(plant)
 
-    def _determinant(self, model: Plant, image: Array) -> Array:
+    def _determinant(self, model: Plant, warped: Array) -> Array:
         plant, reduced = (
-            response_at(s, unwarp(image, self.half_step)) for s in (self.plant, model)
+            s.response_at(unwarp(warped, self.half_step)) for s in (self.plant, model)
         )
         phases = np.linalg.slogdet(np.eye(plant.shape[2]) + _adjoint(reduced) @ plant).sign
         plant_phases, model_phases = (
-            _kept_phases(s, image, self._middle) for s in (self.plant, model)
+            _unstable_phases(s, warped, self._middle) for s in (self.plant, model)
         )
         return np.where(phases == 0, 1.0, phases) * plant_phases * model_phases.conj()
 
@@ -82,19 +81,19 @@ class ChordalError(PointwiseError):
         axis = self.whole_axis if self.data_omega is None else self.data_omega[self.data_omega > 0]
         return float(np.sqrt(axis.min() * axis.max()))
 
-    def _bounded_level(self, image: Array) -> Array:
-        response = self._level_at(image)
+    def _bounded_level(self, warped: Array) -> Array:
+        response = self._level_at(warped)
         sizes = magnitudes(response)[:, None, None]
         return np.concatenate(
             [response / (1 + sizes**2), 1 / (1 + sizes**2) + 0 * response], axis=1
         )
 
-    def _roughness(self, image: Array) -> Array:
-        sizes = magnitudes(self._level_at(image))
+    def _roughness(self, warped: Array) -> Array:
+        sizes = magnitudes(self._level_at(warped))
         return sizes / (1 + sizes**2)
 
-    def _loop_gain(self, image: Array) -> Array:
-        return magnitudes(self._level_at(image))
+    def _loop_gain(self, warped: Array) -> Array:
+        return magnitudes(self._level_at(warped))
 
 
 def gap(plant: Plant, model: Plant) -> float:
@@ -103,22 +102,22 @@ def gap(plant: Plant, model: Plant) -> float:
     if not error.admits(model):
         return 1.0
 
-    def size(image: Array) -> Array:
-        return magnitudes(error.of(model, unwarp(image, error.half_step)))
+    def size(warped: Array) -> Array:
+        return magnitudes(error.of(model, unwarp(warped, error.half_step)))
 
-    image = error.frequencies_with(model)
-    if error.data_omega is not None or data_frequencies(model) is not None:
-        return min(float(size(image).max()), 1.0)
+    warped = error.frequencies_with(model)
+    if error.data_omega is not None or model.frequencies is not None:
+        return min(float(size(warped).max()), 1.0)
     if lead := float(np.max(np.abs(plant.delays - model.delays))):  # the distance ripples
         ripple = warp(np.arange(1, _RIPPLE_POINTS) * _RIPPLE_STEP / lead, error.half_step)
-        image = np.union1d(image, ripple[ripple < image[-1]])
-    return min(float(peaks_in_band(size, image, np.zeros(0))[1].max()), 1.0)
+        warped = np.union1d(warped, ripple[ripple < warped[-1]])
+    return min(float(peaks_in_band(size, warped, np.zeros(0))[1].max()), 1.0)
 
 
-def _kept_phases(system: Plant, image: Array, rate: float) -> Array:
+def _unstable_phases(system: Plant, warped: Array, rate: float) -> Array:
     """Return the phase of ∏ (s - p)/(s + ρ) over the unstable poles, which cancels them."""
-    poles = system.kept.poles if isinstance(system, RationalPlant) else np.zeros(system.integrators)
-    s = 1j * image[:, None]
+    poles = system.unstable_poles
+    s = 1j * warped[:, None]
     mirrored = np.where(poles == 0, rate, abs(poles))
     return np.exp(1j * np.angle((s - poles) / (s + mirrored)).sum(axis=1))
 

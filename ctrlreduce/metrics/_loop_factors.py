@@ -16,10 +16,12 @@ import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from .._errors import ReductionError
+from .._linear.grids import log_grid
 from .._linear.realization import Realization
 from .._linear.tustin import unwarp, warp
-from .._plants.grids import log_grid
-from .._plants.plant import Plant, RationalPlant, ResponsePlant
+from .._sources.base import Plant
+from .._sources.function import FunctionPlant
+from .._sources.rational import RationalPlant
 from .._typing import Array
 
 # Rounding in a response, as a share of the terms that cancel in it; 50 roundings are generous.
@@ -49,7 +51,7 @@ class Factor:
     nodes: Array  # frequencies that a grid must hold
     delay: Array | float = 0.0
     parts: tuple[Realization, ...] = ()  # whose sum is a rational factor
-    kept_poles: Array = field(default_factory=_empty)  # the integrators and unstable poles
+    unstable_poles: Array = field(default_factory=_empty)  # the integrators and unstable poles
     bottom: float = 0.0  # the response is extrapolated below this
     top: float = math.inf  # the response is not known above this
     hides_delay: bool = False  # a function's delay is known only from the slope of its phase
@@ -67,22 +69,27 @@ class Factor:
 def factor_of(plant: Plant) -> Factor:
     if isinstance(plant, RationalPlant):
         return _rational_factor(plant)
-    if plant.omega is None or plant.values is None:
+    if isinstance(plant, FunctionPlant):
         return _function_factor(plant)
-    if not plant.interface.is_siso:
-        return _matrix_data_factor(plant.omega, plant.values, plant.interface.half_step)
-    stated = plant.integrators if plant.integrators or plant.gain else None
-    return _data_factor(plant.omega, plant.values, plant.interface.half_step, stated)
+    omega, h = plant.frequencies, plant.interface.half_step
+    assert omega is not None
+    values = plant.response_at(omega)
+    if values[0].size > 1:
+        return _matrix_data_factor(omega, values, h)
+    stated = plant.integrators if plant.integrators or plant.steady.any() else None
+    return _data_factor(omega, values[:, 0, 0], h, stated)
 
 
 def _rational_factor(plant: RationalPlant) -> Factor:
     # These are the very numbers that the response divides by, so they cancel to rounding.
-    kept_poles = plant.kept.triangular[0].diagonal()
-    kept_poles = np.append(kept_poles, _duplicated_by_delays(plant, kept_poles))
-    poles = np.append(plant.compact.poles, kept_poles)
-    rates = np.append(abs(plant.compact.poles), plant.kept_rates)
-    parts = (plant.compact, plant.kept) if plant.kept.order else (plant.compact,)
-    return Factor(plant.rational_response, rates, _around(poles), plant.delays, parts, kept_poles)
+    unstable_poles = plant.unstable.triangular[0].diagonal()
+    unstable_poles = np.append(unstable_poles, _duplicated_by_delays(plant, unstable_poles))
+    poles = np.append(plant.compact.poles, unstable_poles)
+    rates = np.append(abs(plant.compact.poles), plant.unstable_rates)
+    parts = (plant.compact, plant.unstable) if plant.unstable.order else (plant.compact,)
+    return Factor(
+        plant.rational_response, rates, _around(poles), plant.delays, parts, unstable_poles
+    )
 
 
 def _duplicated_by_delays(plant: RationalPlant, poles: Array) -> Array:
@@ -93,7 +100,7 @@ def _duplicated_by_delays(plant: RationalPlant, poles: Array) -> Array:
     copies: list[complex] = []
     for index, pole in enumerate(poles if np.ptp(plant.delays) else []):
         if pole and np.all(abs(poles[:index] - pole) > RANK_TOLERANCE * abs(pole)):
-            (residue,) = plant.kept.response(np.array([pole * (1 + RANK_TOLERANCE**1.5)]))
+            (residue,) = plant.unstable.response(np.array([pole * (1 + RANK_TOLERANCE**1.5)]))
             before, after = (
                 np.linalg.matrix_rank(matrix, rtol=RANK_TOLERANCE)
                 for matrix in (residue, residue * np.exp(-pole * plant.delays))
@@ -114,7 +121,7 @@ def _around(poles: Array) -> Array:
     return np.append((centres + offsets)[close], (centres - 0.937 * offsets)[close])
 
 
-def _function_factor(plant: ResponsePlant) -> Factor:
+def _function_factor(plant: FunctionPlant) -> Factor:
     respond, integrators, gain = plant.respond, plant.integrators, plant.gain
     scan = log_grid(*FUNCTION_BAND, FUNCTION_POINTS_PER_DECADE)
     values = respond(scan)
@@ -141,7 +148,7 @@ def _function_factor(plant: ResponsePlant) -> Factor:
         respond,
         rates=scan[[first]] if moved.any() else _empty(),
         nodes=scan[first:end],
-        kept_poles=np.zeros(integrators),
+        unstable_poles=np.zeros(integrators),
         top=scan[end - 1],
         hides_delay=True,
     )
@@ -169,9 +176,9 @@ def _data_factor(omega: Array, values: Array, h: float, integrators: int | None)
         )
     logarithm = PchipInterpolator(logs, np.column_stack([gains, phases]))
 
-    def respond(image: Array) -> Array:
-        below = np.minimum(unwarp(image, h) / omega[0], 1.0)
-        gain, phase = logarithm(np.log(np.clip(unwarp(image, h), omega[0], omega[-1]))).T
+    def respond(warped: Array) -> Array:
+        below = np.minimum(unwarp(warped, h) / omega[0], 1.0)
+        gain, phase = logarithm(np.log(np.clip(unwarp(warped, h), omega[0], omega[-1]))).T
         return (np.exp(gain + 1j * (phase - lag * (1 - below))) / below**integrators)[:, None, None]
 
     nodes = warp(omega, h)
@@ -180,7 +187,7 @@ def _data_factor(omega: Array, values: Array, h: float, integrators: int | None)
         respond,
         rates=nodes[:1],
         nodes=nodes,
-        kept_poles=np.zeros(max(integrators, 0)),
+        unstable_poles=np.zeros(max(integrators, 0)),
         bottom=nodes[0],
         top=nodes[-1],
         gaps=np.append(nodes[:-1][coarse], nodes[1:][coarse]),
@@ -198,11 +205,13 @@ def _matrix_data_factor(omega: Array, values: Array, h: float) -> Factor:
     integrators = int(np.count_nonzero(sizes[0] / sizes[1] > np.sqrt(omega[last] / omega[0])))
     entries = CubicSpline(np.log(omega), values)
 
-    def respond(image: Array) -> Array:
-        below = np.minimum(unwarp(image, h) / omega[0], 1.0)[:, None, None]
-        found = entries(np.log(np.clip(unwarp(image, h), omega[0], omega[-1])))
+    def respond(warped: Array) -> Array:
+        below = np.minimum(unwarp(warped, h) / omega[0], 1.0)[:, None, None]
+        found = entries(np.log(np.clip(unwarp(warped, h), omega[0], omega[-1])))
         return found.real + 1j * found.imag * below ** (-1 if integrators else 1)
 
     nodes = warp(omega, h)
-    kept_poles = np.zeros(integrators)
-    return Factor(respond, nodes[:1], nodes, kept_poles=kept_poles, bottom=nodes[0], top=nodes[-1])
+    unstable_poles = np.zeros(integrators)
+    return Factor(
+        respond, nodes[:1], nodes, unstable_poles=unstable_poles, bottom=nodes[0], top=nodes[-1]
+    )

@@ -5,9 +5,9 @@ from typing import Any
 from .._bounds import BOUNDED_OBJECTIVES, lower_bounds
 from .._bounds.low_order import SHARP_POLES
 from .._errors import ReductionError
-from .._plants.intake import take_in
-from .._plants.plant import RationalPlant
-from .._plants.projected import Demand
+from .._sources.intake import take_in
+from .._sources.rational import RationalPlant
+from .._sources.sparse.projection import Demand
 from .._text import plain_spelling
 from .._typing import is_integer
 
@@ -63,5 +63,5 @@ def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
         )
     if plant.extra_delays is not None:
         raise ReductionError("The channels' delays differ. Bound each one, as in G[0, 0].")
-    bounds = lower_bounds(plant, name, sharpen=order <= plant.kept.order + SHARP_POLES)
+    bounds = lower_bounds(plant, name, sharpen=order <= plant.unstable.order + SHARP_POLES)
     return float(bounds[min(order, len(bounds) - 1)])

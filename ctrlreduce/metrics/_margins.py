@@ -22,8 +22,9 @@ from scipy import signal
 
 from .._errors import ReductionError
 from .._linear.tustin import unwarp
-from .._plants.intake import take_in, with_dead_time_split_off
-from .._plants.plant import Plant, RationalPlant
+from .._sources.base import Plant
+from .._sources.intake import take_in, with_dead_time_split_off
+from .._sources.rational import RationalPlant
 from .._typing import Array
 from ._brackets import local_minima, minima, roots, sign_changes
 from ._nyquist import FLAT, has_unbounded_phase_lag, trace, verdict_from_algebra, verdict_from_locus
@@ -152,7 +153,7 @@ def _hides_a_kept_pole(L: Any, plant: Plant) -> bool:
     """Tell whether taking `L` in cancelled an integrator or an unstable pole."""
     if not isinstance(plant, RationalPlant):
         return False
-    if plant.given_order == plant.stable.order + plant.kept.order:
+    if plant.given_order == plant.stable.order + plant.unstable.order:
         return False
     if plant.interface.is_state_space:  # whose stable states all stay
         return True
@@ -161,7 +162,7 @@ def _hides_a_kept_pole(L: Any, plant: Plant) -> bool:
     else:
         denominator = getattr(L, "rational", L).den[0][0] if isinstance(L, ct.LTI) else L.den
     poles = take_in(ct.tf(denominator[:1], denominator, plant.interface.dt, name="poles"))
-    return isinstance(poles, RationalPlant) and poles.kept.order > plant.kept.order
+    return isinstance(poles, RationalPlant) and poles.unstable.order > plant.unstable.order
 
 
 def _limits(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:

@@ -21,10 +21,11 @@ from functools import reduce
 import numpy as np
 
 from .._errors import ReductionError
+from .._linear.grids import log_grid
 from .._linear.realization import Realization
 from .._linear.split import scale_states
-from .._plants.grids import log_grid
-from .._plants.plant import Plant, RationalPlant
+from .._sources.base import Plant
+from .._sources.rational import RationalPlant
 from .._typing import Array
 from ._brackets import local_minima, minima
 from ._loop_factors import NOISE
@@ -72,7 +73,7 @@ def verdict_from_algebra(factors: Sequence[Plant]) -> bool | None:
     rational = [factor for factor in factors if isinstance(factor, RationalPlant)]
     if len(rational) < len(factors) or any(np.any(factor.delays) for factor in rational):
         return None
-    loop = reduce(Realization.__mul__, (factor.compact + factor.kept for factor in rational))
+    loop = reduce(Realization.__mul__, (factor.compact + factor.unstable for factor in rational))
     if abs(1 + np.linalg.eigvals(loop.D)).min() < ILL_POSED:
         return False
     A = loop.A - loop.B @ np.linalg.solve(np.eye(len(loop.D)) + loop.D, loop.C)
@@ -172,7 +173,7 @@ def _cancels_an_integrator(factors: Sequence[Plant]) -> bool:
 def _pole_terms(loop: OpenLoop, omega: Array) -> Array:
     """Return (s - p_k)/(s + ρ_k), with a column for each p_k."""
     s = 1j * omega[:, None]
-    return (s - loop.kept_poles) / (s + np.maximum(abs(loop.kept_poles), loop.rates.min()))
+    return (s - loop.unstable_poles) / (s + np.maximum(abs(loop.unstable_poles), loop.rates.min()))
 
 
 def _interval_ratios(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
@@ -197,7 +198,7 @@ def _extend_toward_dc(loop: OpenLoop, locus: Locus, is_cancelled: bool) -> Locus
     """Extend the samples toward DC until no pole of the closed loop lies below them."""
     floor = SLOWEST_POLE * loop.rates.min()
     # A weak integrator crosses over as far down as it likes.
-    must_cross = loop.is_siso and np.any(abs(loop.kept_poles) < floor) and not is_cancelled
+    must_cross = loop.is_siso and np.any(abs(loop.unstable_poles) < floor) and not is_cancelled
     while not _behaviour_at_dc(loop, locus)[1] < SETTLED:
         low = locus.omega[0]
         is_rising = locus.gain[0] > 2 * locus.lowest_decade().gain[1]

@@ -17,9 +17,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .._errors import ReductionError
+from .._linear.grids import log_grid
 from .._linear.tustin import unwarp
-from .._plants.grids import log_grid
-from .._plants.plant import Plant, RationalPlant
+from .._sources.base import Plant
 from .._typing import Array
 from ._loop_factors import factor_of
 
@@ -80,7 +80,7 @@ class OpenLoop:
         self.hides_delay = any(factor.hides_delay for factor in self.factors)
         self.is_rational = all(factor.parts for factor in self.factors)
         self.has_one_delay = all(np.ptp(factor.delay) == 0 for factor in self.factors)
-        self.kept_poles = np.concatenate([factor.kept_poles for factor in self.factors])
+        self.unstable_poles = np.concatenate([factor.unstable_poles for factor in self.factors])
         rates = [factor.rates for factor in self.factors]
         rates += [np.array([1 / time for time in (self.delay, self.half_step) if time])]
         self.rates = np.concatenate(rates) if any(map(len, rates)) else np.ones(1)
@@ -227,9 +227,7 @@ def common_half_step(plants: Sequence[Plant]) -> float:
         )
     # python-control gives a constant no time base.
     timed = [
-        plant.interface
-        for plant in plants
-        if plant.interface.dt is not None or not isinstance(plant, RationalPlant) or plant.order
+        plant.interface for plant in plants if plant.interface.dt is not None or plant.order
     ] or sides
     if not all(math.isclose(side.half_step, timed[0].half_step) for side in timed):
         raise ReductionError(

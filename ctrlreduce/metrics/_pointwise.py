@@ -2,22 +2,21 @@
 
 Each kind also gives its linearisation about the plant, ``left (G - R) right``, from which a search
 takes its numerators and balanced reduction its Gramians. `omega` is in the user's rad/s, and
-`image` in the frequencies of the continuous image.
+`warped` in the frequencies of the bilinear transform.
 """
 
-from dataclasses import replace
+import math
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
 from .._linear.gains import magnitudes
-from .._linear.realization import Realization
-from .._linear.tustin import unwarp
-from .._plants.grids import around_poles, default_grid, log_grid, relative_grid, resolve
-from .._plants.plant import Plant, RationalPlant, data_frequencies
-from .._plants.sampling import response_at
-from .._plants.weights import is_relative, weight_function, weight_poles, weights_at
+from .._linear.grids import around_poles, log_grid, resolve
+from .._linear.tustin import unwarp, warp
+from .._sources.base import Plant
+from .._sources.grids import default_grid, relative_grid
+from .._sources.weights import is_relative, weight_function, weight_poles, weights_at
 from .._typing import Array
 from ._nyquist import is_stable_loop
 
@@ -45,7 +44,7 @@ class PointwiseError:
     @property
     def data_omega(self) -> Array | None:
         """The only frequencies at which the error is known, if there is such a limit."""
-        known = [data_frequencies(side) for side in self.sides]
+        known = [side.frequencies for side in self.sides]
         return next((omega for omega in known if omega is not None), None)
 
     @property
@@ -62,7 +61,7 @@ class PointwiseError:
 
     def level(self, omega: Array) -> Array:
         """Return the response that the error is relative to, without the weight."""
-        return response_at(self.plant, omega)
+        return self.plant.response_at(omega)
 
     def weighted_level(self, omega: Array) -> Array:
         """Return the weighted level; under a weight like 1/s, that of what moves away from DC."""
@@ -82,10 +81,10 @@ class PointwiseError:
 
     def _settled_level(self, omega: Array) -> Array:
         plant = self.plant
-        if not self.is_linear or not isinstance(plant, RationalPlant):
+        if not (self.is_linear and plant.has_steady_state):
             return self._level_at(1e-6 * self.whole_axis[:1]).real
-        settled = replace(plant, stable=Realization.static(plant.steady), is_minimal=True)
-        return response_at(settled, omega)
+        unstable = plant.unstable.response(1j * warp(omega, self.half_step))
+        return (plant.steady + unstable) * np.exp(-1j * plant.delays * omega[:, None, None])
 
     def sensitivities(self, omega: Array) -> tuple[Array, Array] | None:
         """Return `left` and `right` without the weight, unless both are the identity."""
@@ -96,12 +95,12 @@ class PointwiseError:
         return True
 
     def default_band(self) -> Array:
-        """Return the image's frequencies for a sum or a relative weight."""
+        """Return the warped frequencies for a sum or a relative weight."""
         return (relative_grid if is_relative(self.weight) else default_grid)(self.plant)
 
     @cached_property
     def whole_axis(self) -> Array:
-        """The image's frequencies, from where the error has settled to where it has again."""
+        """The warped frequencies, from where the error has settled to where it has again."""
         low, high = self._band(_BAND_EDGE)
         scan, reach = self._scan, 10.0**_TAIL_DECADES
         slowest, fastest = min(low, reach * scan[0] / 10), max(high, 10 * scan[-1] / reach)
@@ -110,19 +109,18 @@ class PointwiseError:
         return self._resolved(np.union1d(tails[(tails < low / 1.1) | (tails > 1.1 * high)], band))
 
     def unweighted(self, model: Plant, omega: Array) -> Array:
-        return response_at(self.plant, omega) - response_at(model, omega)
+        return self.plant.response_at(omega) - model.response_at(omega)
 
-    def _level_at(self, image: Array) -> Array:
-        return self.level(unwarp(image, self.half_step))
+    def _level_at(self, warped: Array) -> Array:
+        return self.level(unwarp(warped, self.half_step))
 
-    def _roughness(self, image: Array) -> Array:
+    def _roughness(self, warped: Array) -> Array:
         """Return a magnitude that shows where a grid has to be finer."""
-        return magnitudes(self._level_at(image))
+        return magnitudes(self._level_at(warped))
 
     @cached_property
     def _poles(self) -> Array:
-        rational = [side for side in self.sides if isinstance(side, RationalPlant)]
-        return np.concatenate([weight_poles(self.weight), *(s.compact.poles for s in rational)])
+        return np.concatenate([weight_poles(self.weight), *(side.poles for side in self.sides)])
 
     @cached_property
     def _scan(self) -> Array:
@@ -130,7 +128,7 @@ class PointwiseError:
         for side in self.sides:
             delays = np.ravel(side.delays)
             rates.append(1 / delays[delays > 0])
-            rates.append(side.kept_rates if isinstance(side, RationalPlant) else default_grid(side))
+            rates.append(side.unstable_rates if side.order < math.inf else default_grid(side))
         known = np.concatenate(rates) if any(map(len, rates)) else np.ones(1)
         reach = 1.0137 * 10.0**_TAIL_DECADES  # off the round numbers, where poles may lie
         low, high = known.min() / reach, known.max() * reach
@@ -144,9 +142,9 @@ class PointwiseError:
             low, high = low / reach**is_low, high * reach**is_high
         return log_grid(low, high, 6)
 
-    def _loop_gain(self, image: Array) -> Array:
+    def _loop_gain(self, warped: Array) -> Array:
         """Return the gain whose crossing of one matters to the error; zero if none does."""
-        return np.zeros(len(image))
+        return np.zeros(len(warped))
 
     def _band(self, edge: float) -> tuple[float, float]:
         """Return the frequencies between which the level is away from both of its limits."""
@@ -160,11 +158,8 @@ class PointwiseError:
         low = float(scan[max(risen[0] - 1, 0)])
         return low, max(float(scan[min(alive.max(initial=0) + 1, len(scan) - 1)]), 1e3 * low)
 
-    def _bounded_level(self, image: Array) -> Array:
-        plant = self.plant
-        if isinstance(plant, RationalPlant):
-            return plant.stable_response(1j * image)
-        return plant.respond(image) * ((1j * image) ** plant.origin_power)[:, None, None]
+    def _bounded_level(self, warped: Array) -> Array:
+        return self.plant.bounded_response(warped)
 
     def _resolved(self, grid: Array) -> Array:
         light = self._poles[self._poles.imag > -3 * self._poles.real]
@@ -173,8 +168,8 @@ class PointwiseError:
         flanks = around_poles(light)
         grid = np.union1d(grid, flanks[(grid[0] < flanks) & (flanks < grid[-1])])
         grid = resolve(self._roughness, grid, 0.02, _MOST_POINTS)[0]
-        kept = [side.kept.poles for side in self.sides if isinstance(side, RationalPlant)]
-        undamped = abs(1j * grid[:, None] - np.concatenate([[], *kept])) < 1e-4 * grid[:, None]
+        unstable = [side.unstable_poles for side in self.sides]
+        undamped = abs(1j * grid[:, None] - np.concatenate([[], *unstable])) < 1e-4 * grid[:, None]
         return grid[~undamped.any(axis=1) & (np.diff(grid, prepend=0) > 1e-9 * grid)]
 
 
@@ -200,7 +195,7 @@ class TwoSidedError(PointwiseError):
     def sensitivities(self, omega: Array) -> tuple[Array, Array]:
         found = []
         for side, size in zip(self._pair, self.plant.interface.shape, strict=True):
-            values = side[None] if isinstance(side, np.ndarray) else response_at(side, omega)
+            values = side[None] if isinstance(side, np.ndarray) else side.response_at(omega)
             values = values * np.eye(size) if values.shape[1] == 1 else values
             found.append(np.broadcast_to(values, (len(omega), size, size)))
         return found[0], found[1]
@@ -228,16 +223,16 @@ class LoopError(PointwiseError):
 
     def sensitivity(self, model: Plant, omega: Array) -> Array:
         """Return S of the loop with this model in the plant's place."""
-        loop = response_at(self.partner, omega) @ response_at(model, omega)
+        loop = self.partner.response_at(omega) @ model.response_at(omega)
         return _inverse_of_one_plus(loop)
 
     def level(self, omega: Array) -> Array:
-        loop = response_at(self.partner, omega) @ response_at(self.plant, omega)
+        loop = self.partner.response_at(omega) @ self.plant.response_at(omega)
         return loop @ _inverse_of_one_plus(loop)
 
     def sensitivities(self, omega: Array) -> tuple[Array, Array]:
         S = self.sensitivity(self.plant, omega)
-        return S @ response_at(self.partner, omega), S
+        return S @ self.partner.response_at(omega), S
 
     def admits(self, model: Plant) -> bool:
         return is_stable_loop([self.partner, model])
@@ -246,19 +241,19 @@ class LoopError(PointwiseError):
         return self._resolved(log_grid(*self._band(0.01), 12))
 
     def unweighted(self, model: Plant, omega: Array) -> Array:
-        partner, plant, reduced = (response_at(s, omega) for s in (self.partner, self.plant, model))
+        partner, plant, reduced = (s.response_at(omega) for s in (self.partner, self.plant, model))
         S, S_R = (_inverse_of_one_plus(partner @ side) for side in (plant, reduced))
         return S @ partner @ (plant - reduced) @ S_R
 
-    def _bounded_level(self, image: Array) -> Array:
-        return self._level_at(image)
+    def _bounded_level(self, warped: Array) -> Array:
+        return self._level_at(warped)
 
-    def _roughness(self, image: Array) -> Array:
-        return magnitudes(self.sensitivity(self.plant, unwarp(image, self.half_step)))
+    def _roughness(self, warped: Array) -> Array:
+        return magnitudes(self.sensitivity(self.plant, unwarp(warped, self.half_step)))
 
-    def _loop_gain(self, image: Array) -> Array:
-        omega = unwarp(image, self.half_step)
-        return magnitudes(response_at(self.partner, omega) @ response_at(self.plant, omega))
+    def _loop_gain(self, warped: Array) -> Array:
+        omega = unwarp(warped, self.half_step)
+        return magnitudes(self.partner.response_at(omega) @ self.plant.response_at(omega))
 
 
 def _inverse_of_one_plus(loop: Array) -> Array:

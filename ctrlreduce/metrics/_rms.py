@@ -19,10 +19,11 @@ from .._errors import ReductionError
 from .._linear.held import HeldInput
 from .._linear.realization import Realization
 from .._linear.simulation import held_response, impulse_samples
-from .._plants.columns import MAX_SAMPLES
-from .._plants.intake import take_in
-from .._plants.plant import Plant, RationalPlant
-from .._plants.records import RECORD_TYPES, RecordPlant, Trace, record_plant
+from .._sources.base import Plant
+from .._sources.intake import is_record, take_in
+from .._sources.rational import RationalPlant
+from .._sources.records.columns import MAX_SAMPLES
+from .._sources.records.record import Record, Trace, read_record
 from .._typing import Array
 
 # A record's times may miss a discrete model's samples by this share of its sample time. More would
@@ -56,15 +57,15 @@ def rms_error(record: Any, R: Any) -> float:
     >>> round(metrics.rms_error(record, ct.tf(1, [1, 0])), 12)
     0.1
     """
-    if not isinstance(record, RECORD_TYPES):
+    if not is_record(record):
         raise ReductionError(
             f"rms_error takes the record first, not a {type(record).__name__}, as in "
             "rms_error(recording(t, y, u), R)."
         )
-    return record_error(record_plant(record), take_in(R))
+    return record_error(read_record(record), take_in(R))
 
 
-def record_error(plant: RecordPlant, model: Plant) -> float:
+def record_error(plant: Record, model: Plant) -> float:
     """Return the RMS error over all samples, each output about its own resting level."""
     with np.errstate(all="ignore"):  # a user's own model may be unstable
         errors = np.concatenate([rest - rest.mean() for rest in remainders(plant, model)])
@@ -72,7 +73,7 @@ def record_error(plant: RecordPlant, model: Plant) -> float:
     return math.inf if math.isnan(value) else value
 
 
-def remainders(plant: RecordPlant, model: Plant) -> list[Array]:
+def remainders(plant: Record, model: Plant) -> list[Array]:
     """Return y - ŷ for each trace, which is its resting level plus the error."""
     if not isinstance(model, RationalPlant):
         raise ReductionError("The model must be a TransferFunction or StateSpace, not data.")
@@ -90,7 +91,7 @@ def remainders(plant: RecordPlant, model: Plant) -> list[Array]:
 
 
 def _response(model: RationalPlant, trace: Trace, index: int) -> Array:
-    whole, held = model.stable + model.kept, trace.inputs[index]
+    whole, held = model.stable + model.unstable, trace.inputs[index]
     channel = whole.channel(trace.output, index)
     delay = float(np.broadcast_to(model.delays, whole.D.shape)[trace.output, index])
     if h := model.interface.half_step:
@@ -99,7 +100,7 @@ def _response(model: RationalPlant, trace: Trace, index: int) -> Array:
 
 
 def _sampled_response(
-    image: Realization, half_step: float, held: HeldInput, times: Array, delay: float
+    transformed: Realization, half_step: float, held: HeldInput, times: Array, delay: float
 ) -> Array:
     dt = 2 * half_step
     ticks = np.round(times / dt)
@@ -109,5 +110,5 @@ def _sampled_response(
             "continuous model, or a record sampled at that rate."
         )
     clock = dt * (np.arange(ticks[-1] + 1) + _JITTER)
-    pulse = impulse_samples(image, half_step, len(clock)).ravel()
+    pulse = impulse_samples(transformed, half_step, len(clock)).ravel()
     return fftconvolve(held.level(held.locate(clock, delay)[0]), pulse)[ticks.astype(int)]

@@ -23,7 +23,7 @@ from .._linear.held import HeldInput
 from .._linear.polynomials import cascade
 from .._linear.realization import Realization
 from .._linear.simulation import held_response
-from .._plants.records import Trace
+from .._sources.records.record import Trace
 from .._typing import Array
 
 # The highest order of the autoregression. More would fit more kinds of noise, but need more data.

@@ -26,7 +26,7 @@ from .._linear.realization import Realization
 from .._linear.signals import impulse_signal
 from .._linear.simulation import decaying_samples
 from .._linear.tustin import impulse_form
-from .._plants.plant import RationalPlant
+from .._sources.rational import RationalPlant
 from ._difference import Difference, channel_pairs
 
 # Feedthroughs that differ by less than this share are equal but for rounding. Any true difference
@@ -50,7 +50,7 @@ def step_error(
         error = partial(step_error, squared=squared, time_weighted=time_weighted)
         return sum(error(*pair, transient=transient) for pair in pairs)
     difference = Difference.between(plant, model)
-    if not difference.kept_parts_cancel:
+    if not difference.unstable_parts_cancel:
         return math.inf
     offset = difference.steady_error()
     if offset.any() and not transient:
@@ -87,7 +87,7 @@ def h2_error(plant: RationalPlant, model: RationalPlant) -> float:
     if pairs := channel_pairs(plant, model):
         return math.hypot(*(h2_error(*pair) for pair in pairs))
     difference = Difference.between(plant, model)
-    if not difference.kept_parts_cancel:
+    if not difference.unstable_parts_cancel:
         return math.inf
     early, late, h = difference.early, difference.late, difference.half_step
     feedthrough_error = early.feedthrough - late.feedthrough
@@ -114,7 +114,7 @@ def h2_error(plant: RationalPlant, model: RationalPlant) -> float:
 def impulse_energy(plant: RationalPlant) -> float:
     """Return the energy of the impulse response."""
     h = plant.interface.half_step
-    if plant.kept.order or (plant.feedthrough.any() and not h):
+    if plant.unstable.order or (plant.feedthrough.any() and not h):
         return math.inf
     tail = energy(impulse_form(plant.compact, h))
     return float(np.sum(plant.feedthrough**2) + 2 * h * tail) if h else tail

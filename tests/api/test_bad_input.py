@@ -8,7 +8,7 @@ from reference import s
 from ctrlreduce import ReductionError, benchmarks, compare, metrics, reduce, sweep, with_delay
 from ctrlreduce._classic import CLASSICS, Classic
 from ctrlreduce._linear.realization import Realization
-from ctrlreduce._plants.model import Model
+from ctrlreduce._sources.model import Model
 
 G = benchmarks.plant("shamash")
 MIMO = ct.ss(-np.diag([1.0, 2, 3]), np.ones((3, 2)), np.eye(3), 0)

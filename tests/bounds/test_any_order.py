@@ -9,7 +9,7 @@ from reference import LOWEST_ISE, hankel_values, s
 from ctrlreduce import ReductionError, benchmarks, metrics, with_delay
 from ctrlreduce._bounds import any_order, lower_bounds
 from ctrlreduce._linear.realization import Realization
-from ctrlreduce._plants.intake import take_in
+from ctrlreduce._sources.intake import take_in
 
 SHAMASH = benchmarks.plant("shamash")
 

@@ -16,8 +16,8 @@ from ctrlreduce._bounds.exponentials import exponentials_near
 from ctrlreduce._bounds.relaxation import Relaxation
 from ctrlreduce._bounds.sections import AllPass
 from ctrlreduce._linear.balancing import energy
-from ctrlreduce._plants.handback import hand_back
-from ctrlreduce._plants.intake import take_in
+from ctrlreduce._sources.handback import hand_back
+from ctrlreduce._sources.intake import take_in
 
 PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "30"))
 

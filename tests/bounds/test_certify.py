@@ -24,7 +24,7 @@ from ctrlreduce._api import certify as entry_point
 from ctrlreduce._bounds import branching, proof
 from ctrlreduce._bounds.approximation import Approximation
 from ctrlreduce._bounds.exponentials import exponentials_near
-from ctrlreduce._plants.intake import take_in
+from ctrlreduce._sources.intake import take_in
 
 SHAMASH = benchmarks.plant("shamash")
 

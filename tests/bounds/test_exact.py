@@ -10,7 +10,7 @@ from scipy.optimize import minimize
 
 from ctrlreduce import benchmarks, certify, metrics
 from ctrlreduce._bounds import lower_bounds
-from ctrlreduce._plants.intake import take_in
+from ctrlreduce._sources.intake import take_in
 
 s, z = ct.tf("s"), ct.tf([1, 0], [1], 0.5)
 PLANTS = {

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose
 
 from ctrlreduce._linear.modal import ModalSum
 from ctrlreduce._linear.realization import Realization
-from ctrlreduce._search.residuals.closed_form import Diagonal, Spectrum
+from ctrlreduce._structures.spectrum import Diagonal, Spectrum
 
 
 @pytest.mark.parametrize("is_repeated", [False, True])

@@ -12,7 +12,7 @@ from reference import s
 from scipy import optimize, signal, special
 
 from ctrlreduce import ReductionError, metrics, with_delay
-from ctrlreduce._plants.intake import take_in
+from ctrlreduce._sources.intake import take_in
 from ctrlreduce.metrics._margins import loop_margins
 from ctrlreduce.metrics._nyquist import is_stable_loop
 

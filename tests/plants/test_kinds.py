@@ -12,7 +12,7 @@ from scipy import linalg, signal
 from scipy.linalg import block_diag
 
 from ctrlreduce import ReductionWarning, benchmarks, compare, fit, metrics, reduce
-from ctrlreduce._plants.intake import take_in
+from ctrlreduce._sources.intake import take_in
 
 SHAMASH = benchmarks.plant("shamash")
 POOR_MODEL = pytest.mark.filterwarnings("ignore:The model's relative error")
@@ -288,7 +288,7 @@ def test_fifty_poles_on_one_side_of_one_radian_per_second(seed, unit):
     plant = take_in(ct.tf(np.poly(zeros), np.poly(poles)))
     omega = unit * np.geomspace(1e-4, 1, 30)
     exact = signal.freqs_zpk(zeros, poles, 1, omega)[1]
-    assert plant.kept.order == 0
+    assert plant.unstable.order == 0
     assert_allclose(plant.respond(omega).ravel(), exact, atol=1e-7 * abs(exact).max())
 
 

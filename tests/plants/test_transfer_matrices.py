@@ -13,7 +13,7 @@ from random_plants import modal_form
 from scipy.linalg import block_diag
 
 from ctrlreduce import fit, metrics, reduce
-from ctrlreduce._plants.intake import take_in
+from ctrlreduce._sources.intake import take_in
 
 PLANTS = int(os.environ.get("CTRLREDUCE_PLANTS", "60"))
 KINDS = [
@@ -84,7 +84,7 @@ def coarseness(case):
 
 def counts(system):
     plant = take_in(system)
-    return plant.integrators, plant.kept.order, plant.order
+    return plant.integrators, plant.unstable.order, plant.order
 
 
 # Coefficients in z can lose the slow poles. The order takes more of their digits than stability.
@@ -100,19 +100,19 @@ def test_the_coefficients_determine_most_of_these_plants():
 @pytest.mark.parametrize("seed", COARSE)
 def test_coarse_coefficients_still_give_the_kept_poles(seed):
     case = matrix_plant(seed)
-    assert counts(ct.tf(case.system))[:2] == (case.integrators, case.kept), case.label
+    assert counts(ct.tf(case.system))[:2] == (case.integrators, case.unstable), case.label
 
 
 @pytest.mark.parametrize("seed", DETERMINED)
 def test_both_forms_are_the_same_plant_and_a_model_reads_back(seed):
     case = matrix_plant(seed)
-    fraction, order = ct.tf(case.system), case.kept + 2
-    wanted = case.integrators, case.kept, case.system.nstates
+    fraction, order = ct.tf(case.system), case.unstable + 2
+    wanted = case.integrators, case.unstable, case.system.nstates
     assert counts(case.system) == counts(fraction) == wanted, case.label
     expected, found = fit(case.system, order, "balanced"), fit(fraction, order, "balanced")
     assert found.relative_error == pytest.approx(expected.relative_error, rel=1e-4, abs=1e-6)
     assert isinstance(found.model, ct.TransferFunction)
-    assert counts(found.model) == (case.integrators, case.kept, order), case.label
+    assert counts(found.model) == (case.integrators, case.unstable, order), case.label
 
 
 @pytest.mark.parametrize("dt", [0, 0.2])

@@ -6,9 +6,7 @@ import pytest
 from random_plants import modal_form, stable_poles
 
 from ctrlreduce import fit
-from ctrlreduce._search.costs import descent
-from ctrlreduce._search.costs.function import plain
-from ctrlreduce._search.costs.slopes import slopes_at
+from ctrlreduce._fitting.cost import plain
 
 s = ct.tf("s")
 PLANT = (s + 3) / ((s**2 + 0.4 * s + 4) * (s + 1) * (s + 5) * (s**2 + s + 30) * (s + 0.3))

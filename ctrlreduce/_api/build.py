@@ -1,0 +1,345 @@
+"""Reading the user's system and options, once, into a `Problem`.
+
+This is where the kinds are told apart: each option picks a source, a criterion, a structure or a
+constraint.
+"""
+
+from abc import ABC, abstractmethod
+from contextlib import suppress
+from copy import copy
+from dataclasses import replace
+from functools import cache, cached_property, partial
+from typing import Any
+
+import control as ct
+import numpy as np
+
+from .._constraints.base import Constraint
+from .._constraints.feedthrough import Feedthrough
+from .._constraints.loop_stability import LoopStability
+from .._constraints.stability import Stability
+from .._constraints.steady_state import SteadyState
+from .._criteria.base import Criterion
+from .._criteria.measures import objective_name
+from .._criteria.per_channel import PerChannel
+from .._criteria.plant_criterion import PlantCriterion
+from .._criteria.user_function import UserFunction
+from .._errors import ReductionError
+from .._sources.base import Plant, Source, rational
+from .._sources.grids import default_grid
+from .._sources.intake import read_model, read_source, with_dead_time_split_off
+from .._sources.rational import RationalPlant
+from .._sources.records.record import Record
+from .._sources.sparse.projection import Demand
+from .._sources.weights import is_relative, is_system
+from .._structures.base import Structure
+from .._structures.blocks import Blocks, naming_channel
+from .._structures.input_sum import InputSum
+from .._structures.shared_states.structure import SharedStates
+from .._structures.siso.structure import Siso
+from .._typing import Array
+from ..metrics._functions import take_in_model
+from .criteria import Circumstances, default_objective, is_pair, plant_criterion, record_criterion
+from .method import Method
+from .options import Options
+from .problem import Problem
+
+_FOR_MIMO = ("ise", "h2", "hinf", "l2", "l1")
+_ROUNDING = 1e-13  # of a response, as the transformations of a reading leave it
+
+
+def read_call(sys: Any, options: Options, order: int = 0, tol: float | None = None) -> "Call":
+    """Take the user's system in; `order` and `tol` say how finely to project a sparse one."""
+    given = with_dead_time_split_off(sys) if options.delay_range(None) else sys
+    source = read_source(given, Demand(order, tol, options.omega, options.progress))
+    if isinstance(source, Plant):
+        is_split = options.per_channel and not source.interface.is_siso
+        return (ChannelsCall if is_split else PlantCall)(sys, options, source)
+    assert isinstance(source, Record)
+    return RecordCall(sys, options, source)
+
+
+class Call(ABC):
+    """What all methods of one call share: the source, the criteria and the loop."""
+
+    source: Source
+
+    def __init__(self, sys: Any, options: Options) -> None:
+        self.sys, self.options = sys, options
+        self.is_siso = self.source.interface.is_siso
+        self._criteria: dict[str, Criterion] = {}
+
+    @abstractmethod
+    def problem(self, method: Method, options: Options | None = None) -> Problem:
+        """Return the problem for a method, which may be able to use only some of the options."""
+
+    @abstractmethod
+    def named_criterion(self, name: str) -> Any: ...
+
+    def read_model(self, system: Any) -> RationalPlant:
+        """Take in a user's own model, and check that it can be held against the source."""
+        return rational(take_in_model(system, self.source))
+
+    @property
+    def loop(self) -> LoopStability | None:
+        return None
+
+    @property
+    def report_fields(self) -> dict[str, Any]:
+        """The fields that a `Reduction` and a `Comparison` take from the call."""
+        omega = np.ravel([] if self.options.omega is None else self.options.omega).astype(float)
+        omega = omega[omega > 0]
+        return {
+            "plant": self.source.as_reported(self.sys),
+            "_band": (float(omega.min()), float(omega.max())) if len(omega) else None,
+            "_is_relative": is_relative(self.options.weight),
+        } | (self.loop.plant_fields() if self.loop else {})
+
+    def criterion(self, is_classic: bool = False) -> Criterion:
+        name, function = self._objective(is_classic), self.options.objective
+        if name not in self._criteria:
+            named = self.named_criterion(name)
+            self._criteria[name] = (
+                UserFunction(function, self.sys, named) if callable(function) else named
+            )
+        return self._criteria[name]
+
+    def _objective(self, is_classic: bool) -> str:
+        options, weight = self.options, self.options.weight
+        if isinstance(options.objective, str):
+            return objective_name(options.objective)
+        has_shared_states = not (self.is_siso or options.per_channel)
+        if (
+            has_shared_states
+            and isinstance(weight, str | tuple)
+            and not any(map(is_system, weight))
+        ):
+            weight = None  # it only changes the channels' units
+        has_data = self.loop is not None and self.loop.partner.frequencies is not None
+        return default_objective(
+            Circumstances(
+                kind="response" if has_data else self.source.kind,
+                is_classic=is_classic and options.objective is None,
+                is_relative=isinstance(weight, str),
+                has_weight=weight is not None,
+                has_grid=options.omega is not None,
+                match_dc=bool(options.match_dc),
+                fits_delay=options.fits_delay,
+                guides_function=callable(options.objective),
+            )
+        )
+
+    def _whole(self, method: Method, options: Options, usual: Structure) -> Problem:
+        """Return the problem of a model that is found in one piece."""
+        structure, constraints = method.structure(usual), [Stability(), *self._constraints(options)]
+        if isinstance(structure, SharedStates):
+            constraints.append(Feedthrough(structure.numdeg))
+        constraints += [self.loop] if self.loop else []
+        criterion, simpler = (
+            self.criterion(method.is_classic),
+            cache(partial(self._simpler, method)),
+        )
+        return Problem(self.source, criterion, structure, tuple(constraints), simpler=simpler)
+
+    def _constraints(self, options: Options) -> list[Constraint]:
+        return [SteadyState()] if options.match_dc and self.source.has_steady_state else []
+
+    def _sizes(self, method: Method, options: Options) -> tuple[Any, Any, Any]:
+        """Return the `numdeg`, the range of the delay and the form."""
+        source = self.source
+        delays = options.delay_range(source.delay if source.interface.has_delay else None)
+        if delays is not None and (dt := 2 * source.interface.half_step):
+            delays = _in_whole_samples(*delays, dt, source.delay)
+        delays = method.delays(delays, source.delay, options.delay)
+        if delays is not None and options.form == "ss":
+            raise ReductionError(
+                "A StateSpace cannot hold a delay. Leave form out, or let a search imitate the "
+                "delay with poles: delay=False."
+            )
+        return None if options.numdeg is None else int(options.numdeg), delays, options.form
+
+    def _simpler(self, method: Method) -> list[Problem]:
+        options, problems = self.options, []
+        changes: list[dict[str, Any]] = []
+        if options.weight is not None or options.loop is not None:
+            changes.append({"weight": None, "loop": None})
+        if not options.match_dc and self.source.has_steady_state:
+            changes.append({"match_dc": True})
+        if options.numdeg is not None:
+            changes.append({"numdeg": None})
+        for change in changes:
+            with suppress(ReductionError):  # as with "ise" on data, which needs the loop
+                problems.append(self._with(change).problem(method))
+        return problems
+
+    def _with(self, change: dict[str, Any]) -> "Call":
+        """Return the call with other options, which shares whatever they leave as it is."""
+        other = copy(self)
+        other.options = replace(self.options, **change)
+        other._criteria = {} if "weight" in change else self._criteria
+        return other
+
+
+class PlantCall(Call):
+    source: Plant
+
+    def __init__(self, sys: Any, options: Options, plant: Plant) -> None:
+        if options.dcgain is not None:
+            plant = plant.with_stated_gain(options.dcgain)
+        self.source = plant
+        super().__init__(sys, options)
+        if options.delay is False and not self.is_siso:
+            self.source = plant.without_stated_delays()
+        self._loop = None if options.loop is None else LoopStability(self.source, options.loop)
+
+    @property
+    def loop(self) -> LoopStability | None:
+        return None if self.options.loop is None else self._loop
+
+    def named_criterion(self, name: str) -> PlantCriterion:
+        options, partner = self.options, self.loop.partner if self.loop else None
+        return plant_criterion(name, self.source, partner, options.omega, options.weight)
+
+    def problem(self, method: Method, options: Options | None = None) -> Problem:
+        options = options or self.options
+        if np.ptp(self.source.delays):
+            raise ReductionError(
+                "The channels' delays differ, which shared states cannot hold. Pass "
+                "per_channel=True, or let a search imitate the delays with poles: delay=False."
+            )
+        method.check(self.source)
+        sizes = self._sizes(method, options)
+        if self.is_siso:
+            return self._whole(method, options, Siso(*sizes, chose_delay=options.delay is not None))
+        if not method.is_classic and self._objective(False) not in (*_FOR_MIMO, "rms"):
+            raise ReductionError(
+                f"A MIMO search takes the objectives {', '.join(_FOR_MIMO)}, not "
+                f"{options.objective!r}. Use one of those, or add per_channel=True."
+            )
+        return self._whole(method, options, SharedStates(*sizes))
+
+
+class ChannelsCall(Call):
+    """A MIMO plant under `per_channel`. Each channel that is not zero is a call of its own."""
+
+    source: Plant
+
+    def __init__(self, sys: Any, options: Options, plant: Plant) -> None:
+        self.source = plant
+        super().__init__(sys, options)
+
+    def named_criterion(self, name: str) -> PlantCriterion:
+        own = {at: call.named_criterion(name) for at, call in self._channels.items()}
+        return PerChannel(self.source, own)
+
+    def problem(self, method: Method, options: Options | None = None) -> Problem:
+        blocks, is_whole = {}, options is None
+        for (i, j), call in self._channels.items():
+            with naming_channel(self.source.interface, (i, (j,))):
+                blocks[i, (j,)] = call.problem(
+                    method, None if is_whole else method.usable(call.options)
+                )
+        has_delay = any(block.structure.delays is not None for block in blocks.values())
+        form = self.options.form or (
+            "ss" if self.source.interface.is_state_space and not has_delay else "tf"
+        )
+        blocks = {
+            at: replace(b, structure=replace(b.structure, form=form)) for at, b in blocks.items()
+        }
+        structure = Blocks(are_independent=True)
+        return Problem(self.source, self.criterion(method.is_classic), structure, (), blocks)
+
+    @cached_property
+    def _channels(self) -> dict[tuple[int, int], Call]:
+        options, shape = self.options, self.source.interface.shape
+        if is_pair(options.weight):
+            raise ReductionError("Weights on channels do not move a fit per channel. Drop weight.")
+        entries = {"delay": options.delay} if options.has_delay_matrix else {}
+        entries |= {} if options.dcgain is None else {"dcgain": options.dcgain}
+        for name, given in entries.items():
+            if np.shape(given) not in ((), shape):
+                raise ReductionError(
+                    f"{name} has the shape {np.shape(given)}. Give it a row for each output and a "
+                    f"column for each input: {shape}."
+                )
+        calls: dict[tuple[int, int], Call] = {}
+        for i, j in np.argwhere(_live_channels(self.source)).tolist():
+            own = {
+                name: np.broadcast_to(all_, shape)[i, j].item() for name, all_ in entries.items()
+            }
+            single = replace(options, per_channel=False, progress=False, name=None, **own)
+            if isinstance(self.sys, ct.LTI):
+                calls[i, j] = read_call(self.sys[i, j], single)
+            else:
+                calls[i, j] = PlantCall(self.sys, single, self.source.channel(i, j))
+        if not calls:
+            raise ReductionError("Every channel of the plant is zero. Check how it was built.")
+        return calls
+
+
+class RecordCall(Call):
+    """A record. Its outputs are separate problems, but the inputs of each are fitted together."""
+
+    source: Record
+
+    def __init__(
+        self, sys: Any, options: Options, record: Record, whole: Record | None = None
+    ) -> None:
+        if options.loop is not None:
+            raise ReductionError("A record cannot be part of a loop. Fit a model to it first.")
+        if options.has_delay_matrix:
+            raise ReductionError(
+                "The channels of a record share one setting for the delay. Pass delay=True, a "
+                "number or a range."
+            )
+        if options.dcgain is not None and whole is None:
+            record = record.with_stated_gain(options.dcgain)
+        self.source, self._record = record, whole or record
+        super().__init__(sys, options)
+
+    def read_model(self, system: Any) -> RationalPlant:
+        return read_model(system)  # a record has no time base to share
+
+    def named_criterion(self, name: str) -> Criterion:
+        options = self.options
+        return record_criterion(name, self.source, self._record, options.omega, options.weight)
+
+    def problem(self, method: Method, options: Options | None = None) -> Problem:
+        record, options = self.source, options or self.options
+        method.check(record)
+        if callable(options.objective) and not (self.is_siso or method.is_classic):
+            raise ReductionError(
+                "A function as the objective needs a record with one input and one output. Leave "
+                "it out, or pass one column each as y and u."
+            )
+        if len(record.traces) == 1 or method.is_classic:
+            kind = Siso if len(record.traces[0].inputs) == 1 else InputSum
+            return self._whole(method, options, kind(*self._sizes(method, options)))
+        blocks = {}
+        for trace in record.traces:
+            part = record.part(trace, list(trace.inputs), trace.values)
+            call = RecordCall(self.sys, replace(options, form=options.form or "tf"), part, record)
+            blocks[trace.output, tuple(trace.inputs)] = call.problem(method)
+        return Problem(record, self.criterion(), Blocks(), (), blocks)
+
+
+def _live_channels(plant: Plant) -> Array:
+    """Mark the channels whose response is more than the rounding of their neighbours'."""
+    try:
+        warped = default_grid(plant)
+    except ReductionError:  # a function need not have a band
+        warped = 1.0137 * np.geomspace(1e-6, 1e6, 13)
+    peaks = np.nan_to_num(abs(plant.respond(warped))).max(axis=0)
+    return peaks > _ROUNDING * np.minimum(peaks.max(axis=0), peaks.max(axis=1, keepdims=True))
+
+
+def _in_whole_samples(low: float, high: float, dt: float, own: float) -> tuple[float, float]:
+    """Return the whole samples within a range; the plant's `own` delay stays the same number."""
+    first, last = np.ceil(low / dt - 1e-6), np.floor(high / dt + 1e-6)
+    if first > last:
+        raise ReductionError(
+            f"A discrete delay is a whole number of samples, each of dt={dt:g}, and none lies at "
+            f"{low:g}. Pass delay={last * dt:g} or delay={first * dt:g}."
+        )
+    low, high = (own if abs(k * dt - own) < dt / 2 else float(k * dt) for k in (first, last))
+    return low, high

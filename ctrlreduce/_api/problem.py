@@ -1,0 +1,53 @@
+"""A call, resolved into its four parts. Below this point no code asks which kinds they are."""
+
+from collections import ChainMap
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass, field
+from typing import Any
+
+from .._constraints.base import Constraint
+from .._criteria.base import Criterion
+from .._errors import ReductionError
+from .._sources.base import Source, name_unstable_poles
+from .._sources.model import Specification
+from .._sources.rational import RationalPlant
+from .._structures.base import Block, Structure
+
+
+@dataclass(frozen=True, eq=False)
+class Problem:
+    """Find the model of a `structure` that meets the `constraints` and is best by the `criterion`."""
+
+    source: Source
+    criterion: Criterion
+    structure: Structure
+    constraints: tuple[Constraint, ...]
+    blocks: Mapping[Block, "Problem"] = field(default_factory=dict)  # of the structure `Blocks`
+    # The same problem without its weight or loop, or with one more constraint. A search that
+    # starts from their models is no worse than they are.
+    simpler: Callable[[], list["Problem"]] = list
+
+    def at(self, order: int) -> Specification[Any]:
+        """Return the specification at an order, or refuse an order that cannot be had."""
+        source, structure = self.source, self.structure
+        if order < (lowest := len(source.unstable_poles)):
+            raise ReductionError(
+                f"The plant has {name_unstable_poles(source)}, and such poles are kept and count "
+                f"toward the order. The lowest possible order is {lowest}, not {order}."
+            )
+        if structure.numdeg is not None and structure.numdeg > order:
+            raise ReductionError(
+                f"numdeg={structure.numdeg} exceeds order={order}, which would make the model "
+                "improper."
+            )
+        spec = Specification(source, order, order, False, structure.delays)
+        for constraint in self.constraints:
+            spec = constraint.impose(spec)
+        return structure.specify(spec)
+
+    def fields(self, model: RationalPlant) -> dict[str, Any]:
+        """Return the fields of a result that show how a model meets the constraints."""
+        return dict(ChainMap(*(constraint.fields(model) for constraint in self.constraints)))
+
+    def plant_fields(self) -> dict[str, Any]:
+        return dict(ChainMap(*(constraint.plant_fields() for constraint in self.constraints)))

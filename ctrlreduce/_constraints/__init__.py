@@ -1,0 +1,1 @@
+"""What a returned model must satisfy. Together, the constraints of a call are its promise."""

@@ -1,0 +1,1 @@
+"""The errors that a call can minimise and report."""

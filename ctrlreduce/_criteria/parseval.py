@@ -1,0 +1,183 @@
+"""The ISE and the H2 error as integrals over frequency, for weights and closed loops.
+
+By Parseval's theorem, with E the error at each frequency::
+
+    H2² = (1/π) ∫ ‖E‖² dω,    ISE = (1/π) ∫ ‖E‖²/ω² dω
+
+The true value is taken by adaptive Gauss quadrature, with the tails added in closed form. A search
+uses the trapezoidal rule in log ω, whose weights it folds into those of its samples.
+"""
+
+import math
+from dataclasses import replace
+from functools import cached_property
+from typing import Any
+
+import numpy as np
+
+from .._errors import ReductionError
+from .._fitting.nonlinear import Nonlinearity
+from .._linear.gains import magnitudes
+from .._linear.grids import around_poles, log_grid
+from .._linear.quadrature import adaptive_rule, trapezoid_weights
+from .._linear.tustin import unwarp, warp
+from .._sources.model import Specification
+from .._sources.rational import RationalPlant
+from .._sources.samples import Samples
+from .._sources.weights import is_relative
+from .._structures.base import Structure
+from .._typing import Array
+from ..metrics._pointwise import PointwiseError
+from .base import Present
+from .grid_objective import GridObjective, QuadratureObjective
+from .measures import require_finite_value
+from .objective import Objective
+from .pointwise import PointwiseCriterion, require_enough
+
+
+class ParsevalIntegral(PointwiseCriterion):
+    """The ISE or the H2 error by Parseval's theorem, which needs only frequency responses."""
+
+    def __init__(
+        self, name: str, error: PointwiseError, nonlinearity: Nonlinearity | None = None
+    ) -> None:
+        super().__init__(name, error, nonlinearity)
+        if error.weigh and error.is_linear and not (self.half_step or is_relative(error.weight)):
+            near, far = error.weigh(error.whole_axis[-1] * np.array([1.0, 10.0]))
+            if far > 2 * near:
+                raise ReductionError(
+                    f"The weight grows without bound, which makes {name!r} infinite. Give it a "
+                    "roll-off, or use objective='l2'."
+                )
+
+    def grid_for(self, model: RationalPlant) -> tuple[Array, Array] | None:
+        is_band = self._table is None and is_relative(self.error.weight)
+        omega = unwarp(self._axis, self.half_step) if is_band else self._table
+        return None if omega is None else (omega, self.error.weights(omega))
+
+    def _within_weight(self, warped: Array) -> Array:
+        return warped
+
+    def value(self, model: RationalPlant, transient: bool = False) -> float:
+        if not self._admits(model):
+            return math.inf
+        return self._integral(
+            lambda omega: self.error.of(model, omega), model.stable.poles, transient
+        )
+
+    def by_channel(self, model: RationalPlant) -> tuple[Array, Array]:
+        omega = unwarp(self._axis, self.half_step) if self._table is None else self._table
+        omega = np.unique(omega[omega > 0])
+        responses = self.error.of(model, omega), self._moving_level(omega)
+        errors, sizes = (np.tensordot(self._steps(omega), abs(m) ** 2, 1) for m in responses)
+        return np.sqrt(errors), np.sqrt(sizes)
+
+    def objective_for(
+        self, structure: Structure, spec: Specification[Any], present: Present
+    ) -> Objective:
+        plant, h, table = self.plant, self.half_step, self._table
+        is_pinned = self.name == "h2" and not h and table is None and self._weighs_infinity
+        is_settled = any(side.integrators for side in self.error.sides) and not self.error.is_linear
+        if plant.order < math.inf and (is_pinned or (self.name == "ise" and not is_settled)):
+            require_finite_value(self.name, spec)
+        shared: dict[str, Any] = {
+            "nonlinearity": self._nonlinearity,
+            "weighs_dc": self.name == "ise",
+        }
+        if table is None:
+            spec = replace(spec, pins_feedthrough=spec.pins_feedthrough or is_pinned)
+            shared |= {"samples": self._resample(self._axis), "resample": self._resample}
+            return QuadratureObjective(structure, spec, self.measure.loss, **shared)
+        omega = np.unique(table[table > 0])
+        require_enough(omega, omega, spec)
+        shared |= {"samples": self._with_quadrature(omega), "resample": None}
+        return GridObjective(structure, spec, self.measure.loss, **shared)
+
+    @cached_property
+    def reference(self) -> float:
+        return self._integral(self._moving_level, np.zeros(0), is_truncated=True)
+
+    def _moving_level(self, omega: Array) -> Array:
+        return (
+            self.error.weighted_level(omega)
+            - self.error.weights(omega)[:, None, None] * self._limit
+        )
+
+    @cached_property
+    def _limit(self) -> Array:
+        """The constant in the level that would make its integral infinite."""
+        error, h, table = self.error, self.half_step, self._table
+        warped = self._axis if table is None else warp(table[table > 0], h)
+        ends = unwarp(np.array([1e-6 * warped.min(), 1e6 * warped.max()]), h)
+        is_step, limit = self.name == "ise", np.zeros(1)
+        if table is None and (
+            is_step or (not h and self._weighs_infinity and not error.weighs_dc_infinitely)
+        ):
+            limit = error.level(ends)[0 if is_step else 1].real
+        elif is_step and table is not None:
+            limit = error.level(np.unique(table[table > 0])[:1]).real
+        return limit
+
+    @cached_property
+    def _weighs_infinity(self) -> bool:
+        """Whether a difference in feedthrough shows in the error."""
+        omega = self._axis[-1] * np.array([1.0, 10.0])
+        sides = self.error.sensitivities(omega)
+        near, far = self.error.weights(omega) * (1 if sides is None else magnitudes(sides[0]))
+        return bool(far > near / 2)
+
+    def _density(self, warped: Array) -> Array:
+        """Return what turns the squared error at warped frequencies into the integrand."""
+        h = self.half_step
+        if self.name == "ise":
+            return 1 / (np.pi * (2 * h or 1.0) * warped**2)
+        return (2 * h or 1.0) / (np.pi * (1 + (h * warped) ** 2))
+
+    def _resample(self, warped: Array) -> Samples:
+        return self._with_quadrature(unwarp(warped, self.half_step))
+
+    def _with_quadrature(self, omega: Array) -> Samples:
+        return self._samples(omega, self.error.weights(omega) * np.sqrt(self._steps(omega)))
+
+    def _steps(self, omega: Array) -> Array:
+        h = self.half_step
+        if not h:
+            return trapezoid_weights(omega) * self._density(omega)
+        warped = warp(omega, h)  # in the user's frequencies, since data may end at the Nyquist one
+        return trapezoid_weights(omega) * self._density(warped) * (1 + (h * warped) ** 2)
+
+    def _integral(self, response: Any, poles: Array, is_truncated: bool) -> float:
+        h, table = self.half_step, self._table
+
+        def integrand(warped: Array) -> Array:
+            return (abs(response(unwarp(warped, h))) ** 2).sum(axis=(1, 2)) * self._density(warped)
+
+        if table is not None:
+            omega = np.unique(table[table > 0])
+            total = float((abs(response(omega)) ** 2).sum(axis=(1, 2)) @ self._steps(omega))
+        else:
+            total = self._over_the_axis(integrand, poles, is_truncated)
+        return total ** (self.measure.loss.degree / 2)
+
+    def _is_above_rounding(self, total: float) -> bool:
+        return total > 1e-12 * self.reference ** (2 / self.measure.loss.degree)
+
+    def _over_the_axis(self, integrand: Any, poles: Array, is_truncated: bool) -> float:
+        axis, edges = self._axis, self._axis[::2]
+        is_whole = not is_relative(self.error.weight)
+        low, high = axis[0], axis[-1]
+        if is_whole:
+            low, high = abs(poles).min(initial=1e2 * low) / 1e2, 1e3 * abs(poles).max(initial=high)
+        edges = np.concatenate([edges, around_poles(poles), log_grid(low, high, 1)])
+        edges = np.unique(edges[(low <= edges) & (edges <= high)])
+        _, weights, values = adaptive_rule(integrand, edges, 1e-8)
+        total = float(weights @ values)
+        if not is_whole:
+            return total
+        ends = np.array([low, 10 * low, high, high / 10])
+        tails, inner = (ends * integrand(ends)).reshape(2, 2).T
+        # What still grows toward an end of the axis, and is more than rounding, does so for ever.
+        diverges = (tails > 3 * inner) & (tails > 0.3 * total) & (total > 0)
+        if diverges.any() and not is_truncated and self._is_above_rounding(total):
+            return math.inf
+        return total + float(tails[~diverges].sum())

@@ -1,0 +1,1 @@
+"""The RMS error on a record in time."""

@@ -1,0 +1,108 @@
+"""Frequency grids: logarithmic ones, their refinement, and the peaks between their points."""
+
+import math
+from collections.abc import Callable
+
+import numpy as np
+
+from .._errors import ReductionError
+from .._typing import Array
+
+Response = Callable[[Array], Array]
+
+_MOST_POINTS = 1500  # of a refined grid; every point slows a search
+STARTS_PER_SCAN = 4  # more miss fewer basins, and each costs a descent
+
+
+def log_grid(low: float, high: float, per_decade: float) -> Array:
+    # The odd offset keeps a whole number of decades from depending on rounding.
+    steps = int(per_decade * math.log10(high / low) + 1.37)
+    return low * (high / low) ** (np.arange(steps + 1) / steps)
+
+
+def around_poles(poles: Array) -> Array:
+    """Return frequencies that resolve the resonance of each lightly damped pole."""
+    light = poles[poles.imag > 3 * abs(poles.real)]
+    offsets = np.array([-2.5, -1.2, -0.5, 0.0, 0.5, 1.2, 2.5])
+    return (light.imag[:, None] + abs(light.real)[:, None] * offsets).ravel()
+
+
+def find_peaks(size: Response, grid: Array, most: int = 8, zooms: int = 4) -> tuple[Array, Array]:
+    """Return the frequencies and heights of the highest local maxima, located between samples."""
+    values = size(grid)
+    padded = np.concatenate([[-np.inf], values, [-np.inf]])
+    tops = np.flatnonzero((values >= padded[:-2]) & (values >= padded[2:]))
+    tops = tops[np.argsort(-values[tops], kind="stable")[:most]]
+    low, high = grid[np.maximum(tops - 1, 0)], grid[np.minimum(tops + 1, len(grid) - 1)]
+    places, heights, rows = grid[tops], values[tops], np.arange(len(tops))
+    for _ in range(zooms):
+        points = low[:, None] + (high - low)[:, None] * np.linspace(0, 1, 25)
+        sampled = size(points.ravel()).reshape(points.shape)
+        best = sampled.argmax(axis=1)
+        places = np.where(sampled[rows, best] > heights, points[rows, best], places)
+        heights = np.maximum(heights, sampled[rows, best])
+        low, high = points[rows, np.maximum(best - 1, 0)], points[rows, np.minimum(best + 1, 24)]
+    return places, heights
+
+
+def peaks_in_band(
+    size: Response, grid: Array, poles: Array, most: int = 8, zooms: int = 4
+) -> tuple[Array, Array]:
+    """Find the peaks between the ends of a grid that need not resolve these poles."""
+    flanks = around_poles(poles)
+    scan = np.union1d(grid, flanks[(flanks > grid.min()) & (flanks < grid.max())])
+    return find_peaks(size, np.union1d(scan, (scan[1:] + scan[:-1]) / 2), most, zooms)
+
+
+def resolve(
+    size: Response,
+    grid: Array,
+    tolerance: float,
+    most: int = _MOST_POINTS,
+    floor: float = 0.1,
+    halvings: int = 30,
+) -> tuple[Array, Array]:
+    """Halve the intervals in whose middle the magnitude is not about the mean of its ends.
+
+    The `tolerance` is relative to the magnitude there, plus the share `floor` of its peak.
+    """
+    values = require_finite(size(grid), grid)
+    open_intervals = np.arange(len(grid) - 1)
+    for _ in range(halvings):
+        middles = np.sqrt(grid[open_intervals] * grid[open_intervals + 1])
+        found = require_finite(size(middles), middles)
+        expected = np.sqrt(values[open_intervals] * values[open_intervals + 1])
+        excess = abs(found - expected) - tolerance * (expected + floor * values.max())
+        worst = np.argsort(-excess, kind="stable")[: max(0, most - len(grid))]
+        chosen = np.sort(worst[excess[worst] > 0])
+        if not len(chosen):
+            break
+        places = open_intervals[chosen] + 1
+        grid = np.insert(grid, places, middles[chosen])
+        values = np.insert(values, places, found[chosen])
+        inserted = places + np.arange(len(places))
+        open_intervals = np.sort(np.concatenate([inserted - 1, inserted]))
+    return grid, values
+
+
+def require_finite(values: Array, omega: Array) -> Array:
+    """Return a plant's response at `omega`, unless some of it is NaN or infinite."""
+    broken = ~np.isfinite(values).reshape(len(omega), -1).all(axis=1)
+    if broken.any():
+        raise ReductionError(
+            f"The plant's response is not finite (NaN or inf) at {omega[broken][0]:.6g} rad/s. "
+            "Mend the plant there, or pass an omega that avoids that frequency."
+        )
+    return values
+
+
+def with_flanks(low: float, high: float, peaks: Array) -> tuple[float, float]:
+    """Widen the band around resonances, beside whose height everything else looks flat."""
+    return min(low, peaks.min(initial=np.inf) / 10), max(high, 5 * peaks.max(initial=0.0))
+
+
+def valleys(costs: Array, most: int = STARTS_PER_SCAN) -> Array:
+    """Return the lowest local minima of a scan, as indices."""
+    padded = np.concatenate([[np.inf], costs, [np.inf]])
+    lowest = np.flatnonzero((costs < padded[:-2]) & (costs <= padded[2:]))
+    return lowest[np.argsort(costs[lowest], kind="stable")[:most]]

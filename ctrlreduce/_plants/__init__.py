@@ -1,1 +1,0 @@
-"""Taking each kind of plant in, checking that reading, and handing models back."""

@@ -1,1 +1,0 @@
-"""From residuals to one number, and its local descent."""

@@ -1,1 +1,0 @@
-"""A candidate's error: in closed form, over frequency or over time."""

@@ -1,0 +1,87 @@
+"""What a method is asked for, and the model that it returns."""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+from typing import Generic, Self, TypeVar
+
+from .._linear.realization import Realization
+from .._typing import Array
+from .base import Source
+
+PlantType = TypeVar("PlantType", bound=Source, covariant=True)
+
+
+@dataclass(frozen=True, eq=False)
+class Weighting:
+    """The error ``weight × left (G - R) right``, for the classics that can follow a weight."""
+
+    warped: Array  # frequencies
+    # The weights, `left` and `right` at such frequencies; None stands for the identity.
+    sides: Callable[[Array], tuple[Array, Array | None, Array | None]]
+    is_continuum: bool  # if not, `sides` knows the frequencies in `warped` alone
+
+
+@dataclass(frozen=True, eq=False)
+class Specification(Generic[PlantType]):
+    """A problem at one order: the sizes of the model, and the linear constraints on it."""
+
+    plant: PlantType
+    order: int
+    numdeg: int
+    match_dc: bool
+    delays: tuple[float, float] | None  # range of the model's delay; None gives a plain system
+    weighting: Weighting | None = None
+    pins_feedthrough: bool = False  # a MIMO model has the plant's, which no `numdeg` can say
+    notes: tuple[str, ...] = ()  # on any unusual default
+
+    @property
+    def relative_degree(self) -> int:
+        return self.order - self.numdeg
+
+    @property
+    def stable_order(self) -> int:
+        """How many poles a method is free to place."""
+        return self.order - len(self.plant.unstable_poles)
+
+    @property
+    def delay_range(self) -> tuple[float, float]:
+        return self.delays or (0.0, 0.0)
+
+    @property
+    def fits_delay(self) -> bool:
+        return self.delay_range[0] < self.delay_range[1]
+
+    @property
+    def keeps_delay(self) -> bool:
+        return self.delay_range == (self.plant.delay, self.plant.delay)
+
+    def noting(self, *notes: str) -> Self:
+        return replace(self, notes=self.notes + notes)
+
+    def admits(self, model: "Model") -> bool:
+        """Tell whether the model is no larger than specified, and has an allowed delay."""
+        low, high = self.delay_range
+        has_room = model.order <= self.order and model.order - model.relative_degree <= self.numdeg
+        return has_room and low <= (model.delay or 0.0) <= high
+
+
+@dataclass(frozen=True, eq=False)
+class Model:
+    """``(stable + unstable) exp(-delay s)``, as a method returns it."""
+
+    stable: Realization
+    unstable: Realization
+    relative_degree: int  # Markov parameters that vanish by design, and so only to rounding
+    delay: float | None = None  # None gives a plain system
+    notes: tuple[str, ...] = ()  # each becomes a ReductionWarning
+
+    @property
+    def order(self) -> int:
+        return self.stable.order + self.unstable.order
+
+    def with_parts(self, change: Callable[[Realization], Realization]) -> "Model":
+        """Return the model with its stable and its unstable part changed alike."""
+        return replace(self, stable=change(self.stable), unstable=change(self.unstable))
+
+    def noting(self, *notes: str) -> "Model":
+        return replace(self, notes=self.notes + notes)

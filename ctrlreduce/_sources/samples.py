@@ -1,0 +1,84 @@
+"""A response on a grid of frequencies, with the weights of the error there."""
+
+from dataclasses import dataclass, fields, replace
+from functools import cached_property
+
+import numpy as np
+
+from .._linear.gains import magnitudes
+from .._typing import Array
+from .base import Plant
+
+_GUIDE_SAMPLES = 400  # enough for a start; more only slow vector fitting down
+_UNSEEN_DAMPING = 0.3  # the least outside the grid, where a pair then peaks less than twofold
+
+
+@dataclass(frozen=True, eq=False)
+class Samples:
+    """What a search knows of the error ``r = weight × left (G - R) right``.
+
+    An error that is not linear is a function of r and of the return difference ``I - coupling r``;
+    see `Nonlinearity`.
+    """
+
+    omega: Array  # warped and sorted
+    values: Array  # matrices of G, without its stated delay
+    weights: Array
+    left: Array | None = None  # both sides, or neither
+    right: Array | None = None
+    coupling: Array | None = None
+
+    @cached_property
+    def strengths(self) -> Array:
+        """The weights, times the gains of `left` and `right`."""
+        if self.left is None or self.right is None:
+            return self.weights
+        return self.weights * magnitudes(self.left) * magnitudes(self.right) + 1e-300
+
+    @property
+    def transposed(self) -> "Samples":
+        """The samples of the transposed error; a coupling keeps its form under transposition."""
+        sides = (m if m is None else m.mT for m in (self.right, self.left, self.coupling))
+        return Samples(self.omega, self.values.mT, self.weights, *sides)
+
+    def thinned(self, most: int = _GUIDE_SAMPLES) -> "Samples":
+        """Return at most about `most` samples, spread over both the index and its logarithm."""
+        if len(self.omega) <= most:
+            return self
+        last = len(self.omega) - 1
+        spread = np.append(np.linspace(0, last, most // 2), np.geomspace(1, last, most // 2))
+        return self._at(np.unique(spread.round().astype(int)))
+
+    def condensed(self, most: int) -> "Samples":
+        """Return at most `most` samples with about the same sum of squares, dense at resonances."""
+        strengths = self.strengths
+        changes = np.linalg.norm(np.diff(self.values, axis=0), axis=(1, 2))
+        path = np.append(0, np.cumsum(changes * (strengths[1:] + strengths[:-1])))
+        progress = path / (path[-1] or 1.0) + np.linspace(0, 1, len(path))
+        chosen = np.unique(np.searchsorted(progress, np.linspace(0, progress[-1], most)))
+        edges = np.append(0, (chosen[:-1] + chosen[1:]) // 2 + 1)
+        return replace(self._at(chosen), weights=np.sqrt(np.add.reduceat(self.weights**2, edges)))
+
+    def _at(self, chosen: Array) -> "Samples":
+        parts = {field.name: getattr(self, field.name) for field in fields(self)}
+        return Samples(**{name: part[chosen] for name, part in parts.items() if part is not None})
+
+    @cached_property
+    def damping_floor(self) -> tuple[Array, Array]:
+        """The log damping, against log frequency, below which a peak fits between samples.
+
+        At a quarter of the relative gap, a resonance rises at most about twofold above the nearest
+        samples. Outside the grid it may not rise much at all.
+        """
+        logs = np.log(np.unique(self.omega[(self.omega > 0) & (self.weights > 0)]))
+        if len(logs) < 2:
+            return np.zeros(1), np.log([_UNSEEN_DAMPING])
+        gaps = np.minimum(np.maximum(np.diff(logs), 1e-12) / 4, _UNSEEN_DAMPING)
+        places = np.concatenate([[logs[0] - 0.7], (logs[1:] + logs[:-1]) / 2, [logs[-1] + 0.7]])
+        return places, np.log(np.concatenate([[_UNSEEN_DAMPING], gaps, [_UNSEEN_DAMPING]]))
+
+
+def undelayed_response(plant: Plant, omega: Array) -> Array:
+    """Return the response at the user's frequencies, without the plant's stated delay."""
+    values = plant.response_at(omega)
+    return values * np.exp(1j * plant.delay * omega)[:, None, None] if plant.delay else values

@@ -1,0 +1,1 @@
+"""Large sparse plants as a source."""

@@ -1,0 +1,1 @@
+"""The sets of models that a search can look through, each with its numerical kernels."""

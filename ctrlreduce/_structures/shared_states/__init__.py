@@ -1,0 +1,1 @@
+"""MIMO models whose channels share their states."""

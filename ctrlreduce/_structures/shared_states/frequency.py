@@ -1,0 +1,234 @@
+"""The errors of MIMO candidates, on a grid of frequencies.
+
+A candidate is ``R(s) = unstable part + DC gain + s Θ Φ(s)``, where the rows of Φ are the
+orthonormal basis of its poles and their input directions. Its residuals are the entries of::
+
+    weight × left (G - R) right        at each frequency
+    penalty × (T - Θ N)                if the model must have the plant's feedthrough
+
+Both are linear in Θ. One QR factorisation serves all outputs (see `orthogonal`). A matrix `left`
+couples the outputs; normal equations in that orthonormal basis then square only its own condition
+number, and not the range of the weight.
+"""
+
+from dataclasses import dataclass, field, replace
+from functools import cached_property, reduce
+from typing import Any, Self
+
+import numpy as np
+
+from ..._fitting.linear_fit import LinearFit, SampledResiduals, as_real, solve_each
+from ..._fitting.nonlinear import penalised
+from ..._fitting.orthogonal import OrthogonalFit, leading_first, orthonormalised, projected
+from ..._linear.gains import magnitudes, singular_values, singular_vectors
+from ..._linear.tustin import unwarp
+from ..._typing import Array
+from .numerators import MatrixSpace
+
+_UNSEEN = 1e-13  # a ridge for combinations of outputs that `left` hides at every frequency
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixFit(OrthogonalFit):
+    """Θ and the residuals, each flattened; the penalty's residuals come last."""
+
+    shape: tuple[int, ...] = field(kw_only=True, default=())  # (outputs, inputs, frequencies)
+
+    @property
+    def matrices(self) -> Array:
+        """The errors, of shape (candidates, frequencies, outputs, inputs)."""
+        errors = self.residuals[:, : np.prod(self.shape)].reshape(-1, *self.shape)
+        return errors.transpose(0, 3, 1, 2)
+
+    @cached_property
+    def gains(self) -> Array:
+        """The singular values; a neighbour's follow to first order from its centre's vectors."""
+        errors, penalty = self.matrices, self.residuals[:, np.prod(self.shape) :]
+        centres = np.nan_to_num(errors[:: self.stride], nan=1e150)
+        if self.stride == 1:
+            values = singular_values(centres)
+            return np.hstack([values.reshape(len(errors), -1), penalty])
+        left, right = singular_vectors(centres)
+        pairs = left[:, :, :, None, :].conj() * right[:, :, None]
+        grouped = errors.reshape(len(centres), self.stride, errors.shape[1], -1).swapaxes(1, 2)
+        values = grouped @ pairs.reshape(*pairs.shape[:2], grouped.shape[-1], -1)
+        return np.hstack([values.swapaxes(1, 2).reshape(len(errors), -1), penalty])
+
+
+@dataclass(frozen=True, eq=False)
+class MatrixFrequencyResiduals(SampledResiduals):
+    """The entries of ``weight × left (G - R) right`` at each frequency."""
+
+    space: MatrixSpace
+
+    @cached_property
+    def size(self) -> float:
+        values = np.moveaxis(self.samples.values, 0, -1) * self._weights
+        return float(np.linalg.norm(self._seen(self._driven(values[None]))))
+
+    def hardened(self) -> Self | None:
+        space = self.space.hardened()
+        return None if space is None else replace(self, space=space)
+
+    @property
+    def length(self) -> int:
+        return self.samples.values.size
+
+    def errors(self, fit: LinearFit) -> Array:
+        design = self._design(fit.denominators)
+        theta = fit.theta.reshape(len(design), len(self._target), -1)
+        fitted = (theta @ _real_rows(design)).view(complex).reshape(self._target.shape)
+        (errors,) = self._seen((self._target - fitted)[None])
+        errors = errors.transpose(2, 0, 1)
+        if self.nonlinearity is not None:
+            errors = self.nonlinearity.of_matrices(errors, self._differences(errors))
+        return magnitudes(errors)[None]
+
+    def solve(self, chains: Any, delays: Array) -> LinearFit:
+        design, (N, T) = _real_rows(self._design(chains)), self._penalised(chains)
+        (count, size, heavy), outputs = N.shape, len(T)
+        rotation = leading_first(N).mT
+        Q, R = orthonormalised(rotation @ design, self.cancellation, np.triu(rotation @ N))
+        shares, rest = projected(np.hstack([T, _real_rows(self._target[None])[0]]), Q)
+        directions, whitening = solve_each(R.mT, rotation), self._whitening(Q, heavy)
+
+        def flattened(rows: Array) -> Array:
+            errors = np.ascontiguousarray(rows[..., heavy:]).view(complex)
+            errors = self._seen(errors.reshape(count, *self._target.shape))
+            return np.hstack([errors.reshape(count, -1), rows[..., :heavy].reshape(count, -1)])
+
+        if whitening is not None:
+            gradient = self._seen_twice(rest, heavy) @ Q.mT
+            step = gradient.reshape(count, 1, -1) @ whitening.mT @ whitening
+            step = step.reshape(count, outputs, size)
+            shares, rest = shares + step, rest - step @ Q
+
+        def changes(offsets: Array) -> tuple[Array, Array]:
+            moves = offsets if whitening is None else offsets[:, None] @ whitening
+            moves = moves.reshape(count, outputs, size)
+            return (moves @ directions).reshape(count, -1), -flattened(moves @ Q)
+
+        def inverse(change: Array) -> Array:
+            moves = (change.reshape(count, outputs, size) @ rotation.mT @ R.mT).reshape(count, -1)
+            return (
+                moves if whitening is None else solve_each(whitening.mT, moves[..., None])[..., 0]
+            )
+
+        theta, rows = (shares @ directions).reshape(count, -1), np.zeros((count, 0, outputs * size))
+        return MatrixFit(
+            chains,
+            delays,
+            theta,
+            flattened(rest),
+            rows,
+            None,
+            changes=changes,
+            inverse=inverse,
+            shape=self._seen(self._target[None]).shape[1:],
+        )
+
+    def completed(self, fit: LinearFit) -> LinearFit:
+        if self.nonlinearity is None:
+            return fit
+        assert isinstance(fit, MatrixFit)
+        differences, residuals = self._differences(fit.matrices), fit.residuals.copy()
+        true = self.nonlinearity.of_matrices(fit.matrices, differences)
+        residuals[:, : true[0].size] = true.transpose(0, 2, 3, 1).reshape(len(true), -1)
+        return replace(
+            fit, residuals=penalised(residuals, fit.residuals, np.linalg.det(differences))
+        )
+
+    def _differences(self, linear: Array) -> Array:
+        return np.eye(linear.shape[-1]) - self._coupling @ linear
+
+    @cached_property
+    def _coupling(self) -> Array:
+        """The samples' coupling, for residuals that leave the plant's delay out."""
+        phases = self.space.delay * unwarp(self.samples.omega, self.space.half_step)
+        return self.samples.coupling * np.exp(-1j * phases)[:, None, None]
+
+    def _penalised(self, chains: Any) -> tuple[Array, Array]:
+        """Return N and T, times the penalty; without the constraint they have no columns."""
+        space, count = self.space, len(chains.a)
+        N = np.zeros((count, chains.order + space.spare_coefficients, 0))
+        if space.is_constrained:
+            N = space.far_end(chains.state_matrix, chains.input_matrix)
+            spare = np.eye(N.shape[2])[: space.spare_coefficients]
+            N = np.concatenate([N, np.broadcast_to(spare, (count, *spare.shape))], 1)
+        penalty = np.linalg.norm(self.samples.strengths) / np.sqrt(space.softness)
+        return penalty * N, penalty * space.target[:, : N.shape[2]]
+
+    def _whitening(self, Q: Array, heavy: int) -> Array | None:
+        """Return the inverse Cholesky factor of the normal equations that `left` couples."""
+        if self._left is None:
+            return None
+        count, size, outputs = len(Q), Q.shape[1], len(self._target)
+        rows, own = np.ascontiguousarray(Q[..., heavy:]), Q[..., :heavy] @ Q[..., :heavy].mT
+        basis = rows.view(complex).reshape(count, size, *self._target.shape[1:])
+        gram = np.empty((count, outputs, size, outputs, size))
+        for i, j in zip(*np.triu_indices(outputs), strict=True):
+            gram[:, i, :, j] = rows @ _real_rows(basis * self._metric[i, j]).mT + own * (i == j)
+            gram[:, j, :, i] = gram[:, i, :, j].mT
+        gram = gram.reshape(count, outputs * size, outputs * size)
+        gram = np.where(np.isfinite(gram).all(axis=(1, 2), keepdims=True), gram, 0.0)
+        return np.linalg.inv(np.linalg.cholesky(gram + _UNSEEN * np.eye(outputs * size)))
+
+    def _seen_twice(self, rows: Array, heavy: int) -> Array:
+        """Multiply the errors in rows of residuals by ``leftᴴ left``."""
+        errors = np.ascontiguousarray(rows[..., heavy:]).view(complex)
+        errors = _mixed(self._metric, errors.reshape(len(rows), *self._target.shape))
+        return np.concatenate([rows[..., :heavy], _real_rows(errors)], axis=2)
+
+    def _design(self, chains: Any) -> Array:
+        omega, weights = self.samples.omega, self._weights
+        spare = self.space.spare_coefficients
+        design = chains.basis(omega, 1j * omega * weights, spare)
+        design[:, chains.order :] = np.eye(spare, design.shape[2])[..., None] * weights
+        return self._driven(design)
+
+    def _driven(self, values: Array) -> Array:
+        """Multiply matrices of shape (candidates, rows, inputs, frequencies) by `right`."""
+        if self.samples.right is None:
+            return values
+        rows = self.samples.right.transpose(1, 2, 0)
+        return reduce(np.add, (values[:, :, [i]] * row for i, row in enumerate(rows)))
+
+    def _seen(self, values: Array) -> Array:
+        """Multiply such matrices by `_left`."""
+        return values if self._left is None else _mixed(self._left, values)
+
+    @cached_property
+    def _weights(self) -> Array:
+        """The weights, times the gain of `left`."""
+        samples = self.samples
+        return samples.weights * (1.0 if samples.left is None else magnitudes(samples.left))
+
+    @cached_property
+    def _left(self) -> Array | None:
+        """`left` with unit gain, of shape (rows, outputs, frequencies)."""
+        if (left := self.samples.left) is None:
+            return None
+        return (left / (magnitudes(left)[:, None, None] + 1e-300)).transpose(1, 2, 0)
+
+    @cached_property
+    def _metric(self) -> Array:
+        assert self._left is not None
+        return np.einsum("kin,kjn->ijn", self._left.conj(), self._left)
+
+    @cached_property
+    def _target(self) -> Array:
+        samples, space = self.samples, self.space
+        rest = samples.values - space.unstable.response(1j * samples.omega) - space.steady
+        return np.ascontiguousarray(self._driven(np.moveaxis(rest, 0, -1)[None] * self._weights)[0])
+
+
+def _real_rows(matrices: Array) -> Array:
+    """Flatten (candidates, rows, inputs, frequencies) to real rows."""
+    count, rows, inputs, frequencies = matrices.shape
+    return as_real(matrices.reshape(count, rows, inputs * frequencies))
+
+
+def _mixed(factors: Array, values: Array) -> Array:
+    """Multiply (candidates, rows, inputs, frequencies) from the left, at each frequency."""
+    columns = factors.transpose(1, 0, 2)[:, :, None]
+    return reduce(np.add, (column * values[:, [i]] for i, column in enumerate(columns)))

@@ -1,0 +1,110 @@
+"""The structure of a MIMO model whose channels share their states."""
+
+from dataclasses import replace
+from typing import Any
+
+import numpy as np
+
+from ..._errors import ReductionError
+from ..._fitting.coordinates import Parameterization, Region
+from ..._fitting.cost import CostFunction
+from ..._fitting.linear_fit import Residuals, SampledResiduals
+from ..._fitting.nonlinear import Nonlinearity
+from ..._sources.base import gain_rank
+from ..._sources.model import Specification
+from ..._sources.samples import Samples
+from ..._typing import Array
+from ..base import Domain, Structure, unit_of
+from ..directions import Products, Pursuit, residue_directions
+from ..spectrum import Spectrum
+from ..substitution import Substitution, transposed, with_drift_copied
+from ..vector_fitting import fitted_poles, strongest_mixtures
+from .chains import TangentialParameterization
+from .closed_form import MatrixExactResiduals
+from .frequency import MatrixFrequencyResiduals
+from .numerators import MatrixSpace
+
+
+class SharedStates(Structure):
+    """``(C (sI - A)⁻¹ B + D) exp(-delay s)``. Each pole has an input direction, and C is linear."""
+
+    def specify(self, spec: Specification[Any]) -> Specification[Any]:
+        """Only the feedthrough is a choice: the plant's, or a free one."""
+        plant, order = spec.plant, spec.order
+        if not spec.keeps_delay:
+            raise ReductionError(
+                "A MIMO model with shared states keeps the plant's own delay. For a delay in each "
+                "channel, add per_channel=True."
+            )
+        numdeg = order - (not plant.feedthrough.any())
+        if self.numdeg not in (None, numdeg, order):
+            raise ReductionError(
+                f"numdeg={self.numdeg} has no meaning for a MIMO model. Leave it out for the "
+                f"plant's own feedthrough, pass numdeg={order} for a free one, or add "
+                "per_channel=True."
+            )
+        return replace(spec, numdeg=numdeg if spec.pins_feedthrough else order)
+
+    def lowered(self, spec: Specification[Any], order: int) -> Specification[Any]:
+        """Below the rank of the gain, an order serves as a start only with a free feedthrough."""
+        can_pin = order == spec.stable_order or not spec.match_dc or order >= gain_rank(spec.plant)
+        lower = super().lowered(spec, order)
+        return replace(lower, pins_feedthrough=spec.pins_feedthrough and can_pin)
+
+    def substitution(self, spec: Specification[Any], is_sampled: bool) -> Substitution:
+        outputs, inputs = spec.plant.interface.shape
+        return transposed(spec) if inputs > outputs else Substitution(spec)
+
+    def drift_substitution(self, spec: Specification[Any], is_step: bool) -> Substitution | None:
+        if (drifting := spec.plant.without_drift()) is spec.plant:
+            return None
+        needed = gain_rank(drifting) if spec.pins_feedthrough and spec.match_dc else 0
+        has_room = drifting.unstable.order + max(needed, 1) <= spec.order
+        return with_drift_copied(spec, drifting, frees_gain=False) if has_room else None
+
+    def coordinates(
+        self, spec: Specification[Any], region: Region, products: Products | None = None
+    ) -> Parameterization:
+        assert products is not None
+        order, inputs = spec.stable_order, len(spec.plant.interface.inputs)
+        return TangentialParameterization(
+            order, region, spec.delay_range, inputs=inputs, complete=Pursuit(products)
+        )
+
+    def in_closed_form(
+        self, spec: Specification[Any], region: Region, domain: Domain, spectrum: Spectrum
+    ) -> Residuals:
+        space, poles = _space(spec, domain), region.landmarks
+        distances = abs(1 - space.half_step * poles if space.is_step else poles)
+        leverage = float(np.min(-2 * poles.real / distances**2))
+        return MatrixExactResiduals(space, spectrum, unit_of(spec, domain), leverage)
+
+    def on_frequencies(
+        self,
+        spec: Specification[Any],
+        region: Region,
+        samples: Samples,
+        nonlinearity: Nonlinearity | None,
+    ) -> SampledResiduals:
+        return MatrixFrequencyResiduals(_space(spec, "step"), samples, nonlinearity)
+
+    def fitted_starts(
+        self, spec: Specification[Any], cost: CostFunction, samples: Samples, delays: Array
+    ) -> Array:
+        """Return the poles that serve all channels, each with the direction of its residue."""
+        coordinates, omega, weights = cost.coordinates, samples.omega, samples.strengths
+        values = samples.values - spec.plant.unstable.response(1j * omega)
+        targets, region = strongest_mixtures(values, weights)[None], coordinates.region
+        poles = fitted_poles(
+            omega, weights, targets, region, coordinates.order, weights[None], np.inf
+        )
+        poles = np.minimum(-abs(poles.real), -region.slowest) + 1j * poles.imag
+        return coordinates.encode(poles, delays, residue_directions(omega, weights, values, poles))
+
+
+def _space(spec: Specification[Any], domain: Domain) -> MatrixSpace:
+    plant, h, is_step = spec.plant, spec.plant.interface.half_step, domain == "step"
+    # An impulse response does not show a continuous model's feedthrough, which then sets the gain.
+    match_dc = spec.match_dc and (is_step or spec.pins_feedthrough or h > 0)
+    parts = plant.unstable, plant.steady, plant.feedthrough
+    return MatrixSpace(*parts, h, plant.delay, is_step, match_dc, spec.pins_feedthrough)
