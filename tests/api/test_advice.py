@@ -8,7 +8,8 @@ import direct
 import numpy as np
 import pytest
 import scipy.signal
-from reference import s
+from alarms import POOR, warns_exactly
+from reference import monic, s
 
 from ctrlreduce import ReductionError, ReductionWarning, benchmarks, fit, reduce, sweep, with_delay
 
@@ -18,9 +19,18 @@ DATA = ct.frd(G, OMEGA)
 FIR = ct.tf(scipy.signal.firwin(201, 0.2), [1] + [0] * 200, 1)
 UNSTABLE = 1 / ((s - 1) * (s - 2) * (s + 3) * (s + 4))
 RESONANT = 1 / ((s**2 + s + 1) * (s**2 + s + 9))
+# The remedies that give a model with a warning, by the advice and the order first asked for.
+CAUTIONS = {
+    ("method='balanced'", 101): ["cannot hold this model of order 101, so it is a StateSpace"],
+    ("delay=False", None): [POOR],
+    ("has 2 undamped poles.*order is 2", 1): ["Order 2 is taken up by .* 2 undamped poles", POOR],
+    ("objective='l2'", 3): ["With numdeg=1 .* its step error does not die out"],
+    ("numdeg to 2", None): [POOR],
+    ("'l2', numdeg=0", None): ["With numdeg=0 .* its step error does not die out", POOR],
+    ("'routh'", 1): ["DC gain is zero", POOR],
+}
 
 
-@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
 @pytest.mark.parametrize(
     ("plant", "options", "advice", "change"),
     [
@@ -35,7 +45,12 @@ RESONANT = 1 / ((s**2 + s + 1) * (s**2 + s + 9))
         (DATA, {"objective": "ise"}, "'l1'", {"objective": "l1"}),
         (DATA, {"method": "balanced"}, "'mbde'", {"method": "mbde"}),
         (DATA, {"omega": 1.1 * OMEGA}, "data's own", {"omega": OMEGA[::2]}),
-        (DATA, {"dcgain": np.inf, "numdeg": 2}, "numdeg=1 works", {"numdeg": 1}),
+        (
+            lambda s: (s + 1) / s**2 / (s + 3),
+            {"order": 3, "numdeg": 3},
+            "numdeg=1 works",
+            {"numdeg": 1},
+        ),
         (with_delay(G, 1), {"form": "ss"}, "delay=False", {"delay": False}),
         (lambda s: 1 / np.sqrt(s), {}, "Pass omega", {"omega": OMEGA}),
         (G, {"match_dc": False}, "objective='h2'", {"objective": "h2"}),
@@ -56,7 +71,19 @@ RESONANT = 1 / ((s**2 + s + 1) * (s**2 + s + 9))
 def test_following_the_advice_gives_a_model(plant, options, advice, change):
     with pytest.raises(ReductionError, match=advice):
         reduce(plant, **options)
-    assert fit(plant, **options | change).value >= 0
+    with warns_exactly(*CAUTIONS.get((advice, options.get("order")), [])):
+        assert fit(plant, **options | change).value >= 0
+
+
+@pytest.mark.parametrize(
+    ("controller", "order"),
+    [(2 + 0.5 / s, 1), ((2 + 0.5 / s) * (s + 1) / (0.2 * s + 1), 2)],
+    ids=["PI", "PID"],
+)
+def test_integrating_data_with_a_feedthrough_gives_its_controller(controller, order):
+    model = reduce(ct.frd(controller, OMEGA), order, numdeg=order, dcgain=np.inf)
+    for found, wanted in zip(monic(model), monic(controller), strict=True):
+        np.testing.assert_allclose(found, wanted, rtol=1e-6)
 
 
 def follow(given, name, **scope):

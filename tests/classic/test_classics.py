@@ -4,6 +4,7 @@ import control as ct
 import mpmath
 import numpy as np
 import pytest
+from alarms import POOR, judged_fit, warns_exactly
 from numpy.testing import assert_allclose
 from random_plants import modal_form, stable_plant, stable_poles
 from reference import lyapunov_ise, monic, s
@@ -11,7 +12,6 @@ from refusals import STATE_SPACE
 
 from ctrlreduce import (
     ReductionError,
-    ReductionWarning,
     benchmarks,
     fit,
     metrics,
@@ -21,8 +21,6 @@ from ctrlreduce import (
 )
 
 SHAMASH = benchmarks.plant("shamash")
-POOR_MODEL = pytest.mark.filterwarnings("ignore:The model's relative error")
-POOR_CHANNEL = pytest.mark.filterwarnings("ignore:The channel from .* larger channels hide")
 POLYNOMIAL = [
     "pade",
     "routh",
@@ -66,9 +64,8 @@ def mimo_plant(seed):
     ],
 )
 @pytest.mark.parametrize("form", [ct.tf, ct.ss])
-@POOR_MODEL
 def test_printed_models(method, name, numerator, denominator, form):
-    model = reduce(form(benchmarks.plant(name)), 2, method)
+    model = judged_fit(form(benchmarks.plant(name)), 2, method).model
     expected = monic(ct.tf(np.array(numerator, float), np.array(denominator, float)))
     assert_allclose(np.concatenate(monic(ct.tf(model))), np.concatenate(expected), rtol=5e-5)
 
@@ -81,15 +78,15 @@ def test_pade_agrees_with_high_precision_arithmetic(order, numdeg):
         model = reduce(SHAMASH, order, "pade", numdeg=numdeg)
     exact = np.array(exact[::-1], dtype=float)
     assert bool(caught) == (np.roots(exact).real.max() > 0)
+    assert all("unstable" in str(warning.message) for warning in caught)
     if not caught:
         assert_allclose(monic(model)[1], exact / exact[0], rtol=1e-5)
 
 
 @pytest.mark.parametrize(("name", "order"), [("shamash", 1), ("lucas", 3), ("pal", 3)])
-@POOR_MODEL
 def test_unstable_pade_gives_up_one_moment_and_says_so(name, order):
     plant, count = benchmarks.plant(name), 2 * order - 1
-    with pytest.warns(ReductionWarning, match=f"unstable.*first {count} moments") as caught:
+    with warns_exactly(f"unstable.*first {count} moments", *[POOR] * (name == "shamash")) as caught:
         model = reduce(plant, order, "pade")
     assert caught[0].filename == __file__
     assert model.poles().real.max() < 0
@@ -103,15 +100,13 @@ def test_singular_pade():
 
 @pytest.mark.parametrize("method", ["routh", "routh-pade", "dominant-pole"])
 @pytest.mark.parametrize("order", range(1, 8))
-@POOR_MODEL
 def test_numerators_match_the_first_moments(method, order):
-    found, wanted = (moments(g, order) for g in (reduce(SHAMASH, order, method), SHAMASH))
+    found, wanted = (moments(g, order) for g in (judged_fit(SHAMASH, order, method).model, SHAMASH))
     assert_allclose(np.array(found, dtype=float), np.array(wanted, dtype=float), rtol=1e-8)
 
 
-@POOR_MODEL
 def test_routh_energies_rise_toward_the_plants():
-    energies = [ct.norm(reduce(SHAMASH, order, "routh"), 2) for order in range(1, 8)]
+    energies = [ct.norm(judged_fit(SHAMASH, order, "routh").model, 2) for order in range(1, 8)]
     assert np.all(np.diff([*energies, ct.norm(SHAMASH, 2)]) > 0)
 
 
@@ -126,12 +121,11 @@ def test_third_order_by_hand():
         assert_allclose(monic(reduce(plant, 3, method))[1], np.divide(denominator, denominator[0]))
 
 
-@POOR_MODEL
 def test_dominant_pole_never_splits_a_pair():
     plant = 1 / ((s + 1) * (s**2 + 4 * s + 8) * (s + 5) * (s + 9))
     assert_allclose(monic(reduce(plant, 2, "dominant-pole"))[1], [1, 6, 5])
     assert_allclose(monic(reduce(benchmarks.plant("eydgahi"), 2, "dominant-pole"))[1], [1, 2, 2])
-    assert_allclose(monic(reduce(1 / (s + 1) ** 8, 3, "dominant-pole"))[1], [1, 3, 3, 1])
+    assert_allclose(monic(judged_fit(1 / (s + 1) ** 8, 3, "dominant-pole").model)[1], [1, 3, 3, 1])
     with pytest.raises(ReductionError, match="split a complex pair"):
         reduce(1 / ((s**2 + s + 1) * (s**2 + s + 4)), 1, "dominant-pole")
 
@@ -166,10 +160,9 @@ def test_balanced_on_shamash():
 
 @pytest.mark.parametrize("seed", range(8))
 @pytest.mark.parametrize("match_dc", [True, False])
-@POOR_MODEL
 def test_balanced_agrees_with_python_control_and_keeps_its_bound(seed, match_dc):
     plant, order = mimo_plant(seed), 2 + seed % 3
-    model = reduce(plant, order, "balanced", match_dc=match_dc)
+    model = judged_fit(plant, order, "balanced", match_dc=match_dc).model
     peer = ct.balred(plant, order, "matchdc" if match_dc else "truncate")
     assert_allclose(model(1j * np.logspace(-1, 1, 5)), peer(1j * np.logspace(-1, 1, 5)), atol=1e-8)
     values = ct.hsvd(plant)
@@ -178,19 +171,16 @@ def test_balanced_agrees_with_python_control_and_keeps_its_bound(seed, match_dc)
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("match_dc", [True, False])
-@POOR_MODEL
-@POOR_CHANNEL
 def test_hankel_is_optimal_and_keeps_its_bound(seed, match_dc):
     plant, order = mimo_plant(seed), 1 + seed % 4
-    model, values = reduce(plant, order, "hankel", match_dc=match_dc), ct.hsvd(plant)
+    model, values = judged_fit(plant, order, "hankel", match_dc=match_dc).model, ct.hsvd(plant)
     assert metrics.hankel_values(plant - model)[0] == pytest.approx(values[order], rel=1e-6)
     bound = (2 if match_dc else 1) * values[order:].sum()
     assert ct.linfnorm(plant - model)[0] <= bound * (1 + 1e-6)
 
 
-@POOR_MODEL
 def test_hankel_on_an_all_pass_plant():
-    with pytest.warns(ReductionWarning, match="only order 0"):
+    with warns_exactly("only order 0", POOR):
         model = reduce((s - 1) * (s - 2) / ((s + 1) * (s + 2)), 1, "hankel")
     assert model.dcgain() == pytest.approx(1)
 
@@ -231,7 +221,6 @@ def test_discrete_pade_matches_the_series_at_one():
     assert errors[0] / errors[1] == pytest.approx(2**4, rel=0.05)
 
 
-@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
 @pytest.mark.parametrize("kept", [[0], [0, 0], [1], [1j, -1j]])
 @pytest.mark.parametrize("dt", [0, 0.1])
 @pytest.mark.parametrize("size", [1, 2])
@@ -241,14 +230,17 @@ def test_every_classic_at_the_order_of_the_kept_poles(kept, dt, size):
     plant = ct.c2d(plant, dt) if dt else plant
     wanted = np.poly(np.exp(np.multiply(kept, dt)) if dt else kept)
     for method in STATE_SPACE + POLYNOMIAL * (size == 1):
-        assert_allclose(np.poly(reduce(plant, order, method).A), wanted, atol=1e-9)
+        notes = ["Coprime factors would move"] * (method == "coprime")
+        notes += [f"Order {order} is taken up by .* a feedthrough"] * (method in POLYNOMIAL)
+        with warns_exactly(*notes, POOR):
+            model = reduce(plant, order, method)
+        assert_allclose(np.poly(model.A), wanted, atol=1e-9)
     for method in POLYNOMIAL * (size == 1):
         for numdeg in range(order):
             with pytest.raises(ReductionError, match=r"taken up by .* Leave numdeg out"):
                 reduce(plant, order, method, numdeg=numdeg)
 
 
-@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
 def test_a_loop_whose_controller_would_be_its_integrator_alone():
     plant, controller = 1 / (s + 1) ** 3, 3 * (s + 1) ** 3 / (s * (0.1 * s + 1) ** 3)
     first, second = sweep(controller, [1, 2], loop=plant)
@@ -256,10 +248,10 @@ def test_a_loop_whose_controller_would_be_its_integrator_alone():
     assert ct.feedback(plant * second.model).poles().real.max() < 0
 
 
-@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
 @pytest.mark.parametrize("gain", [1e-12, 1e12])
 def test_coprime_takes_a_stiff_plant_with_an_extreme_gain(gain):
     plant = gain * stable_plant(4, "stiff")
-    model = reduce(plant, 2, "coprime")
+    with warns_exactly("cannot hold the coprime factors", *[POOR] * (gain > 1)):
+        model = reduce(plant, 2, "coprime")
     assert model.poles().real.max() < 0
     assert model.dcgain() == pytest.approx(plant.dcgain(), rel=1e-6, abs=0)

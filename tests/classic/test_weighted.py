@@ -3,6 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
+from alarms import POOR, hidden, warns_exactly
 from numpy.testing import assert_allclose
 from random_plants import modal_form, stable_poles
 from reference import s
@@ -51,18 +52,19 @@ def test_under_a_loop_the_weight_is_the_closed_loops(size):
     identity = ct.ss([], [], [], np.eye(size))
     S = ct.feedback(identity, G * K)
     sides = (S * S * G, identity) if size == 1 else (S * G, S)
-    model = reduce(K, 4, "balanced", loop=G, match_dc=False)
+    with warns_exactly(*[POOR] * (size == 2)):
+        model = reduce(K, 4, "balanced", loop=G, match_dc=False)
     assert_allclose(model(X), enns(K, *sides, 4)(X), rtol=1e-4)
 
 
-@pytest.mark.filterwarnings("ignore:The channel from")
 @pytest.mark.parametrize("shape", [(1, 1), (2, 3)])
 def test_coprime_truncation_is_meyers(shape):
     G, (p, m) = plant(4, *shape), shape
     F = -ct.lqr(G, G.C.T @ G.C, np.eye(m))[0]
     factors = ct.ss(G.A + G.B @ F, G.B, np.vstack([G.C, F]), np.eye(p + m, m, -p))
     values = ct.balred(factors, 4)(X).transpose(2, 0, 1)
-    model = reduce(G, 4, "coprime", match_dc=False)
+    with warns_exactly(*[hidden(1, 1)] * (shape == (2, 3))):
+        model = reduce(G, 4, "coprime", match_dc=False)
     assert_allclose(
         model(X, squeeze=False).transpose(2, 0, 1),
         values[:, :p] @ np.linalg.inv(values[:, p:]),

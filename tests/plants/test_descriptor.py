@@ -7,6 +7,7 @@ from types import SimpleNamespace
 import control as ct
 import numpy as np
 import pytest
+from alarms import warns_exactly
 from pymor.models import iosys
 from scipy import linalg, sparse
 from scipy.sparse.linalg import splu
@@ -258,13 +259,13 @@ def test_constraints_of_index_two_are_no_obstacle():
     assert metrics.ire(G) == pytest.approx(metrics.ire(full), rel=1e-6)
 
 
-@pytest.mark.filterwarnings("ignore:Outside the data")
 def test_an_improper_plant_is_refused_and_fitted_on_a_band():
     matrices, omega = ladder(series_inductor=True), np.geomspace(0.01, 10, 40)
     G = descriptor(*matrices)
     with pytest.raises(ReductionError, match=r"improper.*omega="):
         reduce(G, 4)
-    result = fit(G, 3, omega=omega, numdeg=3, form="ss", max_evaluations=3000)
+    with warns_exactly("Outside the data's band the model's gain rises"):
+        result = fit(G, 3, omega=omega, numdeg=3, form="ss", max_evaluations=3000)
     errors = abs(solved(matrices, 1j * omega).ravel() - result.model(1j * omega))
     assert result.value == pytest.approx(np.sum(errors**2), rel=1e-6)
     assert metrics.frequency_error(G, result.model, omega) == pytest.approx(result.value)

@@ -5,6 +5,7 @@ import math
 import control as ct
 import numpy as np
 import pytest
+from alarms import POOR, warns_exactly
 from numpy.testing import assert_allclose
 from random_plants import exact_fraction, modal_form, stable_plant, stable_poles
 from reference import LOWEST_ISE, lyapunov_ise, monic, s
@@ -15,8 +16,6 @@ from ctrlreduce import ReductionWarning, benchmarks, compare, fit, metrics, redu
 from ctrlreduce._sources.intake import take_in
 
 SHAMASH = benchmarks.plant("shamash")
-POOR_MODEL = pytest.mark.filterwarnings("ignore:The model's relative error")
-POOR_CHANNEL = pytest.mark.filterwarnings("ignore:The channel from .* larger channels hide")
 
 
 def test_state_space_in_state_space_out():
@@ -35,12 +34,13 @@ def test_a_large_plant():
     assert result.value < lyapunov_ise(plant, ct.balred(plant, 8, "matchdc"))
 
 
-@POOR_MODEL
 def test_a_large_plant_whose_states_all_matter():
     plant = stable_plant(3, "resonant", order=160)
-    result = fit(plant, 4, numdeg=4)
+    with warns_exactly(POOR):
+        result = fit(plant, 4, numdeg=4)
     assert result.value == pytest.approx(lyapunov_ise(plant, result.model), rel=1e-6)
-    assert result.value <= fit(plant, 4, "irka").value * (1 + 1e-7)
+    with warns_exactly(POOR):
+        assert result.value <= fit(plant, 4, "irka").value * (1 + 1e-7)
 
 
 @pytest.mark.parametrize("form", ["to_tf", "to_zpk", "to_ss"])
@@ -53,7 +53,6 @@ def test_scipy_systems(form):
 
 @pytest.mark.parametrize("numdeg", [0, 1, 2])
 @pytest.mark.parametrize("objective", ["ise", "h2", "itae", "hinf", "ise+ire"])
-@POOR_MODEL
 def test_a_discrete_optimum_is_one_in_z(numdeg, objective):
     plant, times = ct.c2d(benchmarks.plant("aguirre"), 0.7), 0.7 * np.arange(200)
     z = np.exp(1j * np.linspace(0, np.pi, 2000))
@@ -74,7 +73,9 @@ def test_a_discrete_optimum_is_one_in_z(numdeg, objective):
             "hinf": abs(plant(z) - model(z)).max(),
         }[objective]
 
-    result, rng = fit(plant, 2, numdeg=numdeg, objective=objective), np.random.default_rng(0)
+    with warns_exactly(*[POOR] * (numdeg == 0 or objective == "itae")):
+        result = fit(plant, 2, numdeg=numdeg, objective=objective)
+    rng = np.random.default_rng(0)
     assert (result.model.dt, len(result.model.num[0][0])) == (0.7, numdeg + 1)
     assert result.value == pytest.approx(measure(result.model), rel=1e-4)
     for _ in range(15):
@@ -90,11 +91,11 @@ def test_very_fast_sampling_gives_the_continuous_optimum():
 
 
 @pytest.mark.parametrize("method", ["mbde", "balanced", "hankel", "irka", "routh"])
-@POOR_MODEL
 def test_a_long_fir_filter(method):
     taps = 0.8 ** np.arange(60) - 0.5 * 0.3 ** np.arange(60)
     plant = ct.tf(taps, np.eye(60)[0], True)
-    result = fit(plant, 2, method)
+    with warns_exactly(*[POOR] * (method == "routh")):
+        result = fit(plant, 2, method)
     assert result.model.dt is True
     assert result.model.dcgain() == pytest.approx(taps.sum())
     assert result.value < (1e-8 if method != "routh" else np.sum((taps.sum() - taps.cumsum()) ** 2))
@@ -133,9 +134,8 @@ def test_a_double_integrator_in_dense_coordinates():
     assert np.count_nonzero(model.poles() == 0) == 2
 
 
-@POOR_MODEL
 def test_an_order_that_only_holds_the_kept_poles():
-    with pytest.warns(ReductionWarning, match="feedthrough"):
+    with warns_exactly("feedthrough", POOR):
         model = reduce(1 / (s * (s + 1)), 1)
     assert_allclose(np.concatenate(monic(model)), [-1, 1, 1, 0])
 
@@ -152,11 +152,10 @@ def test_feedthrough_and_negative_gain():
     assert len(result.model.num[0][0]) == 3
 
 
-@POOR_MODEL
 def test_zero_gain():
     plant = s / ((s + 1) * (s + 2) * (s + 5))
     assert reduce(plant).num[0][0][-1] == 0
-    with pytest.warns(ReductionWarning, match="DC gain is zero"):
+    with warns_exactly("DC gain is zero", POOR):
         assert not reduce(plant, 1).num[0][0].any()
 
 
@@ -213,8 +212,6 @@ def test_a_change_of_units_only_rescales_the_answer(time, gain, name):
 
 @pytest.mark.parametrize("method", ["balanced", "hankel", "irka"])
 @pytest.mark.parametrize("integrating", [False, True])
-@POOR_MODEL
-@POOR_CHANNEL
 def test_mimo_transfer_functions_give_the_state_space_answer(method, integrating):
     rng = np.random.default_rng(4)
     poles = np.append(stable_poles(rng, "mixed", 5), [0] * integrating)
@@ -237,7 +234,6 @@ def test_coarse_discrete_coefficients_draw_a_warning_and_are_followed():
 
 @pytest.mark.parametrize("masses", [2, 3, 4, 6])
 @pytest.mark.parametrize("channels", [1, 2])
-@POOR_MODEL
 def test_a_rigid_body_whose_coefficients_are_rounded(masses, channels):
     springs = 2 * np.eye(masses) - np.eye(masses, k=1) - np.eye(masses, k=-1)
     springs[0, 0] = springs[-1, -1] = 1
@@ -246,16 +242,17 @@ def test_a_rigid_body_whose_coefficients_are_rounded(masses, channels):
         np.eye(2 * masses),
     )
     chain = ct.ss(A, axes[:, masses : masses + channels], axes[:channels], 0)
-    expected = reduce(chain, 3, "balanced")
-    found = reduce(ct.tf(chain), 3, "balanced", form="ss")
+    with warns_exactly(POOR, POOR):
+        expected = reduce(chain, 3, "balanced")
+        found = reduce(ct.tf(chain), 3, "balanced", form="ss")
     np.testing.assert_allclose(found([0.01j, 1j]), expected([0.01j, 1j]), rtol=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
 @pytest.mark.parametrize("method", ["mbde", "balanced"])
 def test_a_gain_that_is_zero_but_for_rounding(method):
     band_pass = ct.ss(ct.tf([0.2, 1e-22], [1, 0.2, 1]) * ct.tf([0.3, 1e-3], [1, 0.3, 1.1]))
-    assert abs(reduce(band_pass, 1, method).dcgain()) < 1e-15
+    with warns_exactly(POOR):
+        assert abs(reduce(band_pass, 1, method).dcgain()) < 1e-15
 
 
 @pytest.mark.parametrize("is_dense", [False, True])
@@ -269,12 +266,13 @@ def test_the_response_of_many_oscillating_states(is_dense):
     np.testing.assert_allclose(take_in(plant).respond(omega), plant(1j * omega).transpose(2, 0, 1))
 
 
-@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
 @pytest.mark.parametrize("gain", [0, 1e-22, 1e-18, 1e-16])
 @pytest.mark.parametrize(("order", "numdeg"), [(1, 0), (2, 0), (2, 1)])
 def test_a_companion_form_with_next_to_no_gain(gain, order, numdeg):
     fraction = ct.tf([1, 5, 33.75 * gain], [1, 10, 36.75, 58.5, 33.75])
-    result = fit(ct.ss(fraction, method="scipy"), order, numdeg=numdeg)
+    notes = [] if numdeg else ["DC gain is zero"] * (gain < 1e-20) + [POOR]
+    with warns_exactly(*notes):
+        result = fit(ct.ss(fraction, method="scipy"), order, numdeg=numdeg)
     assert result.model.dcgain() == pytest.approx(gain, abs=1e-16)
     assert result.value == pytest.approx(lyapunov_ise(fraction, result.model))
     assert gain or numdeg or any("DC gain is zero" in note for note in result.notes)

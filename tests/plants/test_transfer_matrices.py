@@ -4,11 +4,13 @@ Set CTRLREDUCE_PLANTS to a few thousand for the long pass.
 """
 
 import os
+import warnings
 from dataclasses import dataclass
 
 import control as ct
 import numpy as np
 import pytest
+from alarms import judged_fit, warns_exactly
 from random_plants import modal_form
 from scipy.linalg import block_diag
 
@@ -25,8 +27,7 @@ KINDS = [
     "unstable pair",
     "integrator and unstable",
 ]
-
-pytestmark = pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+SHARED_STATES = "A MIMO transfer function does not record that its channels share"
 
 
 @dataclass(frozen=True)
@@ -109,7 +110,11 @@ def test_both_forms_are_the_same_plant_and_a_model_reads_back(seed):
     fraction, order = ct.tf(case.system), case.unstable + 2
     wanted = case.integrators, case.unstable, case.system.nstates
     assert counts(case.system) == counts(fraction) == wanted, case.label
-    expected, found = fit(case.system, order, "balanced"), fit(fraction, order, "balanced")
+    expected = judged_fit(case.system, order, "balanced")
+    with warnings.catch_warnings(record=True, action="always") as caught:
+        found = fit(fraction, order, "balanced")
+    notes = [str(warning.message) for warning in caught]
+    assert [note for note in notes if not note.startswith(SHARED_STATES)] == list(expected.notes)
     assert found.relative_error == pytest.approx(expected.relative_error, rel=1e-4, abs=1e-6)
     assert isinstance(found.model, ct.TransferFunction)
     assert counts(found.model) == (case.integrators, case.unstable, order), case.label
@@ -121,9 +126,12 @@ def test_one_integrator_in_four_channels(dt, unit):
     B, C = [[1, 2], [1, -1], [0.5, 1]], np.array([[1, 1, 0.2], [3, -1, 0.1]])
     plant = ct.ss(np.diag([0, -1, -3]), B, C * [[1], [unit]], 0)
     plant = ct.c2d(plant, dt) if dt else plant
-    fraction, best = ct.tf(plant), fit(plant, 2)
+    fraction, feedthrough = ct.tf(plant), "Below order 3 .* another feedthrough"
+    with warns_exactly(feedthrough):
+        best = fit(plant, 2)
     assert counts(fraction) == (1, 1, 3)
-    assert fit(fraction, 2).value == pytest.approx(best.value, rel=1e-6)
+    with warns_exactly(feedthrough, SHARED_STATES):
+        assert fit(fraction, 2).value == pytest.approx(best.value, rel=1e-6)
     assert 0 < metrics.lower_bound(fraction, 2) <= best.value
 
 

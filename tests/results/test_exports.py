@@ -59,7 +59,7 @@ def test_names_stay_text(name):
 @pytest.mark.parametrize("name", NAMES[:-1])
 def test_python_control_plots_several_models_together(name):
     plant = ct.tf(SHAMASH, name=name)
-    systems = [plant, reduce(plant), reduce(plant, 3, "routh"), reduce(plant, 1, delay=True)]
+    systems = [plant, reduce(plant), reduce(plant, 4, "routh"), reduce(plant, 3, delay=True)]
     for draw in (ct.bode_plot, lambda systems: ct.step_response(systems, 5).plot()):
         plt.figure()
         figure = draw(systems).figure

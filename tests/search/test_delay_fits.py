@@ -5,6 +5,7 @@ import cmath
 import control as ct
 import numpy as np
 import pytest
+from alarms import POOR, warns_exactly
 from numpy.testing import assert_allclose
 from reference import SEARCHES, exact_step, s
 
@@ -87,7 +88,9 @@ def test_every_form_of_the_delay_argument():
 def test_time_objectives_with_a_delay_reach_a_scans_optimum(delay, objective):
     plant = with_delay(1 / (s + 1) ** 3, 1)
     measure = metrics.h2_error if objective == "h2" else getattr(metrics, objective)
-    result = fit(plant, 1, objective=objective, delay=delay)
+    is_poor = (objective, delay) in [("itae", False), ("h2", False), ("h2", 0.4), ("h2", 3.0)]
+    with warns_exactly(*[POOR] * is_poor):
+        result = fit(plant, 1, objective=objective, delay=delay)
     lag, found = (
         result.model.den[0][0][0] / result.model.den[0][0][1],
         getattr(result.model, "delay", 0),
@@ -127,7 +130,6 @@ def test_the_default_grid_finds_a_sharp_resonance(as_function):
     assert abs(model(7.3j)) == pytest.approx(abs(plant(7.3j)), rel=0.01)
 
 
-@pytest.mark.filterwarnings("ignore:Outside the data")
 @pytest.mark.parametrize("seed", range(6))
 def test_a_fit_hides_no_resonance_between_noisy_samples(seed):
     rng, omega = np.random.default_rng(seed), np.logspace(-1, 1, 16)
@@ -199,7 +201,7 @@ def test_an_unstable_process_without_zeros_keeps_its_pole_and_gain():
 
 
 def test_models_that_are_only_integrators():
-    with pytest.warns(ReductionWarning, match="feedthrough"):
+    with warns_exactly("feedthrough", POOR):
         model = reduce(with_delay(1 / s, 2), 1, delay=False)
     assert_allclose(model.num[0][0], [-2, 1])
     with pytest.warns(ReductionWarning, match="does not die out"):

@@ -1,12 +1,12 @@
 """The searches on plants with several inputs and outputs."""
 
 import pickle
-import warnings
 
 import control as ct
 import direct
 import numpy as np
 import pytest
+from alarms import POOR, hidden, judged_fit, warns_exactly
 from numpy.testing import assert_allclose
 from random_plants import modal_form, stable_poles
 from reference import LOWEST_ISE, SEARCHES, lyapunov_ise, s
@@ -25,7 +25,6 @@ from ctrlreduce import (
     with_delay,
 )
 
-pytestmark = pytest.mark.filterwarnings("ignore:The channel from")
 OMEGA = np.geomspace(0.02, 50, 60)
 
 
@@ -78,7 +77,7 @@ def test_the_promise_and_the_reported_error(kind, objective):
         "zero gain": ct.ss(G.A, G.B, G.C @ G.A, 0) - ct.ss(G.A * 2, G.B, 2 * G.C @ G.A, 0),
     }.get(kind, G)
     order = 3 + 2 * (kind == "kept")
-    result = fit(system, order, objective=objective)
+    result = judged_fit(system, order, objective=objective)
     model, omega = result.model, direct.fine_grid([system, result.model], 1e-4)
     assert model.nstates == order
     assert_allclose(model.D, system.D, atol=1e-12)
@@ -94,11 +93,11 @@ def test_the_promise_and_the_reported_error(kind, objective):
         true = direct.errors(difference, omega, system.dt or 0)[objective]
         assert result.value == pytest.approx(true ** (1 + (objective == "ise")), rel=0.01)
     if objective == "hinf":
-        assert result.value < metrics.hinf_error(system, reduce(system, order))
+        assert result.value < metrics.hinf_error(system, judged_fit(system, order).model)
 
 
 def test_scipy_finds_no_better_model_with_the_plants_gain_and_feedthrough():
-    result, gain = fit(G, 3), G.dcgain()
+    result, gain = judged_fit(G, 3), G.dcgain()
 
     def ise(x):
         A, B = x[:9].reshape(3, 3), x[9:15].reshape(3, 2)
@@ -123,9 +122,9 @@ def test_permuting_or_transposing_leaves_the_error():
 
 def test_an_order_below_the_rank_of_the_gain_takes_a_feedthrough():
     with pytest.warns(ReductionWarning, match="Below order 2.*numdeg=1"):
-        model = reduce(G, 1)
+        model = judged_fit(G, 1).model
     assert_allclose(model.dcgain(), G.dcgain())
-    assert_allclose(model(1j), reduce(G, 1, numdeg=1)(1j))
+    assert_allclose(model(1j), judged_fit(G, 1, numdeg=1).model(1j))
 
 
 def test_a_gain_of_rank_one_needs_no_feedthrough_at_order_one():
@@ -136,7 +135,6 @@ def test_a_gain_of_rank_one_needs_no_feedthrough_at_order_one():
     assert result.value == pytest.approx(50 * fit(lags, 1).value, rel=1e-4)
 
 
-@pytest.mark.filterwarnings("error")
 def test_a_small_channel_is_not_lost_without_a_word():
     lags = [ct.ss(1 / (s + 1) ** 6), 1e-4 * ct.ss(1 / (s**2 + 0.4 * s + 4) / (s + 9))]
     system = ct.append(*lags)
@@ -154,19 +152,21 @@ def test_a_small_channel_is_not_lost_without_a_word():
 
 @pytest.mark.parametrize("objective", ["ise", "h2", "l2"])
 def test_under_the_relative_weight_units_do_not_matter(objective):
-    first, second = (
-        fit(system, 3, weight="relative", objective=objective, **grid)
-        for system in (G, scaled(G, [1e4, 1], [1, 1e-3]))
-        for grid in [{"omega": OMEGA} if objective == "l2" else {}]
-    )
+    with warns_exactly(*[hidden(0, 1)] * 2 * (objective == "ise")):
+        first, second = (
+            fit(system, 3, weight="relative", objective=objective, **grid)
+            for system in (G, scaled(G, [1e4, 1], [1, 1e-3]))
+            for grid in [{"omega": OMEGA} if objective == "l2" else {}]
+        )
     assert_allclose(second.channel_errors, first.channel_errors, rtol=0.03)
 
 
 @pytest.mark.parametrize("method", ["mbde", "balanced", "hankel"])
 def test_constant_weights_are_a_change_of_units(method):
     outputs, inputs = np.array([5.0, 1]), np.array([1, 0.2])
-    weighted = fit(G, 3, method, weight=(outputs, np.diag(inputs)))
-    wanted = fit(scaled(G, outputs, inputs), 3, method)
+    with warns_exactly(POOR if method == "hankel" else hidden(1, 0)):
+        weighted = fit(G, 3, method, weight=(outputs, np.diag(inputs)))
+    wanted = judged_fit(scaled(G, outputs, inputs), 3, method)
     assert weighted.value == pytest.approx(wanted.value, rel=1e-6)
     assert_allclose(scaled(weighted.model, outputs, inputs)(1j), wanted.model(1j), rtol=1e-3)
 
@@ -175,10 +175,10 @@ def test_constant_weights_are_a_change_of_units(method):
 def test_systems_as_weights(method):
     left = ct.append(ct.ss(1 / (s + 0.1)), ct.ss(5 / (s + 5)))
     options = {"objective": "h2"} if method == "mbde" else {"match_dc": False}
-    result = fit(G, 3, method, weight=(left, [1, 3]), **options)
-    weighted, plain = (
-        left * (G - R) * np.diag([1, 3.0]) for R in (result.model, reduce(G, 3, method, **options))
-    )
+    with warns_exactly(*[hidden(0, 1)] * (method == "balanced")):
+        result = fit(G, 3, method, weight=(left, [1, 3]), **options)
+    unweighted = judged_fit(G, 3, method, **options)
+    weighted, plain = (left * (G - r.model) * np.diag([1, 3.0]) for r in (result, unweighted))
     assert ct.norm(weighted) < ct.norm(plain)
     assert result.value == pytest.approx(
         ct.norm(weighted, 2 if method == "mbde" else "inf"), rel=1e-4
@@ -227,34 +227,53 @@ def test_tables_tol_and_plots():
 
 
 def test_the_bare_optimiser_chooses_the_poles():
-    bare = fit(G, 2, "de", numdeg=2, restarts=0, warm_start=False, polish=False)
-    assert fit(G, 2, numdeg=2).value <= bare.value < 2 * fit(G, 2, numdeg=2).value
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ReductionWarning)
-        assert fit(G, 3, max_evaluations=300).evaluations <= 300
+    bare = judged_fit(G, 2, "de", numdeg=2, restarts=0, warm_start=False, polish=False)
+    best = judged_fit(G, 2, numdeg=2)
+    assert best.value <= bare.value < 2 * best.value
+    assert judged_fit(G, 3, max_evaluations=300).evaluations <= 300
 
 
 @pytest.mark.parametrize(
-    ("options", "message", "remedy"),
+    ("options", "message", "remedy", "caution"),
     [
-        ({"numdeg": 1}, "no meaning for a MIMO.*numdeg=3", {"numdeg": 3}),
-        ({"weight": ([1, 2, 3], None)}, "output weight.*2 numbers", {"weight": ([1, 2], None)}),
-        ({"weight": (None, np.ones((2, 2)))}, "invertible", {"weight": (None, np.eye(2))}),
-        ({"weight": [1, 2]}, r"tuple \(outputs, inputs\)", {"weight": ([1, 2], None)}),
-        ({"weight": G, "objective": "h2"}, r"\(W, None\)", {"weight": (G, None)}),
-        ({"delay": True}, "per_channel=True", {"per_channel": True}),
-        ({"delay": np.ones((2, 2))}, "per_channel=True", {"per_channel": True}),
-        ({"delay": np.ones((2, 3)), "per_channel": True}, "shape", {"delay": np.ones((2, 2))}),
-        ({"objective": "itae"}, "per_channel=True", {"per_channel": True}),
-        ({"method": "routh"}, "per_channel=True", {"per_channel": True}),
-        ({"order": 1, "objective": "h2"}, "match_dc=False", {"match_dc": False}),
+        ({"numdeg": 1}, "no meaning for a MIMO.*numdeg=3", {"numdeg": 3}, hidden(0, 1)),
+        (
+            {"weight": ([1, 2, 3], None)},
+            "output weight.*2 numbers",
+            {"weight": ([1, 2], None)},
+            hidden(0, 0),
+        ),
+        (
+            {"weight": (None, np.ones((2, 2)))},
+            "invertible",
+            {"weight": (None, np.eye(2))},
+            hidden(0, 1),
+        ),
+        (
+            {"weight": [1, 2]},
+            r"tuple \(outputs, inputs\)",
+            {"weight": ([1, 2], None)},
+            hidden(0, 0),
+        ),
+        ({"weight": G, "objective": "h2"}, r"\(W, None\)", {"weight": (G, None)}, POOR),
+        ({"delay": True}, "per_channel=True", {"per_channel": True}, None),
+        ({"delay": np.ones((2, 2))}, "per_channel=True", {"per_channel": True}, POOR),
+        (
+            {"delay": np.ones((2, 3)), "per_channel": True},
+            "shape",
+            {"delay": np.ones((2, 2))},
+            POOR,
+        ),
+        ({"objective": "itae"}, "per_channel=True", {"per_channel": True}, hidden(0, 1)),
+        ({"method": "routh"}, "per_channel=True", {"per_channel": True}, POOR),
+        ({"order": 1, "objective": "h2"}, "match_dc=False", {"match_dc": False}, POOR),
     ],
 )
-@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
-def test_refusals_and_their_remedies(options, message, remedy):
+def test_refusals_and_their_remedies(options, message, remedy, caution):
     with pytest.raises(ReductionError, match=message):
         reduce(G, **{"order": 3} | options)
-    assert reduce(G, **{"order": 3} | options | remedy).shape == (2, 2)
+    with warns_exactly(*[caution] if caution else []):
+        assert reduce(G, **{"order": 3} | options | remedy).shape == (2, 2)
 
 
 def test_a_common_delay_is_kept_and_different_ones_can_be_imitated():

@@ -3,6 +3,7 @@
 import control as ct
 import numpy as np
 import pytest
+from alarms import POOR, judged_fit, warns_exactly
 from numpy.testing import assert_allclose
 from random_plants import stable_plant
 from reference import LOWEST_ISE, LOWEST_ISE_IRE, SEARCHES, lyapunov_ise, monic, s
@@ -70,8 +71,8 @@ def test_h2_optima(plant, errors):
 )
 def test_other_orders_reach_the_lowest_known_ise(name, order, strictly_proper, biproper):
     plant = benchmarks.plant(name)
-    assert fit(plant, order).value == pytest.approx(strictly_proper, rel=1e-4)
-    assert fit(plant, order, numdeg=order).value == pytest.approx(biproper, rel=1e-4)
+    assert judged_fit(plant, order).value == pytest.approx(strictly_proper, rel=1e-4)
+    assert judged_fit(plant, order, numdeg=order).value == pytest.approx(biproper, rel=1e-4)
 
 
 @pytest.mark.parametrize(
@@ -89,7 +90,8 @@ def test_no_nearby_model_is_better(objective, numdeg):
         "l1": lambda G, R: metrics.frequency_error(G, R, omega, p=1),
     }.get(objective) or getattr(metrics, objective)
     grid = {"omega": omega} if objective in ("l1", "l2") else {}
-    result = fit(plant, 2, objective=objective, numdeg=numdeg, **grid)
+    with warns_exactly(*[POOR] * ((objective, numdeg) == ("h2", 0))):
+        result = fit(plant, 2, objective=objective, numdeg=numdeg, **grid)
     numerator, denominator = monic(result.model)
     assert len(numerator) == numdeg + 1
     assert result.value == pytest.approx(measure(plant, result.model), rel=1e-6)
@@ -107,13 +109,15 @@ def test_a_search_beats_every_classic_of_the_same_structure(seed):
     for numdeg in (order - 1, order):
         table = compare(plant, order, methods()[-12:], objective=objective, numdeg=numdeg)
         rivals = [row.value for row in table if row.numdeg == numdeg and not row.delay]
-        assert fit(plant, order, objective=objective, numdeg=numdeg).value <= 1.001 * min(rivals)
+        assert judged_fit(plant, order, objective=objective, numdeg=numdeg).value <= 1.001 * min(
+            rivals
+        )
 
 
 @pytest.mark.parametrize("seed", range(6))
 def test_the_error_never_rises_with_the_order(seed):
     plant = stable_plant(seed, ["resonant", "mixed"][seed % 2], order=10)
-    values = [fit(plant, order, seed=seed).value for order in range(1, 8)]
+    values = [judged_fit(plant, order, seed=seed).value for order in range(1, 8)]
     assert np.all(np.diff(values) <= 1e-9 * np.array(values[:-1]))
     assert_allclose([row.value for row in sweep(plant, range(1, 8), seed=seed)], values, rtol=1e-4)
 
@@ -181,7 +185,8 @@ def test_the_result_tells_what_each_stage_added():
     "options", [{}, {"objective": "ise+ire"}, {"objective": "hinf"}, {"delay": True}]
 )
 def test_the_budget_covers_every_stage(budget, options):
-    result = fit(SHAMASH, 3, max_evaluations=budget, **options)
+    with warns_exactly(*[POOR] * (budget == 1)):
+        result = fit(SHAMASH, 3, max_evaluations=budget, **options)
     assert 0 < result.evaluations <= budget
     assert result.model.dcgain() == pytest.approx(1)
 
@@ -216,7 +221,8 @@ def test_ctrl_c_gets_through():
 @pytest.mark.parametrize("objective", ["hinf", "l1", "l2"])
 def test_an_order_that_leaves_nothing_to_choose_keeps_the_unstable_part(objective):
     unstable = (s + 4) / (s**2 - s + 9)
-    model = reduce(unstable + s / (s + 1) / (s + 5), 2, objective=objective, numdeg=2)
+    with warns_exactly(POOR):
+        model = reduce(unstable + s / (s + 1) / (s + 5), 2, objective=objective, numdeg=2)
     assert_allclose(model(2j), unstable(2j))
 
 
@@ -224,8 +230,8 @@ def test_an_h2_error_that_the_gain_makes_infinite_is_named():
     plant = SHAMASH / (s - 1)
     with pytest.raises(ValueError, match="taken up by the plant's unstable poles"):
         fit(plant, 1, objective="h2")
-    assert fit(plant, 1, objective="h2", match_dc=False).value < np.inf
-    assert fit(plant, 2, objective="h2").value < np.inf
+    assert judged_fit(plant, 1, objective="h2", match_dc=False).value < np.inf
+    assert judged_fit(plant, 2, objective="h2").value < np.inf
 
 
 def cantilever(modes, damping):

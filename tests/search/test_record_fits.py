@@ -5,6 +5,7 @@ import pickle
 import control as ct
 import numpy as np
 import pytest
+from alarms import warns_exactly
 from scipy.optimize import curve_fit
 from simulated_records import by_lsim, flat, lag_step, prbs
 
@@ -56,7 +57,6 @@ def test_uneven_samples_of_any_input_give_the_process_back(seed, shape):
     assert result.model(0.4j) == pytest.approx(truth, rel=1e-5)
 
 
-@pytest.mark.filterwarnings("ignore:The record is too short")
 @pytest.mark.parametrize("seed", range(8))
 def test_in_any_units_the_fit_is_stable_true_to_its_value_and_no_worse_than_the_truth(seed):
     rng = np.random.default_rng(seed)
@@ -134,12 +134,12 @@ def test_the_controls_of_the_search():
     assert fit(STEP, tol=0.05, delay=True).order == 1
 
 
-@pytest.mark.filterwarnings("ignore:The record is too short")
 def test_a_users_objective_moves_the_gain_too():
     def objective(record, model):
         return metrics.rms_error(record, model) + 10 * (model.dcgain() - 3) ** 2
 
-    result = fit(STEP, 1, delay=2.5, objective=objective, restarts=0, max_evaluations=250)
+    with warns_exactly("The record is too short to fix the gain"):
+        result = fit(STEP, 1, delay=2.5, objective=objective, restarts=0, max_evaluations=250)
     assert result.model.dcgain() == pytest.approx(3, abs=0.1)
     assert result.standard_errors is None
 
@@ -225,14 +225,16 @@ def test_inputs_that_move_together_are_fitted_jointly(integrates):
     assert repr(pickle.loads(pickle.dumps(result))) == repr(result)
 
 
-@pytest.mark.filterwarnings("ignore:The record is too short")
 def test_several_channels_share_one_budget_and_need_no_delay():
     record, seen = two_by_two(), []
-    result = fit(record, 1, max_evaluations=300, callback=lambda p: seen.append(p.nfev))
+    doubts = [rf"From u\[{j}\] to y\[0\]: The record is too short or too noisy" for j in (0, 1)]
+    with warns_exactly(*doubts):
+        result = fit(record, 1, max_evaluations=300, callback=lambda p: seen.append(p.nfev))
     assert type(result.model) is ct.TransferFunction
     assert seen == sorted(seen)
     assert seen[-1] == result.evaluations <= 300
-    states = reduce(record, 1, max_evaluations=300, form="ss")
+    with warns_exactly(*doubts):
+        states = reduce(record, 1, max_evaluations=300, form="ss")
     assert states(0.1j) == pytest.approx(result.model(0.1j))
     table = compare(record, 1, ["de"], delay=True, max_evaluations=300, models={"plain": states})
     assert table["de"].value < table["plain"].value
