@@ -224,6 +224,24 @@ def test_the_table_lists_every_function_that_takes_a_system():
     assert set(CHECKS) == {name for name in SEES if SEES[name] != "nothing"} - NEED_CVXOPT
 
 
+# What python-control itself warns of in these calls.
+OWN_WARNINGS = {
+    "augw": [r"connect\(\) is deprecated"],
+    "connect": [r"connect\(\) is deprecated"],
+    "describing_function_plot": ["not able to refine result"],
+    "describing_function_response": ["not able to refine result"],
+    "issys": [r"issys\(\) is deprecated"],
+    "mixsyn": [r"connect\(\) is deprecated"],
+    "sisotool": ["'kvect' keyword is deprecated", "`omega` ignored when passed response data"],
+    "ss2io": [r"ss2io\(\) is deprecated"],
+}
+
+
+def ignore_own_warnings(name):
+    for message in OWN_WARNINGS.get(name, []):
+        warnings.filterwarnings("ignore", message)
+
+
 @pytest.mark.parametrize("name", CHECKS)
 def test_each_function_at_every_time_scale(name):
     compute, expected, tolerance = CHECKS[name]
@@ -231,7 +249,7 @@ def test_each_function_at_every_time_scale(name):
     # SLICOT's synthesis may never return on a badly scaled plant.
     for unit in UNITS[1:] if name == "mixsyn" else UNITS[-1:] if draws else UNITS:
         with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # python-control's own, on coefficients and deprecation
+            ignore_own_warnings(name)
             found = compute(with_delay(GAIN / (unit * s + 1), unit), unit)
         plt.close("all")
         assert_allclose(found, expected, rtol=0, atol=GAIN * tolerance, err_msg=f"unit {unit}")
@@ -244,8 +262,11 @@ def test_the_rest_refuse_a_delayed_model_as_they_do_a_plain_one(name):
     needed = [p for p in parameters if p.default is p.empty and p.kind is not p.VAR_KEYWORD]
     others = [1, 1] if needed[0].kind is needed[0].VAR_POSITIONAL else [1] * (len(needed) - 1)
     for system in (1 / (s + 1), with_delay(1 / (s + 1), 1)):
-        with warnings.catch_warnings(action="ignore"), pytest.raises(Exception) as caught:  # noqa: PT011
-            function(system, *others)
+        with warnings.catch_warnings():
+            ignore_own_warnings(name)
+            with pytest.raises(Exception) as caught:  # noqa: PT011
+                function(system, *others)
+        assert not issubclass(caught.type, Warning)
         errors.append(caught.type)
     assert errors[0] is errors[1]
 

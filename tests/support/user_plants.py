@@ -7,6 +7,7 @@ import numpy as np
 from scipy import signal
 
 s = ct.tf("s")
+OLD_CONNECT = r"connect\(\) is deprecated"  # python-control calls its own old function
 
 
 def process(rng, most=6, stable=False):
@@ -51,7 +52,7 @@ def mixsyn_loop(rng, mimo=False):
     """Return a plant and a controller for negative feedback."""
     G = design_plant(rng, mimo)
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", FutureWarning)  # python-control calls its own old connect
+        warnings.filterwarnings("ignore", OLD_CONNECT, FutureWarning)
         return G, ct.mixsyn(G, *weights(rng, G))[0]
 
 
@@ -143,7 +144,8 @@ def user_plant(seed):
     form = rng.choice(["ss", "tf", "zpk"], p=[0.6, 0.4, 0] if mimo else [0.4, 0.3, 0.3])
     label = f"{tool} {'MIMO' if mimo else 'SISO'} {form}"
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore")  # the tools' own doubts about their coefficients
+        warnings.filterwarnings("ignore", OLD_CONNECT, FutureWarning)
+        warnings.filterwarnings("ignore", "Badly conditioned filter", signal.BadCoefficients)
         if tool == "filter":
             return filter_design(rng, form), label
         if tool in ("mixsyn", "lqg"):
