@@ -12,13 +12,13 @@ import mpmath
 import numpy as np
 import pytest
 from _cases import four_disks
+from alarms import POOR, warns_exactly
 from numpy.testing import assert_allclose
 from reference import SEARCHES, lyapunov_ise, s
 from user_plants import lqg_loop, mixsyn_loop
 
 from ctrlreduce import (
     ReductionError,
-    ReductionWarning,
     compare,
     fit,
     methods,
@@ -33,6 +33,7 @@ PROCESS = 2 * (0.4 * s + 1) / ((5 * s + 1) * (s + 1) ** 2 * (0.2 * s + 1) * (0.1
 PI = 0.6 + 0.12 / s
 LEADS = 2 * (s + 0.3) * (s + 1) * (s + 3) / ((s + 0.1) * (s + 2) * (s + 6) * (0.05 * s + 1))
 CLASSICS = methods()[methods().index("pade") :]
+NO_STABLE_LOOP = [14, 62, 100]  # the seeds below 200 at which no method keeps the loop stable
 
 
 def is_stable(G, K):
@@ -130,8 +131,7 @@ def test_an_unstable_loop_names_the_lowest_order_that_works():
     with pytest.raises(ReductionError, match=r"loop unstable.*worked is (\d)") as caught:
         reduce(LQG, 3, "hankel", loop=DISKS)
     order = int(str(caught.value)[-2])
-    with warnings.catch_warnings():
-        warnings.simplefilter("ignore", ReductionWarning)
+    with warns_exactly(POOR, POOR):
         verdicts = [is_stable(DISKS, reduce(LQG, r, "hankel")) for r in range(1, order + 1)]
     assert verdicts == [False] * (order - 1) + [True]
 
@@ -152,12 +152,13 @@ def test_refusals(options, message):
         reduce(PROCESS, 2, **options)
 
 
-@pytest.mark.filterwarnings("ignore:The peak sensitivity")
 def test_tol_measures_the_closed_loop():
     result, T = fit(LQG, tol=0.1, loop=DISKS), ct.feedback(DISKS * LQG)
     energy = lyapunov_ise(T, ct.ss([], [], [], 1))
     assert result.relative_error == pytest.approx(np.sqrt(result.value / energy), rel=1e-4)
-    assert result.relative_error <= 0.1 < fit(LQG, result.order - 1, loop=DISKS).relative_error
+    with warns_exactly("peak sensitivity has risen", POOR):
+        lower = fit(LQG, result.order - 1, loop=DISKS)
+    assert result.relative_error <= 0.1 < lower.relative_error
 
 
 def test_results_show_the_loop():
@@ -188,14 +189,13 @@ def test_the_plotted_step_is_that_of_the_closed_loop(dt):
 
 
 def test_a_doubled_peak_sensitivity_draws_a_warning():
-    with pytest.warns(ReductionWarning, match="peak sensitivity has risen"):
+    with warns_exactly("peak sensitivity has risen", POOR):
         model = reduce(LQG, 1, loop=DISKS)
     assert ct.stability_margins(DISKS * model)[2] < ct.stability_margins(DISKS * LQG)[2] / 2
 
 
-@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
 @pytest.mark.parametrize("seed", range(int(os.environ.get("CTRLREDUCE_LOOPS", "12"))))
-def test_the_search_keeps_the_loop_stable_wherever_a_classic_does(seed, record_property):
+def test_the_search_keeps_the_loop_stable_on_every_design(seed, record_property):
     G, K = (mixsyn_loop if seed % 2 else lqg_loop)(np.random.default_rng([13, seed]))
     order, works = max(K.nstates // 2, 1), []
     for method in ["mbde", *CLASSICS]:
@@ -206,7 +206,10 @@ def test_the_search_keeps_the_loop_stable_wherever_a_classic_does(seed, record_p
             elif options and method != "half-rule":
                 assert row.model is None
     record_property("works", " ".join(works))
-    assert "mbde" in works or not works
+    if seed in NO_STABLE_LOOP:
+        assert not works
+    else:
+        assert "mbde" in works
 
 
 LAGS = with_delay(2 * (1 - 0.5 * s) / ((10 * s + 1) * (4 * s + 1) * (2 * s + 1) * (s + 1)), 3)
@@ -221,11 +224,11 @@ def test_a_controller_with_a_huge_noise_gain_is_tamed_or_draws_a_warning():
     )
     x = 1j * np.geomspace(1e-3, 1e5, 20_000)
     for options in ({"order": 3}, {"order": 2, "numdeg": 2}, {"order": 2, "method": "balanced"}):
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore", ReductionWarning)
+        with warnings.catch_warnings(record=True, action="always") as caught:
             result = fit(K, loop=LAGS, **options)
         before, after = (abs(C(x) / (1 + LAGS(x) * C(x))).max() for C in (K, result.model))
-        assert (after > 10 * before) == any("noise gain" in note for note in result.notes)
+        assert [str(warning.message) for warning in caught] == list(result.notes)
+        assert ["noise gain" in note for note in result.notes] == [True] * int(after > 10 * before)
     assert not result.notes
 
 
