@@ -1,11 +1,12 @@
 """The plants people really have: large, sampled, integrating, unstable, stiff and MIMO."""
 
 import math
+import re
 
 import control as ct
 import numpy as np
 import pytest
-from alarms import POOR, warns_exactly
+from alarms import POOR, judged_fit, warns_exactly
 from numpy.testing import assert_allclose
 from random_plants import exact_fraction, modal_form, stable_plant, stable_poles
 from reference import LOWEST_ISE, lyapunov_ise, monic, s
@@ -217,7 +218,9 @@ def test_mimo_transfer_functions_give_the_state_space_answer(method, integrating
     poles = np.append(stable_poles(rng, "mixed", 5), [0] * integrating)
     plant = ct.ss(*modal_form(rng, poles, 3, 2), 0)
     fraction = ct.combine_tf([[exact_fraction(plant[i, j]) for j in range(2)] for i in range(3)])
-    first, second = reduce(plant, 3, method), reduce(fraction, 3, method, form="tf")
+    expected = judged_fit(plant, 3, method)
+    with warns_exactly(*map(re.escape, expected.notes)):
+        first, second = expected.model, reduce(fraction, 3, method, form="tf")
     assert (first.nstates, type(second), second.shape) == (3, ct.TransferFunction, (3, 2))
     assert_allclose(second(1j), first(1j), rtol=1e-4)
     assert metrics.ise(fraction, second) == pytest.approx(metrics.ise(plant, first), rel=1e-4)
