@@ -32,7 +32,7 @@ from .._sources.rational import RationalPlant
 from .._sources.records.record import Record
 from .._sources.sparse.projection import Demand
 from .._sources.weights import is_relative, is_system
-from .._structures.base import Structure
+from .._structures.base import Block, Structure
 from .._structures.blocks import Blocks, naming_channel
 from .._structures.input_sum import InputSum
 from .._structures.shared_states.structure import SharedStates
@@ -233,7 +233,8 @@ class ChannelsCall(Call):
         return PerChannel(self.source, own)
 
     def problem(self, method: Method, options: Options | None = None) -> Problem:
-        blocks, is_whole = {}, options is None
+        blocks: dict[Block, Problem] = {}
+        is_whole = options is None
         for (i, j), call in self._channels.items():
             with naming_channel(self.source.interface, (i, (j,))):
                 blocks[i, (j,)] = call.problem(

@@ -28,7 +28,8 @@ def weaknesses(reducer: Reducer, outcome: Outcome, may_be_poor: bool) -> list[st
         if has_lost_poles and outcome.report is not None:  # a search's model had them exactly
             return [
                 f"Rounding the model's numbers has moved the {name_unstable_poles(source)}, so its "
-                "error does not die out. Use a longer sample time, or pass delay=False and form='ss'."
+                "error does not die out. Use a longer sample time, or pass delay=False and "
+                "form='ss'."
             ]
         return criterion.neglected(outcome.reading)
     return []

@@ -96,7 +96,7 @@ class Delivery:
         return reading
 
     def score(self, model: Model, spec: Specification[Any]) -> float:
-        """Return the true value of the model as it would be returned, or ``inf`` if it would not."""
+        """Return the true value of the model as it would be returned, or else ``inf``."""
         with suppress(ReductionError, np.linalg.LinAlgError):
             return self.problem.criterion.value(self.checked(model, spec).reading)
         return math.inf
@@ -107,7 +107,7 @@ class Delivery:
         )
 
     def candidate(self, model: Model, spec: Specification[Any]) -> Any:
-        """Return a search's candidate as the user's object, or None if a constraint rules it out."""
+        """Return a search's candidate as the user's object, unless a constraint rules it out."""
         with suppress(ReductionError, np.linalg.LinAlgError):
             system = self._stored(model, spec, self._form(spec))
             reading = cache(lambda: read_model(system, like=spec.plant))

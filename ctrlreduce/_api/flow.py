@@ -17,6 +17,7 @@ from .._search.driver import Report, joined_report
 from .._sources.intake import read_model
 from .._sources.model import Model, Specification
 from .._sources.rational import RationalPlant
+from .._structures.base import Block
 from .._structures.blocks import assembled, channels_of_block, naming_channel
 from .delivery import Delivery, model_name
 from .method import Method
@@ -146,7 +147,8 @@ class Reducer:
 
     def _joined(self, solve: Callable[["Reducer", int], Outcome]) -> Outcome:
         """Return the matrix of what `solve` makes of each block, given how many are left."""
-        problem, interface, outcomes, notes = self.problem, self.problem.source.interface, {}, []
+        problem, interface, notes = self.problem, self.problem.source.interface, []
+        outcomes: dict[Block, Outcome] = {}
         shows_blocks = self._progress and problem.structure.has_independent_blocks
         for at in counted(self._blocks, "channel", shows_blocks):
             with naming_channel(interface, at):

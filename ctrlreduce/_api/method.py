@@ -58,6 +58,7 @@ class Method(ABC):
 
     def check(self, source: Source) -> None:
         """Refuse a kind of source that the method cannot take."""
+        return
 
     def usable(self, options: Options) -> Options:
         """Return the options that the method can honour, with the others at their defaults."""

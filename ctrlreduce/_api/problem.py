@@ -16,7 +16,7 @@ from .._structures.base import Block, Structure
 
 @dataclass(frozen=True, eq=False)
 class Problem:
-    """Find the model of a `structure` that meets the `constraints` and is best by the `criterion`."""
+    """Find the best model by the `criterion`, of a `structure` and under the `constraints`."""
 
     source: Source
     criterion: Criterion

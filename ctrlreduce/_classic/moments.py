@@ -30,14 +30,14 @@ class Expansion:
         self.numdeg = self.order - self.relative_degree
         if self.numdeg < 0 and not self.order:
             raise ReductionError(
-                f"Order {spec.order} is taken up by the plant's {name_unstable_poles(plant)}, and with "
-                f"numdeg={spec.numdeg} nothing is left to match the gain of the stable part. "
+                f"Order {spec.order} is taken up by the plant's {name_unstable_poles(plant)}, and "
+                f"with numdeg={spec.numdeg} nothing is left to match the gain of the stable part. "
                 "Leave numdeg out."
             )
         if plant.unstable.order and self.relative_degree > 1:
             raise ReductionError(
-                f"With the plant's {name_unstable_poles(plant)} this method needs numdeg of at least "
-                f"{spec.order - 1}. Leave numdeg out, or use a search such as 'mbde'."
+                f"With the plant's {name_unstable_poles(plant)} this method needs numdeg of at "
+                f"least {spec.order - 1}. Leave numdeg out, or use a search such as 'mbde'."
             )
         stable = plant.minimal
         if stable.order < self.order:

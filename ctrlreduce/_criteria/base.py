@@ -1,4 +1,4 @@
-"""The interface of a criterion: the error that a call minimises, reports and holds against `tol`."""
+"""The interface of a criterion: the error that a call minimises, reports and tests by `tol`."""
 
 import math
 from abc import ABC, abstractmethod
@@ -34,7 +34,7 @@ class Fit(NamedTuple):
 class Criterion(ABC):
     """A measure of a model's error, bound to one source.
 
-    A `model` is the returned object, read anew. So the value owes nothing to the search's residuals.
+    A `model` is the returned object, read anew. So its value owes nothing to the search.
     """
 
     name: str

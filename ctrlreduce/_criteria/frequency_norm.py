@@ -1,7 +1,8 @@
 """Sums and peaks of the error over frequencies."""
 
 import math
-from functools import cached_property
+from collections.abc import Callable
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -70,10 +71,22 @@ class FrequencyNorm(PointwiseCriterion):
         return notes or super().neglected(model)
 
     def by_channel(self, model: RationalPlant) -> tuple[Array, Array]:
-        errors, level = self.error.of(model, self._omega), self._level
-        return np.linalg.norm(errors, self._power, axis=0), np.linalg.norm(
-            level, self._power, axis=0
-        )
+        if not self._is_free:
+            errors, power = self.error.of(model, self._omega), self._power
+            return np.linalg.norm(errors, power, axis=0), np.linalg.norm(self._level, power, axis=0)
+        poles = np.append(self.plant.poles, model.stable.poles)
+        errors = self._channel_peaks(partial(self.error.of, model), poles)
+        return errors, self._channel_peaks(self._level_at, self.plant.poles)
+
+    def _channel_peaks(self, respond: Callable[[Array], Array], poles: Array) -> Array:
+        h, peaks = self.half_step, np.empty(self._level.shape[1:])
+        for i, j in np.ndindex(peaks.shape):
+
+            def size(warped: Array, i: int = i, j: int = j) -> Array:
+                return abs(respond(unwarp(warped, h))[:, i, j])
+
+            peaks[i, j] = peaks_in_band(size, warp(self._omega, h), poles)[1].max()
+        return peaks
 
     def objective_for(
         self, structure: Structure, spec: Specification[Any], present: Present
@@ -152,13 +165,16 @@ class FrequencyNorm(PointwiseCriterion):
 
     @cached_property
     def _level(self) -> Array:
-        """The response on the grid that the error is relative to.
+        return self._level_at(self._omega)
+
+    def _level_at(self, omega: Array) -> Array:
+        """Return the response that the error is relative to.
 
         A weight says for itself which part of the plant matters, so under one all of it counts.
         """
         if self.error.is_weighted:
-            return self.error.weighted_level(self._omega)
-        return self.plant.response_to_fit(self._omega)
+            return self.error.weighted_level(omega)
+        return self.plant.response_to_fit(omega)
 
     @cached_property
     def reference(self) -> float:

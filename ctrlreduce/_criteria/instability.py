@@ -52,6 +52,10 @@ def unstable_pole(
         return None
     # Spare poles may be unstable and idle, so each has to prove its own need.
     suspects = poles[is_unstable & (poles.imag >= 0)]
+    # Unstable poles can also undo too long a delay, so a stable fit with any delay clears them.
+    tamed = (-abs(own.real) + 1j * own.imag for own in found)
+    if _FAR_BETTER * min(map(error_with, tamed, undelayed)) <= free:
+        return None
     mirrored = [np.where(abs(poles) == abs(p), -poles.conj(), poles) for p in suspects]
     stable = np.array([error_with(own, undelayed[best]) for own in mirrored])
     is_needed = _FAR_BETTER * stable.max() > free and stable.max() > _FAR_BETTER * error

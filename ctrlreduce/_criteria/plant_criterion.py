@@ -37,7 +37,7 @@ class PlantCriterion(Criterion):
     @property
     @abstractmethod
     def reference(self) -> float:
-        """The value for the model with the plant's unstable part and none of its stable dynamics."""
+        """The value for the model that has the plant's unstable part and no other dynamics."""
 
     def relative(self, model: RationalPlant, value: float) -> float:
         return self._relative(value)

@@ -177,7 +177,7 @@ def constrained_fit(
 
 
 def constrained_step(design: Array, rows: Array, right_sides: Array) -> Array:
-    """Solve the normal equations for each row of `right_sides`, among the steps with ``rows θ = 0``."""
+    """Solve the normal equations for each row of `right_sides`, subject to ``rows θ = 0``."""
     if (size := design.shape[1]) == rows.shape[1]:
         return np.zeros(right_sides.shape)
     gram = gram_matrices(design)

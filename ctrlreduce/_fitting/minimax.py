@@ -6,9 +6,9 @@ So the magnitudes are linearised one by one, and each step solves, relative to t
     minimise  level² + Δxᵀ (H + λ D) Δx    subject to  |r_i| + g_iᵀ Δx ≤ level
 
 g_i is the gradient of |r_i|: the real part of the Jacobian once r_i is rotated onto the positive
-real axis. Its imaginary part q_i gives the curvature of |r_i|, and H = Σ μ_i q_i q_iᵀ, where the μ_i
-are the Lagrange multipliers of the last step. D is a diagonal scale, and the damping λ follows the
-ratio of the actual to the predicted reduction, as in a trust-region method.
+real axis. Its imaginary part q_i gives the curvature of |r_i|, and H = Σ μ_i q_i q_iᵀ, where the
+μ_i are the Lagrange multipliers of the last step. D is a diagonal scale, and the damping λ follows
+the ratio of the actual to the predicted reduction, as in a trust-region method.
 
 A step that falls short is aimed again from the magnitudes that it met. This second-order correction
 keeps the steps long where the kink is curved.
@@ -96,8 +96,8 @@ class _QuadraticProgram:
 
     In coordinates that make the Hessian the identity, it asks for the shortest vector that meets
     linear inequalities. That is a problem of non-negative least squares (Lawson and Hanson, 1974,
-    chapter 23). Few inequalities are active, so it is solved on a working set, which starts with the
-    peaks and gains whatever the step would violate.
+    chapter 23). Few inequalities are active, so it is solved on a working set, which starts with
+    the peaks and gains whatever the step would violate.
     """
 
     def __init__(self, gradients: Array, hessian: Array, room: Array, active: Array) -> None:

@@ -7,7 +7,7 @@ With r the residuals and J their Jacobian, each start takes steps (Marquardt, 19
 JᵀJ is the Gauss-Newton part of the Hessian. It is enough for a good fit, but a reduced model is
 often a poor one, and then the residuals' own curvature Σ r_i ∇²r_i matters. S is a secant estimate
 of that, as in NL2SOL (Dennis, Gay and Welsch, 1981), and is used whenever it predicted the last
-step better than JᵀJ alone. The damping λ follows the ratio of the actual to the predicted reduction.
+step better than JᵀJ alone. The damping λ follows the ratio of actual to predicted reduction.
 
 A p-norm other than the sum of squares is minimised by reweighting: r_i gets the weight |r_i|^(p-2).
 

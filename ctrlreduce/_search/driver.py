@@ -1,7 +1,7 @@
 """The one search: explore, start warm, polish, and let the true value pick among finished models.
 
-It sees an `Objective` alone, and so no kind of source, criterion or structure. docs/equations.md has
-the method and its notation.
+It sees an `Objective` alone, and so no kind of source, criterion or structure. docs/equations.md
+has the method and its notation.
 """
 
 from collections.abc import Callable, Sequence

@@ -1,8 +1,8 @@
-"""The one rule for the winner: among finished models that meet the constraints, the true value picks.
+"""The one rule for the winner: the true value picks among the models that pass the check.
 
-A search's cost may be only an estimate. It may hold a constraint by a penalty, see a loop's stability
-on a grid alone, or be blurred by rounding. It does tend to flatter a model, so it serves as a lower
-bound: the minima are finished and scored in its order, until none is left that could win.
+A search's cost may be only an estimate. It may hold a constraint by a penalty, see a loop's
+stability on a grid alone, or be blurred by rounding. It does tend to flatter a model, so it serves
+as a lower bound: the minima are finished and scored in its order, until none could still win.
 """
 
 from collections.abc import Callable

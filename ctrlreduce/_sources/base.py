@@ -66,12 +66,27 @@ class Source(ABC):
     kind: ClassVar[str]  # its row in the tables of default objectives and of what a method accepts
 
     interface: Interface
-    unstable: Realization  # as far as it is known; an integrator's gain may be left to the fit
-    integrators: int
     delay: float  # the stated one, which a model keeps by default
-    steady: Array  # DC gain of the stable part; zero if it is not known
-    steady_noise: Array  # how far rounding may have moved `steady`
-    feedthrough: Array
+
+    if TYPE_CHECKING:  # read-only, so that a source may have them as fields or work them out
+
+        @property
+        def unstable(self) -> Realization:
+            """As far as it is known; an integrator's gain may be left to the fit."""
+
+        @property
+        def integrators(self) -> int: ...
+
+        @property
+        def steady(self) -> Array:
+            """The DC gain of the stable part; zero if it is not known."""
+
+        @property
+        def steady_noise(self) -> Array:
+            """How far rounding may have moved `steady`."""
+
+        @property
+        def feedthrough(self) -> Array: ...
 
     @property
     @abstractmethod

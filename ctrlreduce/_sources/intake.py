@@ -69,7 +69,8 @@ def read_model(sys: Any, like: Source | None = None) -> RationalPlant:
     if isinstance(sys, DelayedTransferFunction):
         rational, delay = sys.rational, sys.delay
     description = _describe(rational, centre=float(interface.half_step > 0))
-    return rational_plant(description, interface, delay, like and like.boundary_norm, sys)
+    norm = None if like is None else like.boundary_norm
+    return rational_plant(description, interface, delay, norm, sys)
 
 
 def with_dead_time_split_off(sys: Any) -> Any:

@@ -159,7 +159,7 @@ class RationalPlant(Plant):
         return True
 
     def integrating_part(self, rate: float) -> Array:
-        """Return the unstable part at a small real s, with the integrators exactly at the origin."""
+        """Return the unstable part at a small real s, with its integrators exactly at s = 0."""
         T, Z = self.unstable.triangular
         origin = np.argsort(abs(T.diagonal()))[: self.integrators]
         shifted = rate * np.eye(len(T)) - T

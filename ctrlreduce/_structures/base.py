@@ -144,7 +144,7 @@ class Structure:
 
 
 def unit_of(spec: Specification[Any], domain: Domain) -> float:
-    """Return what turns the root of an integral over the bilinear transform into that of the sum."""
+    """Return what turns the root of the bilinear transform's integral into that of the sum."""
     dt = 2 * spec.plant.interface.half_step
     return float(np.sqrt(dt or 1.0) ** (-1 if domain == "step" else 1))
 

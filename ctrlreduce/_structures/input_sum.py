@@ -137,7 +137,9 @@ class JointSpace:
 
     def model(self, denominators: JointDenominators, theta: Array, delays: list[float]) -> Model:
         pieces = self.parts, denominators.parts, np.split(theta, len(self.parts)), delays
-        channels = tuple(space.model(*own) for space, *own in zip(*pieces, strict=True))
+        channels = tuple(
+            space.model(own, part, delay) for space, own, part, delay in zip(*pieces, strict=True)
+        )
         stable = joined({(0, j): channel.stable for j, channel in enumerate(channels)})
         unstable = joined({(0, j): channel.unstable for j, channel in enumerate(channels)})
         return ChannelModels(

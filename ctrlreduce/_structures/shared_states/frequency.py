@@ -165,7 +165,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
         count, size, outputs = len(Q), Q.shape[1], len(self._target)
         rows, own = np.ascontiguousarray(Q[..., heavy:]), Q[..., :heavy] @ Q[..., :heavy].mT
         basis = rows.view(complex).reshape(count, size, *self._target.shape[1:])
-        gram = np.empty((count, outputs, size, outputs, size))
+        gram: Array = np.empty((count, outputs, size, outputs, size))
         for i, j in zip(*np.triu_indices(outputs), strict=True):
             gram[:, i, :, j] = rows @ _real_rows(basis * self._metric[i, j]).mT + own * (i == j)
             gram[:, j, :, i] = gram[:, i, :, j].mT

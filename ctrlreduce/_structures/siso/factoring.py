@@ -5,8 +5,8 @@ not known. With the unstable poles p_i, the search fits the stable plant::
 
     G(s) f(s),    f(s) = ∏ (s - p_i) / (1 - hs)
 
-under the weight divided by |f|. The poles and the steady state are kept, but the step error need not
-die out, so only a frequency objective can score such a model.
+under the weight divided by |f|. The poles and the steady state are kept, but the step error need
+not die out, so only a frequency objective can score such a model.
 """
 
 from dataclasses import replace
