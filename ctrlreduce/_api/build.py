@@ -25,6 +25,7 @@ from .._criteria.per_channel import PerChannel
 from .._criteria.plant_criterion import PlantCriterion
 from .._criteria.user_function import UserFunction
 from .._errors import ReductionError
+from .._linear.grids import OFF_ROUND
 from .._sources.base import Plant, Source, rational
 from .._sources.grids import default_grid
 from .._sources.intake import read_model, read_source, with_dead_time_split_off
@@ -329,7 +330,7 @@ def _live_channels(plant: Plant) -> Array:
     try:
         warped = default_grid(plant)
     except ReductionError:  # a function need not have a band
-        warped = 1.0137 * np.geomspace(1e-6, 1e6, 13)
+        warped = OFF_ROUND * np.geomspace(1e-6, 1e6, 13)
     peaks = np.nan_to_num(abs(plant.respond(warped))).max(axis=0)
     return peaks > _ROUNDING * np.minimum(peaks.max(axis=0), peaks.max(axis=1, keepdims=True))
 

@@ -17,6 +17,7 @@ from .._criteria.measures import objective_name
 from .._criteria.time_integral import TimeIntegral
 from .._errors import ReductionError
 from .._results.certificate import Certificate
+from .._sources.base import rational
 from .._sources.intake import read_source
 from .._sources.model import Model, Specification
 from .._sources.rational import RationalPlant
@@ -225,11 +226,11 @@ def _check_options(
 
 
 def _check_plant(sys: Any, order: int) -> RationalPlant:
-    if (plant := read_source(sys).realized()) is None:
-        raise ReductionError(
-            "certify needs a TransferFunction or StateSpace, not data or a function. "
-            "Fit a model of high order with reduce, and certify the reductions of that."
-        )
+    plant = rational(
+        read_source(sys),
+        "certify needs a TransferFunction or StateSpace, not data or a function. "
+        "Fit a model of high order with reduce, and certify the reductions of that.",
+    )
     if plant.projection_error is not None:
         raise ReductionError(
             "A sparse plant is known through a projection whose error is estimated, not proved. "

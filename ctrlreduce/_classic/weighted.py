@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from .._linear.balancing import Balancing
-from .._linear.grids import around_poles, log_grid
+from .._linear.grids import around_poles, frequency_grid, log_grid
 from .._linear.quadrature import adaptive_rule, trapezoid_weights
 from .._linear.realization import Realization
 from .._sources.model import Weighting
@@ -43,8 +43,7 @@ def _factor(model: Realization, weighting: Weighting, is_output: bool) -> Array:
 
     nodes, low, high = weighting.warped, weighting.warped.min(), weighting.warped.max()
     if weighting.is_continuum:
-        edges = np.concatenate([log_grid(low, high, 2), nodes[::4], around_poles(model.poles)])
-        edges = np.unique(edges[(low <= edges) & (edges <= high)])
+        edges = frequency_grid(log_grid(low, high, 2), nodes[::4], around_poles(model.poles))
         nodes, steps, _ = adaptive_rule(lambda x: (abs(rows(x)) ** 2).sum(axis=(1, 2)), edges, 1e-7)
         # The integrand is flat below the axis, and falls like 1/ω² above it.
         nodes, steps = np.append(nodes, [low, high]), np.append(steps, [low, high])

@@ -9,7 +9,7 @@ import numpy as np
 
 from .._fitting.nonlinear import Nonlinearity
 from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, log_grid, peaks_in_band, resolve
+from .._linear.grids import around_poles, frequency_grid, log_grid, peaks_in_band, resolve, resonant
 from .._linear.tustin import unwarp, warp
 from .._sources.frequency_data import check_grid
 from .._sources.model import Specification
@@ -144,8 +144,8 @@ class FrequencyNorm(PointwiseCriterion):
         pole that is sharper than the grid.
         """
         plant, h = self.plant, self.half_step
-        poles = plant.poles
-        poles = poles[(poles.imag > np.maximum(-3 * poles.real, grid[0])) & (poles.imag < grid[-1])]
+        poles = resonant(plant.poles)
+        poles = poles[(poles.imag > grid[0]) & (poles.imag < grid[-1])]
         if not len(poles):
             return grid
         feet_and_top = unwarp(poles.imag + np.outer([2.5, -2.5, 0], poles.real), h)
@@ -155,9 +155,7 @@ class FrequencyNorm(PointwiseCriterion):
             heights *= self._samples(centres, self.error.weights(centres)).strengths
         poles = poles[np.argsort(-heights, kind="stable")[:most]]
         starts, ends = np.searchsorted(grid, poles.imag + _FLANKS[..., None] * poles.real)
-        flanks = around_poles(poles[(starts == ends).any(axis=0)])
-        grid = np.union1d(grid, flanks[(grid[0] < flanks) & (flanks < grid[-1])])
-        return grid[np.diff(grid, prepend=0) > 1e-9 * grid]
+        return frequency_grid(grid, around_poles(poles[(starts == ends).any(axis=0)]))
 
     @property
     def _table(self) -> Array | None:

@@ -20,7 +20,7 @@ from .._fitting.linear_fit import LinearFit, Residuals, SampledResiduals
 from .._fitting.minimax import level_peaks
 from .._fitting.nonlinear import Nonlinearity
 from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, peaks_in_band
+from .._linear.grids import around_poles, frequency_grid, peaks_in_band
 from .._linear.tustin import unwarp
 from .._sources.model import Model, Specification
 from .._sources.samples import Samples
@@ -246,8 +246,7 @@ class QuadratureObjective(GridObjective):
         """Polish again on twice the nodes and on the model's resonances."""
         assert self.resample is not None
         fit, omega = cost.solve(point), self.samples.omega
-        flanks = around_poles(fit.denominators.poles()[0])
-        omega = np.union1d(omega, flanks[(omega[0] < flanks) & (flanks < omega[-1])])
+        omega = frequency_grid(omega, around_poles(fit.denominators.poles()[0]))
         samples = self.resample(np.union1d(omega, np.sqrt(omega[1:] * omega[:-1])))
         return polished(*_moved_to(samples, cost, point, fit))
 

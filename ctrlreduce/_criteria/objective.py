@@ -20,6 +20,7 @@ from .._fitting.coordinates import Modes, Parameterization
 from .._fitting.cost import CostFunction, Loss
 from .._fitting.linear_fit import Residuals
 from .._fitting.norms import Squares
+from .._linear.grids import oscillating
 from .._linear.tustin import unwarp
 from .._sources.model import Model, Specification
 from .._sources.samples import Samples
@@ -101,8 +102,7 @@ class Objective(ABC):
 
     def resonances(self, cost: CostFunction) -> Array:
         """Return the oscillating poles that a cost function feels, by rising frequency."""
-        poles = self._felt_poles(cost)
-        poles = poles[poles.imag > -poles.real]
+        poles = oscillating(self._felt_poles(cost))
         return poles[poles.imag.argsort()]
 
     def _felt_poles(self, cost: CostFunction) -> Array:

@@ -18,7 +18,7 @@ import numpy as np
 from .._errors import ReductionError
 from .._fitting.nonlinear import Nonlinearity
 from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, log_grid
+from .._linear.grids import around_poles, frequency_grid, log_grid
 from .._linear.quadrature import adaptive_rule, trapezoid_weights
 from .._linear.tustin import unwarp, warp
 from .._sources.model import Specification
@@ -168,8 +168,7 @@ class ParsevalIntegral(PointwiseCriterion):
         low, high = axis[0], axis[-1]
         if is_whole:
             low, high = abs(poles).min(initial=1e2 * low) / 1e2, 1e3 * abs(poles).max(initial=high)
-        edges = np.concatenate([edges, around_poles(poles), log_grid(low, high, 1)])
-        edges = np.unique(edges[(low <= edges) & (edges <= high)])
+        edges = frequency_grid(log_grid(low, high, 1), edges, around_poles(poles))
         _, weights, values = adaptive_rule(integrand, edges, 1e-8)
         total = float(weights @ values)
         if not is_whole:

@@ -10,6 +10,7 @@ import math
 
 import numpy as np
 
+from .._linear.grids import oscillating
 from .._linear.polynomials import realize
 from .._linear.signals import octaves
 from .._linear.simulation import impulse_response, lifetimes
@@ -58,7 +59,7 @@ def _span_and_step(channel: Channel) -> tuple[float, float]:
     poles = model.poles
     if not model.order:
         return 0.0, math.inf
-    ringing = poles.imag[poles.imag > abs(poles.real)]
+    ringing = oscillating(poles).imag
     step = 2 * np.pi / POINTS_PER_PERIOD / ringing.max() if len(ringing) else math.inf
     if not _is_stable(poles):
         return _unsettled_span(poles) or 2 * channel.delay, step

@@ -12,6 +12,7 @@ from .._typing import Array
 from .balancing import Balancing
 from .extent import Extent
 from .gains import magnitudes
+from .grids import resonant
 from .realization import Realization
 from .split import RESOLUTION, origin_cluster, scale_states, separate, split
 from .subspaces import Subspaces
@@ -109,7 +110,7 @@ def _grid(poles: Array, extent: Extent) -> Array:
     slowest = extent.slowest if extent.at_zero else abs(poles).min(initial=extent.slowest * 10)
     low, high = max(slowest / 10, RESOLUTION * extent.slowest), 3 * extent.fastest
     band = np.geomspace(low, high, 2 + int(_PER_DECADE * np.log10(high / low)))
-    light = poles[poles.imag > 3 * abs(poles.real)]
+    light = resonant(poles)
     # On the flank of a peak, a wrong frequency shows as much as a wrong damping.
     flanks = light.imag + 0.5 * np.maximum(abs(light.real), 1e-9 * light.imag)
     return np.union1d(band, flanks)

@@ -1,4 +1,9 @@
-"""Frequency grids: logarithmic ones, their refinement, and the peaks between their points."""
+"""Frequency grids: how one is built and refined, and the peaks between its points.
+
+Every grid is logarithmic, with further points around each resonance. A pole p = -σ + jω is a
+resonance if ω > 3σ, that is, if its damping ratio is below 0.32. Its peak then has the half width
+σ, which a logarithmic grid of a dozen points to the decade may step over.
+"""
 
 import math
 from collections.abc import Callable
@@ -11,6 +16,11 @@ from .._typing import Array
 Response = Callable[[Array], Array]
 
 _MOST_POINTS = 1500  # of a refined grid; every point slows a search
+_RESONANT = 3  # the least ratio of a resonance's frequency to its decay rate
+_FLANKS = np.array([-2.5, -1.2, -0.5, 0.0, 0.5, 1.2, 2.5])  # of a resonance, in half widths
+_SAME_FREQUENCY = 1e-9  # closer ones are merged, or they would bracket a peak too narrowly
+_ON_POLE = 1e-3  # this near an undamped pole, rounding in it is much of the response
+OFF_ROUND = 1.0137  # moves a grid off the round numbers, where a user's undamped poles may lie
 STARTS_PER_SCAN = 4  # more miss fewer basins, and each costs a descent
 
 
@@ -20,11 +30,32 @@ def log_grid(low: float, high: float, per_decade: float) -> Array:
     return low * (high / low) ** (np.arange(steps + 1) / steps)
 
 
+def resonant(poles: Array) -> Array:
+    """Return the upper pole of each pair that has a narrow peak."""
+    return poles[poles.imag > _RESONANT * abs(poles.real)]
+
+
+def oscillating(poles: Array) -> Array:
+    """Return the upper pole of each pair that has any peak: its damping ratio is below 1/√2."""
+    return poles[poles.imag > abs(poles.real)]
+
+
 def around_poles(poles: Array) -> Array:
-    """Return frequencies that resolve the resonance of each lightly damped pole."""
-    light = poles[poles.imag > 3 * abs(poles.real)]
-    offsets = np.array([-2.5, -1.2, -0.5, 0.0, 0.5, 1.2, 2.5])
-    return (light.imag[:, None] + abs(light.real)[:, None] * offsets).ravel()
+    """Return frequencies that resolve each resonance among the poles."""
+    light = resonant(poles)
+    return (light.imag[:, None] + abs(light.real)[:, None] * _FLANKS).ravel()
+
+
+def frequency_grid(base: Array, *further: Array) -> Array:
+    """Return the `base` and those of the `further` frequencies that lie within it, sorted."""
+    grid = np.sort(np.concatenate([base, *further]))
+    grid = grid[(base.min() <= grid) & (grid <= base.max())]
+    return grid[np.diff(grid, prepend=-np.inf) > _SAME_FREQUENCY * grid]
+
+
+def off_undamped(grid: Array, poles: Array) -> Array:
+    """Return the grid without the points that fall on one of the poles."""
+    return grid[(abs(1j * grid[:, None] - poles) >= _ON_POLE * grid[:, None]).all(axis=1)]
 
 
 def find_peaks(size: Response, grid: Array, most: int = 8, zooms: int = 4) -> tuple[Array, Array]:
@@ -49,8 +80,7 @@ def peaks_in_band(
     size: Response, grid: Array, poles: Array, most: int = 8, zooms: int = 4
 ) -> tuple[Array, Array]:
     """Find the peaks between the ends of a grid that need not resolve these poles."""
-    flanks = around_poles(poles)
-    scan = np.union1d(grid, flanks[(flanks > grid.min()) & (flanks < grid.max())])
+    scan = frequency_grid(grid, around_poles(poles))
     return find_peaks(size, np.union1d(scan, (scan[1:] + scan[:-1]) / 2), most, zooms)
 
 

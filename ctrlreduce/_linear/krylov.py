@@ -24,6 +24,7 @@ from .._typing import Array
 from .candidate import SAME_POLE, Candidate, make_candidate
 from .extent import Extent
 from .gains import magnitudes
+from .grids import oscillating
 from .pencil import Pencil, Solution
 from .realization import Realization
 from .subspaces import Subspaces
@@ -196,7 +197,7 @@ class Projector:
         """Test at new frequencies, interpolate where that fails, and return how often it did."""
         size, misses = self._spaces.size, 0
         affordable = int((_ROUND_COST[0] * size**3 + _ROUND_COST[1]) / self._entries)
-        resonances = np.count_nonzero(candidate.model.poles.imag > -candidate.model.poles.real)
+        resonances = len(oscillating(candidate.model.poles))
         checks = min(_CHECKS[0] + int(resonances + _ROUND_COST[1] / self._entries), _CHECKS[1])
         for omega in self._frequencies(candidate, previous, goal, checks):
             if (solution := self._sample(omega)) is None:

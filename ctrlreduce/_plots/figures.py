@@ -13,7 +13,7 @@ from .._errors import ReductionError, unknown_name
 from .._sources.base import Plant, Source
 from .._sources.intake import read_source, take_in
 from .._sources.rational import RationalPlant
-from .._sources.records.record import Record
+from .._sources.records.record import read_record
 from .._text import as_text
 from .._typing import Array, is_integer
 from ..metrics._functions import in_time_base_of
@@ -75,9 +75,8 @@ def plot_models(
     if kind == "convergence":
         return _plot_convergence(histories, name, objective, ax)
     title = name + _channel_text(plant, channel)
-    if isinstance(plant, Record):
-        return plot_record(plant, curves, kind, ax, channel, ranges)
-    assert isinstance(plant, Plant)
+    if not isinstance(plant, Plant):
+        return plot_record(read_record(sys), curves, kind, ax, channel, ranges)
     models, labels = [curve.model for curve in curves], [name, *(curve.label for curve in curves)]
     systems = [plant, *(take_in(model, like=plant) for model in models)]
     styles = [PLANT_STYLE, *model_styles(curve.method for curve in curves)]

@@ -17,12 +17,12 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, log_grid
+from .._linear.grids import around_poles, frequency_grid, log_grid, off_undamped, oscillating
 from .._linear.realization import Realization
 from .._linear.signals import octaves
 from .._linear.simulation import impulse_response
 from .._linear.tustin import to_discrete, unwarp, warp
-from .._sources.base import Plant
+from .._sources.base import Plant, realizations
 from .._sources.grids import default_grid
 from .._sources.rational import RationalPlant
 from .._typing import Array
@@ -114,7 +114,7 @@ def time_axis(
     (rise, settled), *others = (_time_scales(stable, h) for stable in transients)
     slowest = max((own for _, own in others), default=0.0)
     end = 1.2 * (max(delays) + np.clip(slowest, settled, 2 * settled))
-    if len(oscillations := unwarp(unstable.imag[unstable.imag > abs(unstable.real)], h)):
+    if len(oscillations := unwarp(oscillating(unstable).imag, h)):
         period = 2 * np.pi / oscillations.min()
         end = np.clip(end, *(max(delays) + period * _PERIODS * np.array([1, 10])))
     growth = unstable.real.max(initial=0.0)
@@ -189,27 +189,25 @@ def frequency_axis(systems: list[Plant], ranges: Ranges) -> Array:
     grid = default_grid(plant)
     low, high = _limits(systems, grid, ranges.fitted) if ranges.omega is None else ranges.omega
     high = min(high, nyquist)
-    rational = [system for system in systems if isinstance(system, RationalPlant)]
+    rational = realizations(systems)
     peaks = unwarp(np.concatenate([grid, *(around_poles(s.compact.poles) for s in rational)]), h)
     lobes = np.linspace(low, high, _FREQUENCIES if h else 2)  # an FIR filter's lobes are even
     dense = log_grid(low, high, _FREQUENCIES / np.log10(high / low))
-    omega = np.unique(np.concatenate([peaks[(low < peaks) & (peaks < high)], lobes, dense]))
-    unstable = np.concatenate([np.zeros(0), *(system.unstable.poles for system in rational)])
-    warped = warp(omega, h)[:, None]
-    return omega[(abs(1j * warped - unstable) > 1e-3 * warped).all(axis=1)]
+    omega = frequency_grid(dense, peaks, lobes)
+    unstable = np.concatenate([system.unstable_poles for system in systems])
+    return omega[np.isin(warp(omega, h), off_undamped(warp(omega, h), unstable))]
 
 
 def _limits(
     systems: list[Plant], grid: Array, fitted: tuple[float, float] | None
 ) -> tuple[float, float]:
     """Widen the plant's band to its weaker features, the models' resonances and the fitted band."""
-    plant, h = systems[0], systems[0].interface.half_step
-    rates = [grid[[0, -1]]]
-    if isinstance(plant, RationalPlant):
+    h, rates = systems[0].interface.half_step, [grid[[0, -1]]]
+    for plant in realizations(systems[:1]):
         peak = magnitudes(plant.stable_response(1j * grid)).max()
-        for system in (s for s in systems if isinstance(s, RationalPlant)):
+        for system in realizations(systems):
             roots = _roots(system) if system is plant else system.compact.poles
-            roots = abs(roots[roots != 0] if system is plant else roots[roots.imag > -roots.real])
+            roots = abs(roots[roots != 0] if system is plant else oscillating(roots))
             if len(roots):
                 seen = roots[magnitudes(system.rational_response(0.9 * roots)) > _VISIBLE * peak]
                 rates += [seen / _MARGIN, seen * _MARGIN]
@@ -223,9 +221,9 @@ def _limits(
 
 
 def _roots(plant: RationalPlant) -> Array:
-    """Return the poles, and the zeros of a small SISO plant."""
+    """Return the poles, and the transmission zeros of a small plant."""
     whole = plant.compact + plant.unstable
-    if not plant.interface.is_siso or not 0 < whole.order <= _ZEROS_UP_TO:
+    if not 0 < whole.order <= _ZEROS_UP_TO:
         return whole.poles
     zeros = ct.ss(whole.A, whole.B, whole.C, whole.D).zeros()
     return np.append(whole.poles, zeros)

@@ -11,11 +11,10 @@ from typing import Any
 import control as ct
 import numpy as np
 
-from .._errors import ReductionError
 from .._linear.realization import Realization
 from .._linear.simulation import impulse_response
 from .._linear.tustin import to_discrete
-from .._sources.base import Plant
+from .._sources.base import Plant, rational
 from .._sources.rational import RationalPlant
 from .._typing import Array
 from .ranges import Ranges, frequency_axis, time_axis
@@ -41,12 +40,11 @@ class Responses:
 
     @cached_property
     def rational(self) -> list[RationalPlant]:
-        if not all(isinstance(system, RationalPlant) for system in self.systems):
-            raise ReductionError(
-                "A plant given as data or as a function has no time response and no poles. "
-                "Plot 'bode' or 'frequency-error'."
-            )
-        return [system for system in self.systems if isinstance(system, RationalPlant)]
+        refusal = (
+            "A plant given as data or as a function has no time response and no poles. "
+            "Plot 'bode' or 'frequency-error'."
+        )
+        return [rational(system, refusal) for system in self.systems]
 
     def realization(self, system: RationalPlant) -> Realization:
         """Return the chosen channel, without the delay, in the user's own s or z."""

@@ -6,8 +6,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
+from .._sources.base import Plant, realizations
 from .._sources.intake import take_in
-from .._sources.rational import RationalPlant
 from .styles import seniority
 
 _SAME = 2e-3  # relative, in the response and in the error; below the width of a line
@@ -39,9 +39,10 @@ def distinct_curves(
     ]
 
 
-def _coincide(first: Any, second: Any) -> bool:
-    if not (isinstance(first, RationalPlant) and isinstance(second, RationalPlant)):
+def _coincide(*models: Plant) -> bool:
+    if len(pair := realizations(models)) < 2:
         return False
+    first, second = pair
     poles = np.concatenate([part.poles for m in (first, second) for part in (m.stable, m.unstable)])
     omega = np.outer([0.31, 1.013], abs(poles[poles != 0]) if poles.any() else 1.0).ravel()
     own, other = first.rational_response(omega), second.rational_response(omega)

@@ -7,7 +7,7 @@ continuous time the two are the same.
 
 import math
 from abc import ABC, abstractmethod
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, replace
 from typing import TYPE_CHECKING, Any, ClassVar, NamedTuple, Self, TypeAlias
 
@@ -20,8 +20,14 @@ from .._linear.tustin import impulse_form, warp
 from .._typing import Array
 
 if TYPE_CHECKING:
+    from .loop_factor import Factor
     from .model import Model
     from .rational import RationalPlant
+
+_NEEDS_A_MODEL = (
+    "This measure needs a TransferFunction or StateSpace, not data or a function. "
+    "Use metrics.frequency_error."
+)
 
 
 @dataclass(frozen=True)
@@ -210,6 +216,10 @@ class Plant(Source):
     @abstractmethod
     def band(self) -> Band: ...
 
+    @abstractmethod
+    def loop_factor(self) -> "Factor":
+        """Return the plant on the whole axis, as the Nyquist criterion needs it."""
+
     @property
     @abstractmethod
     def transposed(self) -> "Plant": ...
@@ -246,14 +256,16 @@ class Plant(Source):
         return self
 
 
-def rational(source: Source) -> "RationalPlant":
-    """Return the source as a realisation, for a measure that needs one."""
+def rational(source: Source, refusal: str = _NEEDS_A_MODEL) -> "RationalPlant":
+    """Return the source as a realisation, for a job that needs one."""
     if (plant := source.realized()) is None:
-        raise ReductionError(
-            "This measure needs a TransferFunction or StateSpace, not data or a function. "
-            "Use metrics.frequency_error."
-        )
+        raise ReductionError(refusal)
     return plant
+
+
+def realizations(sources: Iterable[Source]) -> list["RationalPlant"]:
+    """Return the realisations of those sources that have one."""
+    return [plant for source in sources if (plant := source.realized()) is not None]
 
 
 def name_unstable_poles(source: Source) -> str:

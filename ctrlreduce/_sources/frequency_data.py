@@ -9,10 +9,12 @@ import numpy as np
 from .._errors import ReductionError
 from .._limits import MAX_GRID
 from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, log_grid
+from .._linear.grids import around_poles, frequency_grid, log_grid
 from .._linear.tustin import unwarp, warp
 from .._typing import Array
 from .base import Band, Interface, WeightedGrid
+from .integrators import integrators_in_data
+from .loop_factor import Factor, data_factor, matrix_data_factor
 from .observed import ObservedPlant
 from .rational import RationalPlant
 
@@ -54,6 +56,13 @@ class DataPlant(ObservedPlant):
             )
         return self.values[nearest]
 
+    def loop_factor(self) -> Factor:
+        omega, h = self.omega, self.interface.half_step
+        if self.steady.size > 1:
+            return matrix_data_factor(omega, self.values, h)
+        stated = self.integrators if self.integrators or self.steady.any() else None
+        return data_factor(omega, self.values[:, 0, 0], h, stated)
+
     def doubts(self, model: RationalPlant, grid: WeightedGrid) -> list[str]:
         """Return a note if the model's gain rises far above the data's where there is none."""
         h, poles = self.interface.half_step, model.stable.poles
@@ -61,8 +70,8 @@ class DataPlant(ObservedPlant):
         if not len(poles) or not band.any():
             return []
         rates = np.append(abs(poles), band[band > 0])
-        scan = np.append(log_grid(rates.min() / 30, 30 * rates.max(), 10), around_poles(poles))
-        outside = scan[(scan > 0) & ((scan < band.min()) | (scan > band.max()))]
+        scan = frequency_grid(log_grid(rates.min() / 30, 30 * rates.max(), 10), around_poles(poles))
+        outside = scan[(scan < band.min()) | (scan > band.max())]
         # Below the band, an integrator is expected to rise.
         slope = np.minimum(outside / band[band > 0].min(), 1) ** self.origin_power
         gains = magnitudes(model.rational_response(outside)) * slope
@@ -73,7 +82,7 @@ class DataPlant(ObservedPlant):
         where = outside[gains.argmax()]
         remedy = "state the gain with dcgain" if where < band.min() else "lower numdeg"
         remedy = f"Lower the order, {remedy}, or measure a wider band."
-        if where > band.max() and self._rises_toward(-1):
+        if where > band.max() and self._rises_at_end:
             remedy = (
                 "The data still rises at its end, as an improper plant does: stay within the band."
             )
@@ -92,18 +101,18 @@ class DataPlant(ObservedPlant):
 
     @property
     def _may_integrate(self) -> bool:
-        return self._rises_toward(0) and not self.integrators
+        return not self.integrators and integrators_in_data(self.omega, self.values) > 0
 
     @property
     def _integrator_advice(self) -> str:
         also = " and per_channel=True" * (self.steady.size > 1)
         return f"If the plant integrates, pass dcgain=np.inf{also}."
 
-    def _rises_toward(self, end: int) -> bool:
-        """Tell whether the gain grows by half over the first (0) or the last (-1) octave."""
+    @property
+    def _rises_at_end(self) -> bool:
+        """Whether the gain grows by half over the last octave."""
         gains = magnitudes(self.values)
-        inner = np.interp(self.omega[end] * (0.5 if end else 2), self.omega, gains)
-        return bool(self.omega[end] and gains[end] > 1.5 * inner)
+        return bool(gains[-1] > 1.5 * np.interp(self.omega[-1] / 2, self.omega, gains))
 
     def _with_response(self, change: Callable[[Array], Array]) -> Self:
         return replace(self, values=change(self.values))

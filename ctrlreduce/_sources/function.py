@@ -11,17 +11,26 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._linear.gains import magnitudes
-from .._linear.grids import Response, find_peaks, log_grid, require_finite, resolve, with_flanks
+from .._linear.grids import (
+    OFF_ROUND,
+    Response,
+    find_peaks,
+    log_grid,
+    require_finite,
+    resolve,
+    with_flanks,
+)
 from .._typing import Array
 from .base import Band, Interface
 from .grids import BAND_EDGE
 from .integrators import behaviour_at_zero
+from .loop_factor import Factor, function_factor
 from .observed import ObservedPlant
 
 _PROBES = np.array([0.31 + 0.73j, 0.1 + 17j, 1e-3 + 2e-2j])
 
 
-_SCAN = np.logspace(-12, 12, 24 * 8 + 1) * 1.0137  # off the round numbers, where poles may lie
+_SCAN = np.logspace(-12, 12, 24 * 8 + 1) * OFF_ROUND
 
 
 @dataclass(frozen=True, eq=False)
@@ -38,6 +47,9 @@ class FunctionPlant(ObservedPlant):
         s = 1j * warped[:, None, None]
         with np.errstate(invalid="ignore", over="ignore"):
             return self.respond(warped) * (s / (1 + s / self._corner)) ** self.origin_power
+
+    def loop_factor(self) -> Factor:
+        return function_factor(self)
 
     def channel(self, output: int, input_: int) -> Self:
         return super().channel(output, input_).with_behaviour_at_zero()

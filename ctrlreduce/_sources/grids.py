@@ -6,7 +6,7 @@ Every frequency here derives from the plant's own, so a change of time unit only
 import numpy as np
 
 from .._linear.gains import magnitudes
-from .._linear.grids import log_grid, resolve
+from .._linear.grids import OFF_ROUND, frequency_grid, log_grid, off_undamped, resolve
 from .._linear.tustin import warp
 from .._typing import Array
 from .base import Plant
@@ -24,7 +24,7 @@ def default_grid(plant: Plant) -> Array:
         return warp(np.unique(plant.frequencies), plant.interface.half_step)
     grid = _with_resonances(plant, log_grid(plant.band.low, plant.band.high, PER_DECADE))
     grid, _ = resolve(lambda warped: magnitudes(plant.bounded_response(warped)), grid, 0.03)
-    return _off_undamped_poles(plant, grid)
+    return off_undamped(grid, plant.unstable.poles)
 
 
 def relative_grid(plant: Plant) -> Array:
@@ -34,7 +34,7 @@ def relative_grid(plant: Plant) -> Array:
     where the slope of the gain has settled, or where the gain is lost in rounding.
     """
     usual, rates = default_grid(plant), np.append(abs(plant.poles), plant.unstable_rates)
-    scan = 1.0137 * log_grid(_DEEPEST * usual[0], usual[-1] / _DEEPEST, 8)  # off round numbers
+    scan = OFF_ROUND * log_grid(_DEEPEST * usual[0], usual[-1] / _DEEPEST, 8)
 
     def gain(warped: Array) -> Array:
         with np.errstate(all="ignore"):
@@ -56,14 +56,9 @@ def relative_grid(plant: Plant) -> Array:
     grid = _with_resonances(plant, log_grid(ends.min(), ends.max(), PER_DECADE))
     # A zero on the axis would draw the points toward it for ever, so the halving is limited.
     grid = resolve(lambda warped: gain(warped).clip(floor), grid, 0.03, floor=0.0, halvings=5)[0]
-    return _off_undamped_poles(plant, grid)
+    return off_undamped(grid, plant.unstable.poles)
 
 
 def _with_resonances(plant: Plant, grid: Array) -> Array:
     peaks = plant.band.resonances[:_MOST_RESONANCES]
-    return np.union1d(grid, peaks[(grid[0] < peaks) & (peaks < grid[-1])])
-
-
-def _off_undamped_poles(plant: Plant, grid: Array) -> Array:
-    undamped = abs(1j * grid[:, None] - plant.unstable.poles) < 1e-3 * grid[:, None]
-    return grid[~undamped.any(axis=1)]
+    return frequency_grid(grid, peaks)

@@ -1,4 +1,9 @@
-"""The integrators and the gain of a function of s, read from its values near s = 0."""
+"""Counting the integrators of a response: G(s) has q of them if it grows like s^-q toward s = 0.
+
+A function can be followed toward zero until its slope has settled. Data ends where it ends, so its
+count is a reading of the lowest octave, which a slow pole below the band would give as well. A
+realisation's integrators are its eigenvalues at the origin; see `_linear.split`.
+"""
 
 from collections.abc import Callable
 
@@ -6,6 +11,27 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._typing import Array
+
+_ROUNDING = 1e-13  # of the largest singular value; a smaller one has no slope to read
+
+
+def integrators_in_data(omega: Array, values: Array) -> int:
+    """Return the count that the lowest octave shows; it is negative for zeros at the origin.
+
+    The slopes of log gain against log ω are rounded. Those of a matrix are its singular values'.
+    """
+    sizes = np.linalg.svd(values, compute_uv=False)
+    if np.any(sizes[omega == 0]):  # a finite response at DC rules integrators out
+        return 0
+    usable = np.flatnonzero((omega > 0) & (sizes[:, 0] > 0))
+    omega, places = np.unique(omega[usable], return_index=True)
+    if len(omega) < 2:
+        return 0
+    lowest = slice(max(2, np.searchsorted(omega, 2 * omega[0])))
+    sizes = sizes[usable[places]][lowest]
+    sizes = sizes[:, (sizes > _ROUNDING * sizes[:, :1]).all(axis=0)]
+    powers = -np.round(np.polyfit(np.log(omega[lowest]), np.log(sizes), 1)[0])
+    return int(powers[powers > 0].sum() or powers.max())
 
 
 def behaviour_at_zero(evaluate: Callable[[Array], Array]) -> tuple[int, Array | None]:

@@ -13,7 +13,7 @@ from .._errors import ReductionError
 from .._linear.balancing import Balancing
 from .._linear.dilation import hankel_poles
 from .._linear.gains import magnitudes
-from .._linear.grids import log_grid, with_flanks
+from .._linear.grids import log_grid, resonant, with_flanks
 from .._linear.modal import ModalSum
 from .._linear.realization import Realization
 from .._linear.roots import slowest_poles
@@ -23,6 +23,7 @@ from .._typing import Array
 from .base import Band, Interface, Plant, WeightedGrid
 from .function import FunctionPlant
 from .grids import BAND_EDGE, PER_DECADE
+from .loop_factor import Factor, rational_factor
 from .model import Model
 
 # Up to this order a plant is used as it is, which keeps the accuracy of widely spread poles.
@@ -178,6 +179,9 @@ class RationalPlant(Plant):
         function = FunctionPlant(interface, self.dcgain, function=lambda s: self.respond(s.imag))
         return function.with_behaviour_at_zero() if self.integrators else function
 
+    def loop_factor(self) -> Factor:
+        return rational_factor(self)
+
     def doubts(self, model: "RationalPlant", grid: WeightedGrid) -> list[str]:
         return list(self.notes)
 
@@ -231,7 +235,7 @@ class RationalPlant(Plant):
         low, high = BAND_EDGE * rates.min(initial=np.inf), 3 * rates.max(initial=0.0)
         high, peaks = max(high, 30 * self.unstable_rates.max(initial=0.0)), np.zeros(0)
         if len(poles := self.poles):
-            peaks = poles.imag[poles.imag > -3 * poles.real]
+            peaks = resonant(poles).imag
             scan = log_grid(1e-3 * abs(poles).min(), 1e3 * abs(poles).max(), PER_DECADE)
             values = self.bounded_response(scan := np.union1d(scan, peaks))
             rise, fall = magnitudes(values - self.steady), magnitudes(values - self.stable.D)

@@ -15,11 +15,10 @@ import math
 import numpy as np
 
 from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, find_peaks, log_grid
+from .._linear.grids import around_poles, find_peaks, frequency_grid, log_grid
 from .._linear.tustin import warp
-from .._sources.base import Plant
+from .._sources.base import Plant, realizations
 from .._sources.grids import default_grid
-from .._sources.rational import RationalPlant
 from .._typing import Array
 from ._difference import Difference, channel_pairs
 
@@ -32,8 +31,6 @@ _BELOW_WITH_INTEGRATORS = 10.0
 # A difference of delays is sampled in steps of this many radians of its phase, 16 to a period. That
 # goes on up to a multiple of the fastest pole, or until the points run out.
 _RIPPLE_STEP, _RIPPLE_ABOVE_POLES, _MOST_RIPPLE_POINTS = 0.4, 4, 20_000
-# Frequencies closer than this share are merged, or they would bracket a peak too narrowly.
-_SAME_FREQUENCY = 1e-9
 
 
 def grid_error(plant: Plant, model: Plant, omega: Array, weights: Array, p: float) -> float:
@@ -50,7 +47,8 @@ def hinf_error(plant: Plant, model: Plant) -> float:
                 plant, model, side.frequencies, np.ones(len(side.frequencies)), math.inf
             )
     limit = 0.0
-    if isinstance(plant, RationalPlant) and isinstance(model, RationalPlant):
+    if len(rational := realizations([plant, model])) == 2:
+        plant, model = rational
         pairs = channel_pairs(plant, model) or [(plant, model)]
         if not all(Difference.between(*pair).unstable_parts_cancel for pair in pairs):
             return math.inf
@@ -69,7 +67,7 @@ def hinf_error(plant: Plant, model: Plant) -> float:
 def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
     """Return the frequencies, after the bilinear transform, and heights of the highest peaks."""
     sides = (plant, model)
-    rational = [side for side in sides if isinstance(side, RationalPlant)]
+    rational = realizations(sides)
     lead = float(max(np.max(np.abs(plant.delays - model.delays)), np.ptp(plant.delays)))
     only_stable = len(rational) == 2 and not lead
 
@@ -85,13 +83,15 @@ def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
     own = [default_grid(side) for side in sides if side not in rational or lead]
     rates = np.concatenate([abs(poles), *own, [] if len(poles) or own else [1.0]])
     low = rates.min() / (_BELOW_POLES if only_stable else _BELOW_WITH_INTEGRATORS)
-    pieces = [log_grid(low, rates.max() * _ABOVE_POLES, _PER_DECADE), around_poles(poles), *own]
+    base, pieces = (
+        log_grid(low, rates.max() * _ABOVE_POLES, _PER_DECADE),
+        [around_poles(poles), *own],
+    )
     if only_stable or not plant.integrators:
-        pieces.append(np.zeros(1))
+        base = np.append(0.0, base)
     if lead:  # the error ripples with the period 2π/lead
         h = plant.interface.half_step
         top = np.pi / (2 * h) if h else _RIPPLE_ABOVE_POLES * rates.max()
         count = min(_MOST_RIPPLE_POINTS, top * lead / _RIPPLE_STEP)
-        pieces.append(warp(np.arange(1, count) * _RIPPLE_STEP / lead, h))
-    grid = np.unique(np.concatenate(pieces))
-    return find_peaks(size, grid[np.append(True, np.diff(grid) > _SAME_FREQUENCY * grid[1:])])
+        base = np.append(base, warp(np.arange(1, count) * _RIPPLE_STEP / lead, h))
+    return find_peaks(size, frequency_grid(base, *pieces))

@@ -5,8 +5,8 @@ from typing import Any
 from .._bounds import BOUNDED_OBJECTIVES, lower_bounds
 from .._bounds.low_order import SHARP_POLES
 from .._errors import ReductionError
+from .._sources.base import rational
 from .._sources.intake import take_in
-from .._sources.rational import RationalPlant
 from .._sources.sparse.projection import Demand
 from .._text import plain_spelling
 from .._typing import is_integer
@@ -55,12 +55,11 @@ def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
         raise ReductionError(
             f"There is no lower bound for the objective {objective!r}. Use 'ise', 'h2' or 'hinf'."
         )
-    plant = take_in(G, demand=Demand(order))
-    if not isinstance(plant, RationalPlant):
-        raise ReductionError(
-            "A lower bound needs a TransferFunction or StateSpace, not data or a function. "
-            "Fit a model of high order with reduce, and bound the reductions of that."
-        )
+    plant = rational(
+        take_in(G, demand=Demand(order)),
+        "A lower bound needs a TransferFunction or StateSpace, not data or a function. "
+        "Fit a model of high order with reduce, and bound the reductions of that.",
+    )
     if plant.extra_delays is not None:
         raise ReductionError("The channels' delays differ. Bound each one, as in G[0, 0].")
     bounds = lower_bounds(plant, name, sharpen=order <= plant.unstable.order + SHARP_POLES)

@@ -22,13 +22,13 @@ from scipy import signal
 
 from .._errors import ReductionError
 from .._linear.tustin import unwarp
-from .._sources.base import Plant
-from .._sources.intake import take_in, with_dead_time_split_off
+from .._sources.base import Plant, realizations
+from .._sources.intake import read_model, take_in, with_dead_time_split_off
 from .._sources.rational import RationalPlant
 from .._typing import Array
 from ._brackets import local_minima, minima, roots, sign_changes
 from ._nyquist import FLAT, has_unbounded_phase_lag, trace, verdict_from_algebra, verdict_from_locus
-from ._open_loop import FINEST, PHASE_STEP, Locus, OpenLoop, ends
+from ._open_loop import FINEST, PHASE_STEP, Locus, ScalarLoop, ends
 from ._tangencies import lag, log_gain, touches, with_turning_points
 
 # A revolution of the delay's phase is not resolved unless it can lower a margin by more than this.
@@ -107,14 +107,15 @@ def margins(L: Any) -> Margins:
     L = with_dead_time_split_off(L)
     plant = take_in(L)
     found = loop_margins([plant])
-    return replace(found, stable=False) if _hides_a_kept_pole(L, plant) else found
+    is_cancelled = any(_hides_an_unstable_pole(L, own) for own in realizations([plant]))
+    return replace(found, stable=False) if is_cancelled else found
 
 
 def loop_margins(factors: Sequence[Plant]) -> Margins:
     """Return the margins of the product of SISO factors; `is_stable_loop` gives the verdict."""
     if not all(factor.interface.is_siso for factor in factors):
         raise ReductionError("Margins need a SISO loop. Pick one channel, as in L[0, 0].")
-    loop = OpenLoop(factors)
+    loop = ScalarLoop(factors)
     locus = trace(loop, factors, reach=math.log(EXTREME_GAIN))
     locus = with_turning_points(loop, locus, log_gain)
     stable = verdict_from_algebra(factors)
@@ -149,10 +150,8 @@ def _agreeing_at_minus_one(found: Margins) -> Margins:
     return found
 
 
-def _hides_a_kept_pole(L: Any, plant: Plant) -> bool:
+def _hides_an_unstable_pole(L: Any, plant: RationalPlant) -> bool:
     """Tell whether taking `L` in cancelled an integrator or an unstable pole."""
-    if not isinstance(plant, RationalPlant):
-        return False
     if plant.given_order == plant.stable.order + plant.unstable.order:
         return False
     if plant.interface.is_state_space:  # whose stable states all stay
@@ -161,11 +160,11 @@ def _hides_a_kept_pole(L: Any, plant: Plant) -> bool:
         denominator = np.poly(L.poles).real
     else:
         denominator = getattr(L, "rational", L).den[0][0] if isinstance(L, ct.LTI) else L.den
-    poles = take_in(ct.tf(denominator[:1], denominator, plant.interface.dt, name="poles"))
-    return isinstance(poles, RationalPlant) and poles.unstable.order > plant.unstable.order
+    poles = read_model(ct.tf(denominator[:1], denominator, plant.interface.dt, name="poles"))
+    return poles.unstable.order > plant.unstable.order
 
 
-def _limits(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
+def _limits(loop: ScalarLoop, locus: Locus) -> tuple[Array, Array]:
     """Return those of the frequencies 0 and inf at which L has a real limit, and the limits."""
     limits = {}
     low, next_low = locus.lowest_decade().undelayed
@@ -187,7 +186,7 @@ def _limits(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
 
 
 def _phase_and_delay(
-    loop: OpenLoop, locus: Locus, limits: tuple[Array, Array], stable: bool
+    loop: ScalarLoop, locus: Locus, limits: tuple[Array, Array], stable: bool
 ) -> tuple[float, ...]:
     """Return the phase margin and its frequency, and the delay margin and its frequency."""
     left, right = sign_changes(locus.gain - 1, FLAT + locus.noise * locus.gain)
@@ -216,7 +215,7 @@ def _phase_and_delay(
     return *phase, *delay
 
 
-def _may_hide_smaller_margin(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> Array:
+def _may_hide_smaller_margin(loop: ScalarLoop, locus: Locus, limits: tuple[Array, Array]) -> Array:
     """Mark the intervals in which the delay is unresolved and may hide a smaller margin.
 
     This is branch and bound. The gain is monotonic in each interval, so its ends bound what a
@@ -257,7 +256,7 @@ def _may_hide_smaller_margin(loop: OpenLoop, locus: Locus, limits: tuple[Array, 
     return marked
 
 
-def _axis_crossings(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
+def _axis_crossings(loop: ScalarLoop, locus: Locus) -> tuple[Array, Array]:
     """Return the indices around each resolved crossing of the negative real axis."""
     lags = lag(locus.values[:, 0])
     left, right = sign_changes(lags, FLAT + locus.noise)
@@ -270,7 +269,7 @@ def _axis_crossings(loop: OpenLoop, locus: Locus) -> tuple[Array, Array]:
     return left[is_real], right[is_real]
 
 
-def _gain(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[float, float]:
+def _gain(loop: ScalarLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[float, float]:
     locus = with_turning_points(loop, locus, lag)
     left, right = _axis_crossings(loop, locus)
     places = roots(_of_response(loop, lag), locus.omega[left], locus.omega[right])
@@ -285,7 +284,7 @@ def _gain(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[fl
     return float(1 / gains[best]), float(unwarp(places, loop.half_step)[best])
 
 
-def _stability(loop: OpenLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[float, float]:
+def _stability(loop: ScalarLoop, locus: Locus, limits: tuple[Array, Array]) -> tuple[float, float]:
     values = locus.values[:, 0]
     distances = abs(1 + values)
     lowest = local_minima(distances, FLAT * distances)
@@ -309,5 +308,5 @@ def _first_least(values: Array, omega: Array) -> int:
     return int(ties[np.argmin(omega[ties])])
 
 
-def _of_response(loop: OpenLoop, measure: Callable[[Array], Array]) -> Callable[[Array], Array]:
+def _of_response(loop: ScalarLoop, measure: Callable[[Array], Array]) -> Callable[[Array], Array]:
     return lambda omega: measure(loop.response(omega.ravel()).reshape(omega.shape))

@@ -24,12 +24,11 @@ from .._errors import ReductionError
 from .._linear.grids import log_grid
 from .._linear.realization import Realization
 from .._linear.split import scale_states
-from .._sources.base import Plant
-from .._sources.rational import RationalPlant
+from .._sources.base import Plant, realizations
+from .._sources.loop_factor import NOISE
 from .._typing import Array
 from ._brackets import local_minima, minima
-from ._loop_factors import NOISE
-from ._open_loop import POINTS_PER_DECADE, Locus, OpenLoop, common_half_step, ends
+from ._open_loop import POINTS_PER_DECADE, Locus, OpenLoop, common_half_step, ends, open_loop
 
 # A pole of the closed loop this much slower than all else is a cancelled integrator, to rounding.
 SLOWEST_POLE = 1e-11
@@ -62,7 +61,7 @@ def is_stable_loop(factors: Sequence[Plant]) -> bool:
     verdict = verdict_from_algebra(factors)
     if verdict is not None:
         return verdict
-    loop = OpenLoop(factors)
+    loop = open_loop(factors)
     return verdict_from_locus(loop, trace(loop, factors, HIDDEN_RISE))
 
 
@@ -70,7 +69,7 @@ def verdict_from_algebra(factors: Sequence[Plant]) -> bool | None:
     """Return the verdict if it follows from the factors' poles, or those of the closed loop."""
     if _cancels_an_integrator(factors):
         return False
-    rational = [factor for factor in factors if isinstance(factor, RationalPlant)]
+    rational = realizations(factors)
     if len(rational) < len(factors) or any(np.any(factor.delays) for factor in rational):
         return None
     loop = reduce(Realization.__mul__, (factor.compact + factor.unstable for factor in rational))
@@ -198,7 +197,7 @@ def _extend_toward_dc(loop: OpenLoop, locus: Locus, is_cancelled: bool) -> Locus
     """Extend the samples toward DC until no pole of the closed loop lies below them."""
     floor = SLOWEST_POLE * loop.rates.min()
     # A weak integrator crosses over as far down as it likes.
-    must_cross = loop.is_siso and np.any(abs(loop.unstable_poles) < floor) and not is_cancelled
+    must_cross = loop.is_integrating_below(floor) and not is_cancelled
     while not _behaviour_at_dc(loop, locus)[1] < SETTLED:
         low = locus.omega[0]
         is_rising = locus.gain[0] > 2 * locus.lowest_decade().gain[1]

@@ -9,6 +9,7 @@ function may contain a delay that is not declared; it is estimated from d log L/
 """
 
 import math
+from abc import ABC, abstractmethod
 from collections.abc import Callable, Sequence
 from functools import reduce
 from itertools import pairwise
@@ -21,7 +22,6 @@ from .._linear.grids import log_grid
 from .._linear.tustin import unwarp
 from .._sources.base import Plant
 from .._typing import Array
-from ._loop_factors import factor_of
 
 # The first grid is coarse, since resonances get their own points and refinement does the rest.
 POINTS_PER_DECADE = 12
@@ -68,13 +68,12 @@ class Locus(NamedTuple):
         return self.at(np.array([0, np.searchsorted(self.omega, 9 * self.omega[0])]))
 
 
-class OpenLoop:
+class OpenLoop(ABC):
     """``factors[0] @ factors[1] @ ...``, in negative feedback with the identity."""
 
     def __init__(self, plants: Sequence[Plant]) -> None:
         self.half_step = common_half_step(plants)
-        self.is_siso = all(plant.interface.is_siso for plant in plants)
-        self.factors = [factor_of(plant) for plant in plants]
+        self.factors = [plant.loop_factor() for plant in plants]
         self.delay = sum(float(np.max(factor.delay)) for factor in self.factors)
         self.channels = len(plants[0].interface.outputs)
         self.hides_delay = any(factor.hides_delay for factor in self.factors)
@@ -87,27 +86,23 @@ class OpenLoop:
         self.known_from = max(factor.bottom for factor in self.factors)
         self.known_up_to = min(factor.top for factor in self.factors)
 
-    def response(self, omega: Array) -> Array:
-        """Return a SISO loop's response alone, which is cheaper than `sample`."""
-        with np.errstate(all="ignore"):
-            values = math.prod(factor.undelayed(omega)[:, 0, 0] for factor in self.factors)
-            return values * np.exp(-1j * self.delay * unwarp(omega, self.half_step))
-
     def gain(self, omega: Array) -> Array:
-        return abs(self.response(omega)) if self.is_siso else self.sample(omega, False).gain
+        return self.sample(omega, False).gain
+
+    def is_integrating_below(self, rate: float) -> bool:
+        """Tell whether a pole slower than `rate` is sure to take the gain above one."""
+        return False
 
     def sample(self, omega: Array, finite_only: bool = True) -> Locus:
         """Return the samples, but for any that falls on an undamped pole."""
         with np.errstate(all="ignore"):
             responses = [factor.undelayed(omega) for factor in self.factors]
-            measure = self._scalar if self.is_siso else self._matrix
-            locus = Locus(omega, *measure(omega, responses), self._slope(omega, responses))
+            locus = Locus(omega, *self._measure(omega, responses), self._slope(omega, responses))
         return locus.at(np.isfinite(locus.gain)) if finite_only else locus
 
     def first_samples(self) -> Locus:
         """Return samples around every pole, and far enough up for the gain to have settled."""
-        below = BELOW_POLES if self.is_siso and not self.hides_delay else SAFELY_BELOW_POLES
-        low = below * self.rates.min()
+        low = self._below_poles * self.rates.min()
         high = ABOVE_POLES * self.rates.max() if self.is_rational else self.known_up_to
         nodes = np.concatenate([factor.nodes for factor in self.factors])
         omega = np.union1d(
@@ -162,19 +157,6 @@ class OpenLoop:
         is_accurate = np.maximum(*ends(locus.noise)) < 0.1 * PHASE_STEP
         return (gain_jumps | phase_jumps) & is_relevant & is_accurate
 
-    def _departs_from_slopes(self, locus: Locus) -> Array:
-        """Mark where the loop changes otherwise than its slopes say, as beside a narrow peak."""
-        marked = np.zeros(len(locus.omega) - 1, dtype=bool)
-        if len(marked) > MOST_PROBING_POINTS or not self.is_siso:
-            return marked
-        expected = sum(ends(locus.slope)) / 2 * np.diff(locus.omega)
-        errors = np.log(locus.undelayed[1:] / locus.undelayed[:-1] * np.exp(-expected))
-        # The phase of a delay that turns fast is too inaccurate to tell anything.
-        errors = np.where(abs(expected.imag) < 2 * np.pi, abs(errors), abs(errors.real))
-        sizes = np.nan_to_num(errors * np.minimum(np.maximum(*ends(locus.gain)), 1.0), posinf=0.0)
-        marked[np.argsort(-sizes)[: MOST_PROBING_POINTS // 100]] = True
-        return marked & (sizes > SLOPE_MISMATCH)
-
     def _is_still_falling(self, locus: Locus) -> bool:
         return bool(locus.gain[-2] > 1.1 * locus.gain[-1] > 1 / RELEVANT_GAIN)
 
@@ -189,7 +171,51 @@ class OpenLoop:
                 slope += steepest / (SLOPE_STEP * omega)
         return slope
 
-    def _scalar(self, omega: Array, responses: list[Array]) -> tuple[Array, Array, Array, Array]:
+    @abstractmethod
+    def _measure(self, omega: Array, responses: list[Array]) -> tuple[Array, Array, Array, Array]:
+        """Return the `values`, `undelayed`, `gain` and `noise` of a `Locus`."""
+
+    @property
+    def _below_poles(self) -> float:
+        return SAFELY_BELOW_POLES
+
+    def _departs_from_slopes(self, locus: Locus) -> Array:
+        """Mark where the loop changes otherwise than its slopes say, as beside a narrow peak."""
+        return np.zeros(len(locus.omega) - 1, dtype=bool)
+
+
+class ScalarLoop(OpenLoop):
+    """A loop of SISO factors."""
+
+    def response(self, omega: Array) -> Array:
+        """Return the response alone, which is cheaper than `sample`."""
+        with np.errstate(all="ignore"):
+            values = math.prod(factor.undelayed(omega)[:, 0, 0] for factor in self.factors)
+            return values * np.exp(-1j * self.delay * unwarp(omega, self.half_step))
+
+    def gain(self, omega: Array) -> Array:
+        return abs(self.response(omega))
+
+    def is_integrating_below(self, rate: float) -> bool:
+        return bool(np.any(abs(self.unstable_poles) < rate))
+
+    @property
+    def _below_poles(self) -> float:
+        return SAFELY_BELOW_POLES if self.hides_delay else BELOW_POLES
+
+    def _departs_from_slopes(self, locus: Locus) -> Array:
+        marked = np.zeros(len(locus.omega) - 1, dtype=bool)
+        if len(marked) > MOST_PROBING_POINTS:
+            return marked
+        expected = sum(ends(locus.slope)) / 2 * np.diff(locus.omega)
+        errors = np.log(locus.undelayed[1:] / locus.undelayed[:-1] * np.exp(-expected))
+        # The phase of a delay that turns fast is too inaccurate to tell anything.
+        errors = np.where(abs(expected.imag) < 2 * np.pi, abs(errors), abs(errors.real))
+        sizes = np.nan_to_num(errors * np.minimum(np.maximum(*ends(locus.gain)), 1.0), posinf=0.0)
+        marked[np.argsort(-sizes)[: MOST_PROBING_POINTS // 100]] = True
+        return marked & (sizes > SLOPE_MISMATCH)
+
+    def _measure(self, omega: Array, responses: list[Array]) -> tuple[Array, Array, Array, Array]:
         undelayed, noise = np.ones(len(omega), dtype=complex), np.zeros(len(omega))
         for factor, response in zip(self.factors, responses, strict=True):
             undelayed = undelayed * response[:, 0, 0]
@@ -197,7 +223,11 @@ class OpenLoop:
         values = undelayed * np.exp(-1j * self.delay * unwarp(omega, self.half_step))
         return values[:, None], undelayed, abs(undelayed), noise
 
-    def _matrix(self, omega: Array, responses: list[Array]) -> tuple[Array, Array, Array, Array]:
+
+class MatrixLoop(OpenLoop):
+    """A loop with several channels somewhere, whose curves are the eigenvalues of L."""
+
+    def _measure(self, omega: Array, responses: list[Array]) -> tuple[Array, Array, Array, Array]:
         angles = unwarp(omega, self.half_step)[:, None, None]
         delayed = [
             response * np.exp(-1j * angles * factor.delay)
@@ -209,6 +239,10 @@ class OpenLoop:
             bounds = _eigenvalues(reduce(np.matmul, map(np.abs, responses)))
         gain = abs(bounds).max(axis=1)
         return values, gain.astype(complex), gain, np.zeros(len(omega))
+
+
+def open_loop(plants: Sequence[Plant]) -> OpenLoop:
+    return (ScalarLoop if all(plant.interface.is_siso for plant in plants) else MatrixLoop)(plants)
 
 
 def ends(values: Array) -> tuple[Array, Array]:

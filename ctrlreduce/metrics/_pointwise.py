@@ -12,7 +12,15 @@ from typing import Any
 import numpy as np
 
 from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, log_grid, resolve
+from .._linear.grids import (
+    OFF_ROUND,
+    around_poles,
+    frequency_grid,
+    log_grid,
+    off_undamped,
+    resolve,
+    resonant,
+)
 from .._linear.tustin import unwarp, warp
 from .._sources.base import Plant
 from .._sources.grids import default_grid, relative_grid
@@ -130,7 +138,7 @@ class PointwiseError:
             rates.append(1 / delays[delays > 0])
             rates.append(side.unstable_rates if side.order < math.inf else default_grid(side))
         known = np.concatenate(rates) if any(map(len, rates)) else np.ones(1)
-        reach = 1.0137 * 10.0**_TAIL_DECADES  # off the round numbers, where poles may lie
+        reach = OFF_ROUND * 10.0**_TAIL_DECADES
         low, high = known.min() / reach, known.max() * reach
         for _ in range(4):  # the crossover can lie far from every pole
             lowest, lower, higher, highest = self._loop_gain(
@@ -162,15 +170,12 @@ class PointwiseError:
         return self.plant.bounded_response(warped)
 
     def _resolved(self, grid: Array) -> Array:
-        light = self._poles[self._poles.imag > -3 * self._poles.real]
+        light = resonant(self._poles)
         if len(light) > _RESONANCES:
             light = light[np.argsort(-self._roughness(light.imag))[:_RESONANCES]]
-        flanks = around_poles(light)
-        grid = np.union1d(grid, flanks[(grid[0] < flanks) & (flanks < grid[-1])])
+        grid = frequency_grid(grid, around_poles(light))
         grid = resolve(self._roughness, grid, 0.02, _MOST_POINTS)[0]
-        unstable = [side.unstable_poles for side in self.sides]
-        undamped = abs(1j * grid[:, None] - np.concatenate([[], *unstable])) < 1e-4 * grid[:, None]
-        return grid[~undamped.any(axis=1) & (np.diff(grid, prepend=0) > 1e-9 * grid)]
+        return off_undamped(grid, np.concatenate([side.unstable_poles for side in self.sides]))
 
 
 class TwoSidedError(PointwiseError):

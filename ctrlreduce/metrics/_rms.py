@@ -19,7 +19,7 @@ from .._errors import ReductionError
 from .._linear.held import HeldInput
 from .._linear.realization import Realization
 from .._linear.simulation import held_response, impulse_samples
-from .._sources.base import Plant
+from .._sources.base import rational
 from .._sources.intake import is_record, take_in
 from .._sources.rational import RationalPlant
 from .._sources.records.columns import MAX_SAMPLES
@@ -62,10 +62,11 @@ def rms_error(record: Any, R: Any) -> float:
             f"rms_error takes the record first, not a {type(record).__name__}, as in "
             "rms_error(recording(t, y, u), R)."
         )
-    return record_error(read_record(record), take_in(R))
+    refusal = "The model must be a TransferFunction or StateSpace, not data."
+    return record_error(read_record(record), rational(take_in(R), refusal))
 
 
-def record_error(plant: Record, model: Plant) -> float:
+def record_error(plant: Record, model: RationalPlant) -> float:
     """Return the RMS error over all samples, each output about its own resting level."""
     with np.errstate(all="ignore"):  # a user's own model may be unstable
         errors = np.concatenate([rest - rest.mean() for rest in remainders(plant, model)])
@@ -73,10 +74,8 @@ def record_error(plant: Record, model: Plant) -> float:
     return math.inf if math.isnan(value) else value
 
 
-def remainders(plant: Record, model: Plant) -> list[Array]:
+def remainders(plant: Record, model: RationalPlant) -> list[Array]:
     """Return y - ŷ for each trace, which is its resting level plus the error."""
-    if not isinstance(model, RationalPlant):
-        raise ReductionError("The model must be a TransferFunction or StateSpace, not data.")
     ours, theirs = plant.interface, model.interface
     if (len(ours.inputs), len(ours.outputs)) != (len(theirs.inputs), len(theirs.outputs)):
         raise ReductionError(

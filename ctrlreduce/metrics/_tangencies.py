@@ -13,7 +13,7 @@ import numpy as np
 from .._typing import Array
 from ._brackets import local_minima, minima
 from ._nyquist import FLAT
-from ._open_loop import PARTS, PHASE_STEP, Locus, OpenLoop, ends
+from ._open_loop import PARTS, PHASE_STEP, Locus, ScalarLoop, ends
 
 Offset: TypeAlias = Callable[[Array], Array]  # of values of L
 
@@ -38,7 +38,7 @@ def lag(values: Array) -> Array:
     return np.angle(-values)
 
 
-def with_turning_points(loop: OpenLoop, locus: Locus, offset: Offset) -> Locus:
+def with_turning_points(loop: ScalarLoop, locus: Locus, offset: Offset) -> Locus:
     """Add the points where the offset turns back near zero."""
     for _ in range(_PASSES):
         chosen = np.flatnonzero(_is_nearly_tangent(loop, locus, offset))[:_MOST_CUT]
@@ -59,7 +59,7 @@ def with_turning_points(loop: OpenLoop, locus: Locus, offset: Offset) -> Locus:
     return loop.add(locus, places)
 
 
-def touches(loop: OpenLoop, locus: Locus, offset: Offset) -> Array:
+def touches(loop: ScalarLoop, locus: Locus, offset: Offset) -> Array:
     """Return the frequencies at which the offset is zero to rounding, and then turns back."""
     offsets, is_resolved = offset(locus.values[:, 0]), _is_resolved(loop, locus, offset)
     clear = np.flatnonzero(abs(offsets) > FLAT + locus.noise)
@@ -74,12 +74,12 @@ def touches(loop: OpenLoop, locus: Locus, offset: Offset) -> Array:
     return np.array(places, dtype=float)
 
 
-def _is_resolved(loop: OpenLoop, locus: Locus, offset: Offset) -> Array:
+def _is_resolved(loop: ScalarLoop, locus: Locus, offset: Offset) -> Array:
     """Mark the intervals in which the samples follow the offset; no delay moves the gain."""
     return (loop.delay_phase(locus) <= PHASE_STEP) | (offset is log_gain)
 
 
-def _is_nearly_tangent(loop: OpenLoop, locus: Locus, offset: Offset) -> Array:
+def _is_nearly_tangent(loop: ScalarLoop, locus: Locus, offset: Offset) -> Array:
     """Mark the intervals in which the offset is flat, and small enough for a bend to reach zero."""
     offsets = offset(locus.values[:, 0])
     with np.errstate(all="ignore"):

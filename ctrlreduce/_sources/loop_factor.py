@@ -11,23 +11,26 @@ For a discrete system, all frequencies are those of its bilinear transform.
 import math
 from collections.abc import Callable
 from dataclasses import dataclass, field
+from typing import TYPE_CHECKING
 
 import numpy as np
 from scipy.interpolate import CubicSpline, PchipInterpolator
 
 from .._errors import ReductionError
-from .._linear.grids import log_grid
+from .._linear.grids import OFF_ROUND, log_grid, resonant
 from .._linear.realization import Realization
 from .._linear.tustin import unwarp, warp
-from .._sources.base import Plant
-from .._sources.function import FunctionPlant
-from .._sources.rational import RationalPlant
 from .._typing import Array
+from .integrators import integrators_in_data
+
+if TYPE_CHECKING:
+    from .function import FunctionPlant
+    from .rational import RationalPlant
 
 # Rounding in a response, as a share of the terms that cancel in it; 50 roundings are generous.
 NOISE = 1e-14
 # A function is scanned over this band. Only its samples can show a resonance, so they are dense.
-FUNCTION_BAND, FUNCTION_POINTS_PER_DECADE = (1.0137e-12, 1.0137e12), 60
+FUNCTION_BAND, FUNCTION_POINTS_PER_DECADE = (OFF_ROUND * 1e-12, OFF_ROUND * 1e12), 60
 # At its lowest frequency, data may be this far in phase from the asymptote that its slope gives.
 # One lag alone makes up to 45°, and toward 90° the sign of the gain becomes a guess.
 ASYMPTOTE_TOLERANCE = np.radians(60)
@@ -66,21 +69,7 @@ class Factor:
         return NOISE * terms
 
 
-def factor_of(plant: Plant) -> Factor:
-    if isinstance(plant, RationalPlant):
-        return _rational_factor(plant)
-    if isinstance(plant, FunctionPlant):
-        return _function_factor(plant)
-    omega, h = plant.frequencies, plant.interface.half_step
-    assert omega is not None
-    values = plant.response_at(omega)
-    if values[0].size > 1:
-        return _matrix_data_factor(omega, values, h)
-    stated = plant.integrators if plant.integrators or plant.steady.any() else None
-    return _data_factor(omega, values[:, 0, 0], h, stated)
-
-
-def _rational_factor(plant: RationalPlant) -> Factor:
+def rational_factor(plant: "RationalPlant") -> Factor:
     # These are the very numbers that the response divides by, so they cancel to rounding.
     unstable_poles = plant.unstable.triangular[0].diagonal()
     unstable_poles = np.append(unstable_poles, _duplicated_by_delays(plant, unstable_poles))
@@ -92,7 +81,7 @@ def _rational_factor(plant: RationalPlant) -> Factor:
     )
 
 
-def _duplicated_by_delays(plant: RationalPlant, poles: Array) -> Array:
+def _duplicated_by_delays(plant: "RationalPlant", poles: Array) -> Array:
     """Return further copies of unstable poles that channels share only if their delays agree.
 
     The delays scale each entry of a pole's residue, whose rank is the pole's multiplicity.
@@ -111,17 +100,16 @@ def _duplicated_by_delays(plant: RationalPlant, poles: Array) -> Array:
 
 def _around(poles: Array) -> Array:
     """Return frequencies that close in on each resonance, down to its own width."""
-    resonant = poles[poles.imag > 3 * abs(poles.real)]
-    if not len(resonant):
+    if not len(light := resonant(poles)):
         return _empty()
-    widths = np.maximum(abs(resonant.real), 1e-9 * resonant.imag)[:, None]
+    widths = np.maximum(abs(light.real), 1e-9 * light.imag)[:, None]
     offsets = widths * np.append([0.13, 0.4, 0.7], 1.1 * 2.0 ** np.arange(28))
-    close = offsets < 0.3 * resonant.imag[:, None]
-    centres = resonant.imag[:, None]  # the two sides differ, so that no midpoint is the pole itself
+    close = offsets < 0.3 * light.imag[:, None]
+    centres = light.imag[:, None]  # the two sides differ, so that no midpoint is the pole itself
     return np.append((centres + offsets)[close], (centres - 0.937 * offsets)[close])
 
 
-def _function_factor(plant: FunctionPlant) -> Factor:
+def function_factor(plant: "FunctionPlant") -> Factor:
     respond, integrators, gain = plant.respond, plant.integrators, plant.gain
     scan = log_grid(*FUNCTION_BAND, FUNCTION_POINTS_PER_DECADE)
     values = respond(scan)
@@ -154,10 +142,10 @@ def _function_factor(plant: FunctionPlant) -> Factor:
     )
 
 
-def _data_factor(omega: Array, values: Array, h: float, integrators: int | None) -> Factor:
+def data_factor(omega: Array, values: Array, h: float, integrators: int | None) -> Factor:
     """Interpolate gain and phase between the points, and follow the asymptote below them."""
-    if not omega.all():  # a finite response at DC rules integrators out
-        integrators = 0 if values[omega == 0].any() else None
+    if integrators is None or not omega.all():
+        integrators = integrators_in_data(omega, values[:, None, None])
     usable = (omega > 0) & (values != 0)
     omega, places, counts = np.unique(omega[usable], return_inverse=True, return_counts=True)
     if len(omega) < 3:
@@ -165,9 +153,6 @@ def _data_factor(omega: Array, values: Array, h: float, integrators: int | None)
     means = np.zeros(len(omega), dtype=complex)
     np.add.at(means, places, values[usable] / counts[places])
     logs, gains, phases = np.log(omega), np.log(abs(means)), np.unwrap(np.angle(means))
-    if integrators is None:
-        lowest = slice(max(2, np.searchsorted(omega, 2 * omega[0])))
-        integrators = -round(np.polyfit(logs[lowest], gains[lowest], 1)[0])
     lag = (phases[0] + (integrators + 1) * np.pi / 2) % np.pi - np.pi / 2
     if abs(lag) > ASYMPTOTE_TOLERANCE:
         raise ReductionError(
@@ -194,15 +179,13 @@ def _data_factor(omega: Array, values: Array, h: float, integrators: int | None)
     )
 
 
-def _matrix_data_factor(omega: Array, values: Array, h: float) -> Factor:
+def matrix_data_factor(omega: Array, values: Array, h: float) -> Factor:
     """Interpolate the entries themselves, since one of them may pass through zero."""
+    integrators = max(integrators_in_data(omega, values), 0)
     omega, places = np.unique(omega, return_index=True)
     omega, values = omega[omega > 0], values[places][omega > 0]
     if len(omega) < 3:
         raise ReductionError("A loop needs data at three or more positive frequencies.")
-    last = max(1, int(np.searchsorted(omega, 2 * omega[0])) - 1)
-    sizes = np.linalg.svd(values[[0, last]], compute_uv=False) + 1e-300
-    integrators = int(np.count_nonzero(sizes[0] / sizes[1] > np.sqrt(omega[last] / omega[0])))
     entries = CubicSpline(np.log(omega), values)
 
     def respond(warped: Array) -> Array:
