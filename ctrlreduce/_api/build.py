@@ -25,6 +25,7 @@ from .._criteria.per_channel import PerChannel
 from .._criteria.plant_criterion import PlantCriterion
 from .._criteria.user_function import UserFunction
 from .._errors import ReductionError
+from .._linear.gains import is_above_rounding
 from .._linear.grids import OFF_ROUND
 from .._sources.base import Plant, Source, rational
 from .._sources.grids import default_grid
@@ -46,7 +47,6 @@ from .options import Options
 from .problem import Problem
 
 _FOR_MIMO = ("ise", "h2", "hinf", "l2", "l1")
-_ROUNDING = 1e-13  # of a response, as the transformations of a reading leave it
 
 
 def read_call(sys: Any, options: Options, order: int = 0, tol: float | None = None) -> "Call":
@@ -331,8 +331,7 @@ def _live_channels(plant: Plant) -> Array:
         warped = default_grid(plant)
     except ReductionError:  # a function need not have a band
         warped = OFF_ROUND * np.geomspace(1e-6, 1e6, 13)
-    peaks = np.nan_to_num(abs(plant.respond(warped))).max(axis=0)
-    return peaks > _ROUNDING * np.minimum(peaks.max(axis=0), peaks.max(axis=1, keepdims=True))
+    return is_above_rounding(np.nan_to_num(abs(plant.respond(warped))).max(axis=0))
 
 
 def _in_whole_samples(low: float, high: float, dt: float, own: float) -> tuple[float, float]:

@@ -66,7 +66,8 @@ class Delivery:
             if spec.delays is not None and (model.order > 3 or spec.plant.interface.half_step):
                 raise ReductionError(
                     f"{fault} A delayed model has polynomial coefficients, which may be too "
-                    "coarse for it. Lower the order, or pass delay=False and form='ss'."
+                    "coarse for it. Lower the order, or pass delay=False and form='ss'. "
+                    f"{spec.plant.advice()}".strip()
                 ) from None
             if alternative is None:
                 raise ReductionError(f"{fault} Try a lower order, or another method.") from None

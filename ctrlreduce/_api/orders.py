@@ -33,7 +33,7 @@ def sweep(
     sys : system
         The plant, as for `reduce`.
     orders : iterable of int, optional
-        Default: every possible order below the plant's, up to 10 beyond its kept poles.
+        Default: every possible order below the plant's, up to 10 beyond its unstable poles.
     method : str or Optimizer, default "mbde"
     **options
         Keyword arguments of `reduce`. For a classic method `objective` says what is measured.

@@ -107,7 +107,7 @@ class Approximation(Response):
             return None
         if not h:
             return Constraint(math.inf, -steady, noise)
-        return Constraint(1 / h, -h * (steady + self._kept_sample), h * noise)
+        return Constraint(1 / h, -h * (steady + self._unstable_sample), h * noise)
 
     def best_model(self, factors: Sequence[Array]) -> Model:
         """Return the model with the given sections and the best numerator."""
@@ -139,11 +139,11 @@ class Approximation(Response):
         return (U @ states @ (signal.C @ Z)[0]).real
 
     @property
-    def _kept_sample(self) -> float:
+    def _unstable_sample(self) -> float:
         """The unstable part's share in the first sample of a discrete plant."""
         return impulse_form(self.plant.unstable, self.plant.interface.half_step).D.item()
 
     @property
     def _direct(self) -> float:
         """The feedthrough of the model's stable part, before any constraint moves it."""
-        return self.plant.feedthrough.item() * self.has_feedthrough - self._kept_sample
+        return self.plant.feedthrough.item() * self.has_feedthrough - self._unstable_sample

@@ -15,7 +15,7 @@ from .._typing import Array
 from ..metrics._gap import ChordalError
 from .balanced import balanced, is_stable, mended_model, shortened
 
-_KEPT_NOTE = (
+_UNSTABLE_NOTE = (
     "Coprime factors would move the plant's integrators and unstable poles. These are kept, and "
     "the stable rest is balanced under the ν-gap's weights, which is the same to first order."
 )
@@ -33,7 +33,7 @@ def coprime(spec: Specification[RationalPlant]) -> Model:
     """
     plant = spec.plant
     if plant.unstable.order:
-        return _under_gap_weights(spec).noting(_KEPT_NOTE)
+        return _under_gap_weights(spec).noting(_UNSTABLE_NOTE)
     with suppress(np.linalg.LinAlgError):
         factors = Balancing(_normalised_factors(plant.balancing.balanced)).balanced
         for order in range(min(spec.order, factors.order), -1, -1):

@@ -20,7 +20,7 @@ class Expansion:
 
     Time is scaled to put the slowest pole at modulus 1. All polynomials are in rising powers, and
     denominators have the constant term 1. A discrete model's zeros at z = ∞ are factors (1 - hs)
-    of its image; they are left out of every numerator here, and put back by `model`.
+    of its bilinear transform; they are left out of every numerator here, and put back by `model`.
     """
 
     def __init__(self, spec: Specification[RationalPlant]) -> None:
@@ -46,7 +46,7 @@ class Expansion:
                 "Lower the order, or use a search such as 'mbde'."
             )
         self._rate = rate = float(abs(stable.poles).min(initial=np.inf)) if stable.order else 1.0
-        # The image of a strictly proper discrete kept part has a constant, which `stable` holds.
+        # The bilinear transform gives the unstable part a constant, which `stable` holds.
         self._offset = impulse_form(plant.unstable, plant.interface.half_step).D
         self.system = Realization(
             stable.A / rate, stable.B / rate, stable.C, stable.D + self._offset
@@ -107,7 +107,7 @@ class Expansion:
         return cascade(numerator[::-1] / denominator[-1], poles)
 
     def model(self, numerator: Array, denominator: Array) -> Model:
-        """Return the model, in the plant's own time unit and with its kept part."""
+        """Return the model, in the plant's own time unit and with its unstable part."""
         part, rate, plant = self.stable_part(numerator, denominator), self._rate, self._spec.plant
         stable = Realization(part.A * rate, part.B * rate, part.C, part.D - self._offset)
         excess = self.relative_degree + (0 if self.half_step else self.numdeg + 1 - len(numerator))

@@ -8,6 +8,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 
 from .._errors import ReductionError
+from .._linear.gains import is_above_rounding
 from .._sources.model import Model, Specification, Weighting
 from .._sources.rational import RationalPlant
 from .._structures.base import Structure
@@ -97,7 +98,7 @@ class Criterion(ABC):
         if model.steady.size == 1 or (norms := self.by_channel(model)) is None:
             return {}
         errors, sizes = norms
-        return {"channel_errors": errors / np.where(sizes > 0, sizes, np.nan)}
+        return {"channel_errors": errors / np.where(is_above_rounding(sizes), sizes, np.nan)}
 
     def row_fields(self, model: RationalPlant, transient: bool) -> dict[str, Any]:
         """Return the measures in a model's row of a comparison."""

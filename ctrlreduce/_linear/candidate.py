@@ -1,4 +1,4 @@
-"""One round's projection, sorted into what is stable, what is kept and what is left out.
+"""One round's projection, sorted into what is stable, what is unstable and what is left out.
 
 `krylov` describes the method, and the envelope to which errors are relative.
 """
@@ -21,13 +21,13 @@ _CEILING = 100  # times the fastest rate; a pole beyond it stands for an algebra
 SAME_POLE = 1e-4  # relative distance from a pole of the pencil; rounding scatters a triple one so
 _UNDAMPED = 2e-11  # a damping ratio just above the one at which `split` keeps a pole
 _PER_DECADE = 8  # frequencies to choose from, besides the resonances
-_KEPT_SHARE = 1e-3  # of the kept part's gain in the envelope; less asks too much near its poles
+_UNSTABLE_SHARE = 1e-3  # of that part's gain in the envelope; less asks too much near its poles
 _NEGLIGIBLE = 1e-12  # a share of the peak gain that is not worth a state
 
 
 @dataclass(frozen=True, eq=False)
 class Candidate:
-    """``stable + kept``, with the sparse model's gain at both ends of the axis."""
+    """``stable + unstable``, with the sparse model's gain at both ends of the axis."""
 
     stable: Realization
     unstable: Realization
@@ -56,7 +56,9 @@ class Candidate:
         envelope = np.minimum(g, np.minimum(a / root, b * root)).clip(_NEGLIGIBLE * g)
         # Beside an undamped pole, the response magnifies the rounding of that pole.
         nearness = omega / abs(1j * omega[:, None] - np.append(self.unstable.poles, 0)).min(axis=1)
-        return envelope + _KEPT_SHARE * nearness * magnitudes(self.unstable.response(1j * omega))
+        return envelope + _UNSTABLE_SHARE * nearness * magnitudes(
+            self.unstable.response(1j * omega)
+        )
 
     def is_unsafe(self, pole: complex) -> bool:
         """Tell whether a pole is unstable or undamped, and no integrator."""

@@ -116,9 +116,13 @@ class Fractions:
 
     def realizations(self) -> Iterator[Realization]:
         discrete, pairs = bool(self.centre), self.channels.items()
-        # The copies of an integrator in several channels must all be exactly one.
-        is_channel = self.norm > 0 and not discrete
-        if is_scattered := is_channel and any(_is_scattered(d, self.norm) for _, (_, d) in pairs):
+        # The copies of an integrator in several channels must all be exactly one, and a hidden
+        # one must cancel.
+        is_scattered = not discrete and any(
+            _is_scattered(d, self.norm) if self.norm else _has_hidden_integrator(n, d)
+            for _, (n, d) in pairs
+        )
+        if is_scattered:
             yield self._with_exact_integrators()
         if not self.is_literal:
             yield joined({key: realize(*pair, discrete) for key, pair in pairs})
@@ -138,7 +142,9 @@ class Fractions:
         """Return the gain from the coefficients and its rounding error, unless it is 0/0."""
         numerator, denominator = self.channels[channel]
         if not self.centre:
-            return (numerator[-1] / denominator[-1], 0.0) if denominator[-1] else None
+            if not denominator[-1] or _is_scattered(denominator, self.norm):
+                return None
+            return numerator[-1] / denominator[-1], 0.0
         at_one, rounding = math.fsum(denominator), EPS * abs(denominator).sum()
         if abs(at_one) <= 100 * rounding and vanishes_at_one(denominator):
             return None
@@ -182,6 +188,9 @@ class Roots:
             yield joined({key: _with_exact_origin(*r) for key, r in self.channels.items()})
 
     def dcgain(self, channel: Channel) -> tuple[float, float] | None:
+        poles = self.channels[channel][1]
+        if not self.centre and poles[origin_cluster(poles, abs(poles).max(initial=0.0))].any():
+            return None
         found = _product_at(*self.channels[channel], np.array([complex(self.centre)]))
         return (found.values.item().real, found.error.item()) if np.isfinite(found.values) else None
 
@@ -190,9 +199,17 @@ Description: TypeAlias = Matrices | Fractions | Roots
 
 
 def _is_scattered(denominator: Array, norm: float) -> bool:
+    """Tell whether rounding has moved roots off the origin; a zero `norm` means their own."""
     poles = scaled_roots(denominator)
-    cluster = poles[origin_cluster(poles, norm)]
-    return bool(cluster.any())
+    return bool(poles[origin_cluster(poles, norm or abs(poles).max(initial=0.0))].any())
+
+
+def _has_hidden_integrator(numerator: Array, denominator: Array) -> bool:
+    """Tell whether a pole and a zero both lie at the origin, but for rounding."""
+    if not denominator[-1] or not _is_scattered(denominator, 0.0):
+        return False
+    zeros = scaled_roots(numerator)
+    return bool(len(zeros[origin_cluster(zeros, abs(scaled_roots(denominator)).max())]))
 
 
 def _with_cluster_at_origin(polynomial: Array, norm: float) -> Array:

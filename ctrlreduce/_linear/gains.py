@@ -9,12 +9,19 @@ import numpy as np
 
 from .._typing import Array
 
+_ROUNDING = 1e-13  # of a response, as the transformations of a reading leave it
+
 
 def magnitudes(responses: Array) -> Array:
     """Return the largest singular value of each (outputs, inputs) matrix."""
     if min(responses.shape[1:]) == 1:
         return np.sqrt((responses.real**2 + responses.imag**2).sum(axis=(1, 2)))
     return singular_values(responses)[:, 0]
+
+
+def is_above_rounding(sizes: Array) -> Array:
+    """Mark the channels whose size is more than the rounding of their neighbours'."""
+    return sizes > _ROUNDING * np.minimum(sizes.max(axis=0), sizes.max(axis=1, keepdims=True))
 
 
 def singular_values(matrices: Array) -> Array:

@@ -39,12 +39,12 @@ _REFINEMENT = 30.0
 _MOST_STATES, _MOST_ENTRIES = 800, 250_000_000  # of a basis: bounds on dense work and on memory
 _MOST_ROUNDS = 60  # a last resort: the bases fill up or stall long before
 _MOST_DIRECTIONS = 12  # from one solve; more fill the bases with one frequency
-_MOST_KEPT = 100  # unstable and undamped poles, each of which costs two factorisations
+_MOST_UNSTABLE = 100  # unstable and undamped poles, each of which costs two factorisations
 _FIRST_STRIDE = 100.0  # between the first frequencies
 _FAINT = 1e-8  # of the gain so far; a first solve below it only serves as a test
 _CHECKS = 6, 60  # new frequencies to pass; resonances and cheap solves raise their number
 _ROUND_COST = 0.05, 1e6  # dense work per cubed state and per round, in entries of an LU
-# Rounding has the last word once this many rounds have not halved the error, and the error is
+# Rounding sets the limit once this many rounds have not halved the error, and the error is
 # below that level or the bases have grown by less than that factor.
 _STALL = 3, 1e-7, 1.05
 _REFINEMENTS = 3  # factorisations in which a guess must settle on a pole
@@ -102,7 +102,7 @@ class Projector:
         self._spaces = Subspaces(self._pencil, rate, capacity)
         self._samples = _Samples()
         self._used: set[float] = set()
-        self._kept: list[complex] = []  # poles of the sparse pencil, with Im ≥ 0
+        self._unstable: list[complex] = []  # poles of the sparse pencil, with Im ≥ 0
         self._cleared: list[complex] = []  # places where it has none that is unstable
         self._entries = 1
         self._latest: Candidate | None = None  # that of the last projection
@@ -144,7 +144,7 @@ class Projector:
         history: list[tuple[float, int]] = []
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             size = self._spaces.size
-            candidate = make_candidate(self._spaces, self._extent, self._kept, self._norm)
+            candidate = make_candidate(self._spaces, self._extent, self._unstable, self._norm)
             goal = fixed_goal or goal_for(candidate.hankel_values, _SHARED_ORDER, 1.0)
             misses = self._test(candidate, previous, goal)
             best = min([candidate, best or candidate], key=self._error)
@@ -239,7 +239,7 @@ class Projector:
 
         Most strays vanish by themselves, so until the last round only the strongest are tried.
         """
-        strays, known = candidate.strays_by_strength(), len(self._kept)
+        strays, known = candidate.strays_by_strength(), len(self._unstable)
         for stray in strays.tolist() if is_last else strays[: 2 + known].tolist():
             if _is_among(stray, self._cleared):
                 continue
@@ -247,7 +247,7 @@ class Projector:
             with suppress(np.linalg.LinAlgError):
                 for guess in self._pencil.poles_near(stray + _BESIDE * abs(stray)).tolist():
                     self._verify(complex(guess.real, abs(guess.imag)), candidate)
-        return len(self._kept) > known
+        return len(self._unstable) > known
 
     def _verify(self, pole: complex, candidate: Candidate) -> None:
         """Keep an unstable pole if a factorisation right beside it finds it again.
@@ -255,7 +255,7 @@ class Projector:
         From afar, a pencil that is far from normal shows poles that it does not have.
         """
         for _ in range(_REFINEMENTS):
-            if not candidate.is_unsafe(pole) or _is_among(pole, self._kept):
+            if not candidate.is_unsafe(pole) or _is_among(pole, self._unstable):
                 return
             found = self._pencil.poles_near(pole + _BESIDE * abs(pole))
             if not len(found):
@@ -267,10 +267,10 @@ class Projector:
 
     def _keep(self, pole: complex) -> None:
         pole = pole if pole.imag > _BESIDE * abs(pole) else complex(pole.real)
-        self._kept.append(pole)
-        if sum(1 + bool(kept.imag) for kept in self._kept) > _MOST_KEPT:
+        self._unstable.append(pole)
+        if sum(1 + bool(own.imag) for own in self._unstable) > _MOST_UNSTABLE:
             raise ReductionError(
-                f"The plant has more than {_MOST_KEPT} unstable or undamped poles, and a model "
+                f"The plant has more than {_MOST_UNSTABLE} unstable or undamped poles, and a model "
                 "would have to keep them all. Check the sign of A: a stiffness matrix K enters as "
                 "-K. Or add damping, or move every pole to the left by "
                 "passing A - alpha * E; in discrete time, scale A down."

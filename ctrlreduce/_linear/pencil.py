@@ -150,7 +150,7 @@ class Pencil:
         return replace(self, A=A, B=rows[:, None] * self.B, C=self.C * columns, E=E)
 
     def bilinear_transform(self, h: float) -> "Pencil":
-        """Return the image of a discrete model under z = (1 + hs)/(1 - hs); see `tustin`."""
+        """Return a discrete model's bilinear transform, z = (1 + hs)/(1 - hs); see `tustin`."""
         factors = self.regular_factors(self.E + self.A)
         if factors is None:
             raise np.linalg.LinAlgError("There is a pole at z = -1.")

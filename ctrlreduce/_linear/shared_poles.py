@@ -25,12 +25,12 @@ from .split import SCATTER, Split, separate, snap_to_origin
 Accuracy: TypeAlias = Callable[[Array], tuple[Array, Array]]
 
 _SAME_POLE = 1e-3  # relative distance; rounding scatters a fourfold pole by a tenth of this
-# Shares of the response that merging may always change, and may change at most. A surplus kept
+# Shares of the response that merging may always change, and may change at most. A surplus unstable
 # pole costs an order and upsets every test of stability, so more is risked to be rid of it.
 _STABLE_CHANGE = 1e-9, 1e-5
-_KEPT_CHANGE = 1e-8, 1e-3
+_UNSTABLE_CHANGE = 1e-8, 1e-3
 _STOPBAND = 1e-3  # a response below this share of the peak counts as that large
-_VIEWPOINT = 0.03  # of a kept pole's modulus; from further off, distinct poles look like copies
+_VIEWPOINT = 0.03  # of an unstable pole's modulus; from further off, distinct ones look alike
 _TRIED_ORDERS = 8  # each costs a Schur form, and without a gap among these there is none
 
 
@@ -48,14 +48,16 @@ def with_shared_poles(
     apart = joined(unstable)
     rates = abs(np.append(stable.poles, apart.poles))
     slowest = rates[rates > 0].min() if rates.any() else norm or 1.0
-    groups = [_merged_kept(unstable, poles, slowest, accuracy) for poles in _groups(apart.poles)]
+    groups = [
+        _merged_unstable(unstable, poles, slowest, accuracy) for poles in _groups(apart.poles)
+    ]
     merged = reduce(Realization.__add__, groups, Realization.static(apart.D))
     whole = merged if merged.order < apart.order else apart
     return Split(stable, whole, int(np.count_nonzero(whole.poles == 0)))
 
 
 def _also_keeping(parts: Split, unstable: Array) -> Split:
-    """Move the copies of an undamped pole that rounding has made stable to the kept part."""
+    """Move the copies of an undamped pole that rounding has made stable to the unstable part."""
     is_copy = (
         np.sum(abs(parts.stable.poles[:, None] - unstable) < SCATTER * abs(unstable), axis=1) > 0
     )
@@ -78,7 +80,7 @@ def _merged_stable(
     outputs, inputs = channel_scales(peaks)
     units = np.outer(outputs, inputs)
     gains, uncertainty = accuracy(probes)
-    # The stable part sets the scale, since beside a kept pole the whole response is far larger.
+    # The stable part sets the scale, since beside an unstable pole the response is far larger.
     sizes = np.minimum(gains / units, 1.0).max(axis=(1, 2)) + _STOPBAND
     least, most = (share * sizes for share in _STABLE_CHANGE)
     allowed = np.clip((uncertainty / units).max(axis=(1, 2)), least, most)
@@ -117,17 +119,17 @@ def _groups(poles: Array) -> list[Array]:
     return [poles[labels == label] for label in range(count)]
 
 
-def _merged_kept(
+def _merged_unstable(
     channels: dict[Channel, Realization], poles: Array, slowest: float, accuracy: Accuracy
 ) -> Realization:
-    """Return the part with one group of kept poles, balanced about a line just to their right."""
+    """Return the part with one group of unstable poles, balanced about a line to their right."""
     parts = {at: separate(own, np.isin(own.poles, poles))[0] for at, own in channels.items()}
     apart, is_origin = joined(parts), not poles.any()
     distance = slowest if is_origin else _VIEWPOINT * abs(poles).max()
     line = poles.real.max() + distance
     gains, uncertainty = accuracy(np.array([line + 1j * poles.imag.max()]))
     outputs, inputs = channel_scales(gains[0])
-    allowed = np.clip((uncertainty / np.outer(outputs, inputs)).max(), *_KEPT_CHANGE)
+    allowed = np.clip((uncertainty / np.outer(outputs, inputs)).max(), *_UNSTABLE_CHANGE)
     shifted = replace(apart, A=apart.A - line * np.eye(apart.order))
     balancing = Balancing(shifted.between(np.diag(1 / outputs), np.diag(1 / inputs)))
     order = int(np.count_nonzero(balancing.hankel_values > allowed))

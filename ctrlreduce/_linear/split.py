@@ -18,7 +18,7 @@ _FAR_BEYOND = 1e3  # a lower ratio leaves more rounded integrators as slow poles
 
 @dataclass(frozen=True, eq=False)
 class Split:
-    """``stable + kept``, both in real Schur form; the feedthrough is in `stable`."""
+    """``stable + unstable``, both in real Schur form; the feedthrough is in `stable`."""
 
     stable: Realization
     unstable: Realization
@@ -47,7 +47,7 @@ def boundary_norm(*parts: Realization) -> float:
 def split(model: Realization, norm: float, *, minimal: bool) -> Split:
     """Separate the poles that are not safely stable in a matrix of the size `norm`.
 
-    Unless the model is known to be `minimal`, hidden kept poles are dropped. Those within
+    Unless the model is known to be `minimal`, hidden unstable poles are dropped. Those within
     rounding of the origin are moved onto it.
     """
     model = model.in_schur_form()
@@ -108,7 +108,7 @@ def origin_cluster(poles: Array, norm: float) -> Array:
 def _drop_hidden(
     unstable: Realization, stable: Realization, whole: Realization, moving: Array, norm: float
 ) -> Realization:
-    """Remove the kept states that no input reaches or no output sees."""
+    """Remove the unstable states that no input reaches or no output sees."""
     rates = abs(moving) if len(moving) else np.array([norm or 1.0])
     probes = (0.3 + 1.1j) * np.append(
         abs(unstable.poles[abs(unstable.poles) >= rates.min()]), rates.min()
@@ -127,7 +127,7 @@ def _drop_hidden(
         seen = _restrict(reached, _krylov_basis(reached.A.T, sight, tolerance, norm, all_C))
         if seen.order == unstable.order:
             break
-        # Small entries may be a matter of scaling, so the response has the last word.
+        # Small entries may be a matter of scaling, so the response decides.
         change = abs(before - seen.response(probes)) / units
         if np.all(change.max(axis=(1, 2)) <= 1e-8 * (size / units).max(axis=(1, 2))):
             return seen.in_schur_form()

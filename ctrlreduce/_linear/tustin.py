@@ -11,7 +11,7 @@ from .realization import Realization
 
 
 def to_continuous(sampled: Realization, h: float) -> Realization:
-    """Return the continuous image of a discrete model; a balanced one stays balanced."""
+    """Return the bilinear transform of a discrete model; a balanced one stays balanced."""
     if not h:
         return sampled
     identity = np.eye(sampled.order)
@@ -33,7 +33,7 @@ def to_discrete(transformed: Realization, h: float) -> Realization:
 
 
 def impulse_form(transformed: Realization, h: float) -> Realization:
-    """Return (A, B, C, D) such that ``image(s) = D + (1 - hs) C (sI - A)⁻¹ B``.
+    """Return (A, B, C, D) such that ``transform(s) = D + (1 - hs) C (sI - A)⁻¹ B``.
 
     D is the true feedthrough, and the squared discrete H2 norm is ‖D‖² + 2h ‖(A, B, C)‖².
     """
@@ -49,7 +49,7 @@ def from_impulse_form(form: Realization, h: float) -> Realization:
 
 
 def warp(omega: Array, h: float) -> Array:
-    """Return the frequencies at which the image has the discrete model's response."""
+    """Return the frequencies at which the bilinear transform has the discrete model's response."""
     return np.tan(np.minimum(omega * h, np.pi / 2)) / h if h else omega
 
 

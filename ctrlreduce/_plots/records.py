@@ -7,6 +7,7 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import ReductionError
+from .._sources.base import rational
 from .._sources.intake import take_in
 from .._sources.records.record import Record, Trace
 from .._text import as_text
@@ -46,7 +47,7 @@ def plot_record(
         shown = [
             k for k in shown if traces[k].output == channel[0] and channel[1] in traces[k].inputs
         ]
-    rests = [remainders(plant, take_in(curve.model)) for curve in curves]
+    rests = [remainders(plant, rational(take_in(curve.model))) for curve in curves]
     styles = model_styles(curve.method for curve in curves)
     canvas = Canvas(ax, (3, len(shown)), 1 + len(curves))
     panels = [(panel, k) for panel in (_output, _residual, _inputs) for k in shown]

@@ -55,9 +55,15 @@ class Finalists:
         for point in ranking.points[: 1 if cost.is_faithful else _MOST_FINALISTS, None]:
             if not self._could_win(cost, point):
                 return
-            offer(*(objective.refined(cost, point) if self._polish else (cost, point)))
+            if not self._polish:
+                offer(cost, point)
+                continue
+            offer(*(refined := objective.refined(cost, point)))
+            # Meeting a penalised constraint exactly may have cost much, unless the penalty is hard.
+            while refined[0].residuals.hardened() is not None and self._could_win(*refined):
+                offer(*(refined := objective.refined(*refined)))
             # Refining moves a model, and may have moved it over the edge of stability.
-            if self._polish and not cost.is_faithful and self._could_win(cost, point):
+            if not cost.is_faithful and self._could_win(cost, point):
                 offer(cost, point)
 
     def _could_win(self, cost: CostFunction, point: Array) -> bool:

@@ -1,8 +1,8 @@
 """Reading a rational system, and checking that reading against the system as it was written.
 
 No one realisation is accurate for every system. So each that the description offers is split into
-its stable and kept parts, and their sum is compared with direct evaluations beside every group of
-poles. The first that agrees is taken, or else the closest. A transfer matrix is read in this way
+its stable and unstable parts, and their sum is compared with direct evaluations beside every group
+of poles. The first that agrees is taken, or else the closest. A transfer matrix is read in this way
 channel by channel, and the poles that its channels share are then merged.
 """
 

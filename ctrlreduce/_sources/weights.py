@@ -89,7 +89,7 @@ def _reciprocal(gains: Array) -> Array:
 
 
 def weight_poles(weight: Any) -> Array:
-    """Return the poles of a weight's image, near which a grid has to be fine."""
+    """Return the poles of a weight's bilinear transform, near which a grid has to be fine."""
     if not is_system(weight) or isinstance(weight, ct.FrequencyResponseData):
         return np.zeros(0, dtype=complex)
     poles, h = weight.poles() if isinstance(weight, ct.LTI) else weight.poles, (weight.dt or 0) / 2

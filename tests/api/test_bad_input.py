@@ -147,7 +147,7 @@ def test_the_other_functions_refuse(call, message):
 def test_a_model_that_breaks_the_promise_is_never_returned(monkeypatch, pole, gain, message):
     def faulty(task):
         matrices = (np.array([[value]]) for value in (pole, 1.0, -pole * gain, 0.0))
-        return Model(Realization(*matrices), task.plant.kept, 1)
+        return Model(Realization(*matrices), task.plant.unstable, 1)
 
     monkeypatch.setitem(CLASSICS, "faulty", Classic(faulty))
     with pytest.raises(ReductionError, match=message):

@@ -76,7 +76,7 @@ def check(case, order, method, **options):
     poles, gain = poles_and_gain(model)
     assert len(poles) == order or (len(poles) < order and result.notes)
     is_discrete = plant.isdtime(strict=True)
-    for kept in case.kept:
+    for kept in case.unstable:
         nearest = np.argmin(abs(poles - kept))
         assert abs(poles[nearest] - kept) <= 1e-5 * abs(kept)
         poles = np.delete(poles, nearest)
@@ -90,7 +90,9 @@ def check(case, order, method, **options):
 
 def plant_and_order(seed):
     case, rng = any_plant(seed), np.random.default_rng(seed)
-    return case, int(rng.integers(max(1, len(case.kept)), min(case.order, len(case.kept) + 5)))
+    return case, int(
+        rng.integers(max(1, len(case.unstable)), min(case.order, len(case.unstable) + 5))
+    )
 
 
 @pytest.mark.parametrize("seed", seeds(76, 751, 763, 1127, 1242))  # with huge gains
@@ -121,7 +123,7 @@ def test_few_of_the_first_sixty_plants_excuse_a_method(method, most):
 @pytest.mark.parametrize("seed", seeds(867, 1437, failing=COARSE_FITS))  # with a coarse DC gain
 def test_other_objectives_and_options_keep_the_promise(seed):
     case, rng = any_plant(100_000 + seed), np.random.default_rng(seed)
-    kept, is_discrete = len(case.kept), case.system.isdtime(strict=True)
+    kept, is_discrete = len(case.unstable), case.system.isdtime(strict=True)
     order = int(rng.integers(kept + 1, min(case.order, kept + 4)))
     if not case.system.issiso() or seed % 8 == 0:
         for method in ("balanced", "hankel", "irka"):

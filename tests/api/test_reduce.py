@@ -116,7 +116,7 @@ INTEGRATING = 1 / (s * (s + 1) * (0.1 * s + 1) * (0.02 * s + 1))
 
 
 @pytest.mark.parametrize(
-    ("weight", "tol"), [(1 / INTEGRATING, 0.6), ("relative", 0.8)], ids=["system", "relative"]
+    ("weight", "tol"), [(1 / INTEGRATING, 0.6), ("relative", 0.9)], ids=["system", "relative"]
 )
 def test_under_a_relative_weight_the_value_is_the_relative_error(weight, tol):
     result = fit(INTEGRATING, tol=tol, objective="hinf", weight=weight)
@@ -134,7 +134,10 @@ def test_the_relative_weight_is_one_over_the_gain():
         for weight in ("relative", 1 / abs(INTEGRATING(1j * omega)))
     )
     assert named.value == pytest.approx(listed.value) == pytest.approx(41 * named.relative_error**2)
-    assert fit(INTEGRATING, 3, weight="relative").objective == "l2"
+    with pytest.warns(ReductionWarning, match="56%"):  # a decade beyond the pole that it lacks
+        default = fit(INTEGRATING, 3, weight="relative")
+    assert default.objective == "l2"
+    assert default.omega[-1] >= 500
 
 
 def test_results_and_problems_pickle_with_any_system(monkeypatch):

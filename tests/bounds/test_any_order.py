@@ -77,7 +77,7 @@ def test_the_hinf_bound_is_the_hankel_value():
 
 
 @pytest.mark.parametrize("objective", ["ise", "h2", "hinf"])
-def test_kept_poles_count_and_feedthrough_and_delay_do_not(objective):
+def test_unstable_poles_count_and_feedthrough_and_delay_do_not(objective):
     plain = metrics.lower_bound(SHAMASH, 2, objective)
     unstable = ct.ss(SHAMASH) + ct.ss(1 / (s * (s - 1)))
     assert metrics.lower_bound(unstable, 1, objective) == np.inf

@@ -130,7 +130,7 @@ def test_the_error_at_a_point_is_that_of_the_model_it_stands_for(seed):
     factors = [10 ** rng.uniform(-0.5, 0.5, len(sides) + 1) for sides in sections(order)]
     expected = np.linalg.norm(relaxation.residuals([p[:, None] for p in factors]))
     model = problem.best_model([p / relaxation.rate ** np.arange(len(p)) for p in factors])
-    returned = hand_back(model, plant, "R", False, "ss" if model.delay is None else "tf")
+    returned = hand_back(model, plant.interface, "R", "ss" if model.delay is None else "tf", None)
     is_step = problem.objective == "ise"
     if not is_step and plant.feedthrough.any() and not plant.interface.half_step:
         assert plant.feedthrough == model.stable.D

@@ -143,7 +143,7 @@ def test_a_sum_that_is_harder_to_follow_than_the_plant_is_paid_for(monkeypatch):
 
 
 @pytest.mark.parametrize("objective", ["ise", "h2"])
-def test_an_order_that_the_kept_poles_take_up(objective):
+def test_an_order_that_the_unstable_poles_take_up(objective):
     plant = ct.c2d(1 / (s * (s + 1) * (s + 2)), 0.1)
     found = certify(plant, 1, objective=objective)
     assert (found.proved, found.numdeg, found.evaluations) == (True, 1, 0)

@@ -42,12 +42,12 @@ def rivals(case, order, names, **options):
 def test_no_method_beats_the_bound_at_any_order(seed):
     case, rng = any_plant(300_000 + seed), np.random.default_rng(seed)
     system, objective = case.system, list(MEASURES)[seed % 3]
-    order = int(rng.integers(max(1, len(case.kept)), case.order))
+    order = int(rng.integers(max(1, len(case.unstable)), case.order))
     models = [
         *rivals(case, order, CLASSICS),
         *rivals(case, order, ["balanced", "hankel", "irka"], match_dc=False),
     ]
-    if order <= len(case.kept) + 4 and objective != "hinf":  # there "hankel" is the rival
+    if order <= len(case.unstable) + 4 and objective != "hinf":  # there "hankel" is the rival
         free = {"objective": objective, "numdeg": order, "match_dc": objective == "ise"}
         models.append(reduce(system, order, SEARCHES[seed % len(SEARCHES)], **free))
     least = min(MEASURES[objective](system, model) for model in models)
@@ -58,7 +58,7 @@ def test_no_method_beats_the_bound_at_any_order(seed):
 def test_no_method_beats_a_certificate(seed):
     case, rng = any_plant(400_000 + seed), np.random.default_rng(seed)
     system = case.system if case.system.issiso() else case.system[0, 0]
-    order = len(case.kept) + int(rng.choice([1, 2, 3], p=[0.3, 0.55, 0.15]))
+    order = len(case.unstable) + int(rng.choice([1, 2, 3], p=[0.3, 0.55, 0.15]))
     objective = ["ise", "h2"][seed % 2]
     options = {"objective": objective, "match_dc": objective == "ise" or bool(rng.random() < 0.5)}
     if rng.random() < 0.4:

@@ -224,7 +224,7 @@ def test_discrete_pade_matches_the_series_at_one():
 @pytest.mark.parametrize("kept", [[0], [0, 0], [1], [1j, -1j]])
 @pytest.mark.parametrize("dt", [0, 0.1])
 @pytest.mark.parametrize("size", [1, 2])
-def test_every_classic_at_the_order_of_the_kept_poles(kept, dt, size):
+def test_every_classic_at_the_order_of_the_unstable_poles(kept, dt, size):
     rng, order = np.random.default_rng(0), len(kept)
     plant = ct.ss(*modal_form(rng, np.array([*kept, -1, -3], dtype=complex), size, size), 0)
     plant = ct.c2d(plant, dt) if dt else plant

@@ -135,7 +135,7 @@ def test_a_double_integrator_in_dense_coordinates():
     assert np.count_nonzero(model.poles() == 0) == 2
 
 
-def test_an_order_that_only_holds_the_kept_poles():
+def test_an_order_that_only_holds_the_unstable_poles():
     with warns_exactly("feedthrough", POOR):
         model = reduce(1 / (s * (s + 1)), 1)
     assert_allclose(np.concatenate(monic(model)), [-1, 1, 1, 0])

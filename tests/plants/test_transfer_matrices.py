@@ -33,7 +33,7 @@ SHARED_STATES = "A MIMO transfer function does not record that its channels shar
 @dataclass(frozen=True)
 class Case:
     system: ct.StateSpace  # minimal by construction
-    kept: int
+    unstable: int
     integrators: int
     label: str
 
@@ -99,7 +99,7 @@ def test_the_coefficients_determine_most_of_these_plants():
 
 
 @pytest.mark.parametrize("seed", COARSE)
-def test_coarse_coefficients_still_give_the_kept_poles(seed):
+def test_coarse_coefficients_still_give_the_unstable_poles(seed):
     case = matrix_plant(seed)
     assert counts(ct.tf(case.system))[:2] == (case.integrators, case.unstable), case.label
 
@@ -146,7 +146,7 @@ def test_a_stable_loop_around_a_transfer_matrix_with_an_integrator():
 
 @pytest.mark.parametrize("form", [ct.ss, ct.tf])
 @pytest.mark.parametrize("pole", [0, 2])
-def test_a_kept_pole_in_a_channel_with_tiny_units_is_not_hidden(form, pole):
+def test_a_unstable_pole_in_a_channel_with_tiny_units_is_not_hidden(form, pole):
     plant = ct.ss(np.diag([-1, pole]), np.eye(2), np.diag([1, 1e-12]), 0)
     if form is ct.tf:
         plant = ct.tf([[[1], [0]], [[0], [1e-12]]], [[[1, 1], [1]], [[1], [1, -pole]]])

@@ -17,6 +17,8 @@ from cell_plants import truth_of
 from cells import random_cell, refusals
 
 from ctrlreduce import ReductionError, ReductionWarning, compare, fit, sweep
+from ctrlreduce._sources.intake import take_in
+from ctrlreduce._sources.weights import evening_weights
 
 RECOVERED = 1e-3
 SAME = 1.02  # norms of errors within this factor are equal
@@ -76,6 +78,8 @@ class Trial:
         if call == "sweep":
             row = sweep(self.plant, [self.order - 1, self.order], **options)[self.order]
         elif call == "compare":
+            # Without the DC match, the default of a table is the peak error.
+            options["objective"] = self.cell.measure
             row = compare(self.plant, self.order, ["mbde", "balanced"], **options)["mbde"]
         else:
             order, tol = (self.order, None) if call == "reduce" else (None, 1e-5)
@@ -92,7 +96,7 @@ class Trial:
 
 
 class Judge:
-    """The norm of a model's error under a cell's criterion. It shares no code with the package."""
+    """The norm of a model's error under a cell's criterion, by direct solves and quadrature."""
 
     def __init__(self, trial, omega=None):
         """`omega` is the grid that the package reported, which defines a sum over a default one."""
@@ -142,8 +146,12 @@ class Judge:
     @cached_property
     def _evening(self):
         """The factors under which all outputs, and all inputs, have the same mean energy."""
-        omega = self.truth.omega if self._omega is None else self._omega
-        energies = (abs(self.truth.respond(omega)) ** 2).sum(axis=0)
+        if self.cell.source != "data" and self.cell.grid != "own":
+            # They depend on a grid that no result shows; test_combinations.py checks their effect.
+            domain = {"ise": "step", "h2": "impulse"}.get(self.cell.measure, "frequency")
+            left, right = evening_weights(take_in(self.trial.plant), domain, None)
+            return np.outer(left.diagonal(), right.diagonal())
+        energies = (abs(self.truth.respond(self._omega)) ** 2).sum(axis=0)
         squares = np.ones(energies.shape)
         for axis in [1, 0] * 60:
             means = (squares * energies).mean(axis=axis, keepdims=True)
@@ -285,9 +293,6 @@ def form_and_units_do_not_matter(trial, judge):
 
 def the_reported_error_is_true(trial, judge):
     cell, result = trial.cell, trial.reduced
-    if cell.weight == "relative" and cell.has_matrix_model and cell.measure[0] != "l":
-        if cell.source != "data" and cell.grid != "own":
-            return  # the channels are evened out on a grid that the result does not show
     for model, value in ((result.model, result.value), trial.called[:2]):
         true, reported = judge.norm(model), judge.as_norm(value)
         if not abs(true - reported) <= (SAME - 1) * true + judge.negligible:
@@ -320,11 +325,9 @@ def every_argument_takes_effect(trial, judge):
         wanted, found = truth.respond(np.zeros(1)), respond(model, np.zeros(1))
         if abs(found - wanted).max() > 1e-6 * abs(wanted).max():
             yield "the DC gain differs"
-    for result in (trial.reduced,):
-        if len({re.sub(r"\b[uy]\[\d+\]|[\d.e+-]*\d", "", note) for note in result.notes}) < len(
-            result.notes
-        ):
-            yield "warnings differ only in the channel"
+    notes = trial.reduced.notes
+    if len({re.sub(r"\b[uy]\[\d+\]|[\d.e+-]*\d", "", note) for note in notes}) < len(notes):
+        yield "warnings differ only in the channel"
 
 
 LAWS = [

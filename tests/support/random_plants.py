@@ -16,7 +16,7 @@ SPECTRA = ("real", "mixed", "resonant", "repeated", "stiff")
 class Case:
     system: ct.LTI
     order: int  # minimal, to the extent that the construction knows
-    kept: np.ndarray  # the poles on or beyond the stability boundary
+    unstable: np.ndarray  # the poles on or beyond the stability boundary
     dcgain: np.ndarray | None  # None with integrators
     size: float  # a typical magnitude of the response
     label: str
@@ -108,7 +108,7 @@ def _in_some_form(rng, case, is_stiff, unit):
     if "sampled" in form:
         dt = {"sampled": 0.2, "fast sampled": 1e-5, "sampled fraction": 0.5}[form] / unit
         system = ct.c2d(system, dt)
-        case = replace(case, kept=np.exp(case.kept * dt))
+        case = replace(case, unstable=np.exp(case.unstable * dt))
         if form != "fast sampled" and system.issiso() and rng.random() < 0.4:
             lag = rng.integers(1, 6)  # poles at z = 0
             shift = ct.ss(np.eye(lag, k=1), np.eye(lag)[:, -1:], np.eye(lag)[:1], 0, dt)

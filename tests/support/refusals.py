@@ -18,7 +18,7 @@ def reason_to_refuse(case, order, method, numdeg=None):
         return "needs a SISO plant"
     if method == "half-rule":
         return "|".join(_against_half_rule(case)) or None
-    if method == "dominant-pole" and (order - len(case.kept)) % 2 and not _has_real_lag(case):
+    if method == "dominant-pole" and (order - len(case.unstable)) % 2 and not _has_real_lag(case):
         return "would split a complex pair"
     if method == "pade" and "zero gain" in case.label and order == 1 and _is_all_pole(case, numdeg):
         return "Padé equations of order 1 are singular"
@@ -38,7 +38,7 @@ def _stable_poles(case):
     system = _rational(case)
     is_state_space = isinstance(system, ct.StateSpace)
     poles = np.linalg.eigvals(system.A) if is_state_space else np.roots(system.den[0][0])
-    for kept in case.kept:
+    for kept in case.unstable:
         poles = np.delete(poles, np.argmin(abs(poles - kept)))
     # Repeated poles are real by construction, and complex only through rounding.
     return poles.real if "repeated" in case.label else poles
@@ -52,7 +52,7 @@ def _has_real_lag(case):
 def _against_half_rule(case):
     if case.system.isdtime(strict=True):
         yield "is discrete"
-    elif case.kept.any():
+    elif case.unstable.any():
         yield "has unstable or undamped poles"
     elif (poles := _stable_poles(case)).imag.any():
         yield "has complex poles"

@@ -112,7 +112,7 @@ class ProjectedOnce:
         return rational_plant(Matrices(model, centre), self.interface, 0.0, None)
 
     def _prepared(self, pencil: Pencil, extent: Extent) -> Projections:
-        """Return the sequence of projections, of the continuous image, with none made yet."""
+        """Return the sequence of projections, of the bilinear transform, with none made yet."""
         h = self.interface.half_step
         if h:
             pencil = _bilinear(pencil, h)
@@ -126,7 +126,7 @@ class ProjectedOnce:
         self, projection: Projection, projections: Projections, feedthrough: Array
     ) -> RationalPlant:
         extent, norm = projections.extent, projections.norm
-        # The projection is already the continuous image.
+        # The projection is already the bilinear transform.
         transformed = replace(self.interface, dt=0)
         plant = rational_plant(Matrices(projection.model, 0.0), transformed, 0.0, norm)
         plant = replace(plant, interface=self.interface, feedthrough=feedthrough)

@@ -17,15 +17,16 @@ from ..._sources.model import Model
 from ..._typing import Array
 from .chains import Chains
 
-# The penalty is ‖Θ N - T‖² over this. A soft one has wide basins, and serves the search. A hard one
-# leaves so little of the violation that removing it hardly changes the error.
-_SEARCH_SOFTNESS, _FINAL_SOFTNESS = 1e-3, 1e-7
+# The penalty is ‖Θ N - T‖² over a softness. The first has wide basins, and serves the search. The
+# second mostly leaves so little of the violation that removing it hardly changes the error. Where N
+# loses rank, that change is as large as the root of the violation, and takes the harder ones.
+_SOFTNESSES = 1e-3, 1e-7, 1e-11, 1e-15
 _NEWTON_STEPS = 40  # enough also where N loses rank, and the convergence is only linear
 
 
 @dataclass(frozen=True, eq=False)
 class MatrixSpace:
-    """``kept + steady + s Θ Φ(s)``, or for an impulse ``kept + D + (1 - hs) Θ Φ(s)``."""
+    """``unstable + steady + s Θ Φ(s)``, or for an impulse ``unstable + D + (1 - hs) Θ Φ(s)``."""
 
     unstable: Realization
     steady: Array  # DC gain of the plant's stable part
@@ -35,7 +36,7 @@ class MatrixSpace:
     is_step: bool
     match_dc: bool  # if not, a step's final value is free
     pins_feedthrough: bool
-    softness: float = _SEARCH_SOFTNESS
+    softness: float = _SOFTNESSES[0]
 
     def coefficients(self, order: int) -> int:
         return len(self.steady) * (order + self.spare_coefficients)
@@ -51,7 +52,7 @@ class MatrixSpace:
 
     @cached_property
     def stable_feedthrough(self) -> Array:
-        """What the stable part needs, since the image of the kept part has one of its own."""
+        """What the stable part needs, since the transformed unstable part has one of its own."""
         return self.feedthrough - impulse_form(self.unstable, self.half_step).D
 
     @property
@@ -61,8 +62,9 @@ class MatrixSpace:
 
     def hardened(self) -> "MatrixSpace | None":
         """Return the space with a harder penalty, if it has one that may still grow."""
-        is_soft = self.is_constrained and self.pins_feedthrough and self.softness > _FINAL_SOFTNESS
-        return replace(self, softness=_FINAL_SOFTNESS) if is_soft else None
+        harder = [softness for softness in _SOFTNESSES if softness < self.softness]
+        is_penalised = self.is_constrained and self.pins_feedthrough
+        return replace(self, softness=harder[0]) if is_penalised and harder else None
 
     def far_end(self, A: Array, B: Array) -> Array:
         """Return N, for one pair or a stack of them."""

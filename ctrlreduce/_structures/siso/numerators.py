@@ -1,7 +1,7 @@
 """How the coefficients θ of the basis make a model, and which values of θ are allowed.
 
 A space writes the model's step or impulse response as a fixed part plus θᵀφ(t). The fixed part
-holds the kept poles, and for a step the final value. The numerator degree and the DC gain are
+holds the unstable poles, and for a step the final value. The numerator degree and the DC gain are
 then linear constraints on θ; see "The constraints" in docs/equations.md.
 """
 
@@ -110,7 +110,7 @@ class NumeratorSpace(ABC):
         if h or count > 1:
             A = np.zeros((*vector.shape, vector.shape[1]))
             A[:, :order, :order], A[:, size:, size:] = denominators.state_matrix, fixed.A
-            if h:  # the Markov parameters in z are the derivatives of the image at s = 1/h
+            if h:  # the Markov parameters in z are the transform's derivatives at s = 1/h
                 inverse = np.linalg.inv(np.eye(len(A[0])) - h * A)
                 A, vector = inverse @ A, (inverse @ vector[..., None])[..., 0]
         rows = np.empty((len(vector), count, vector.shape[1]))
@@ -123,7 +123,7 @@ class NumeratorSpace(ABC):
 
 @dataclass(frozen=True, eq=False)
 class StepSpace(NumeratorSpace):
-    """``R(s) = kept(s) + final value + s θᵀφ(s)``; without the DC match the final value is free."""
+    """``R(s) = unstable(s) + final value + s θᵀφ(s)``; the DC match fixes the final value."""
 
     feedthrough: float | None = None  # pins that of a continuous model that may have one
 
@@ -185,7 +185,7 @@ class ImpulseSpace(NumeratorSpace):
 
     @property
     def _constant(self) -> float:
-        """The feedthrough of the stable part: the kept part's image has one of its own."""
+        """The stable part's feedthrough: the transformed unstable part has one of its own."""
         return self.feedthrough - self.fixed.D.item()
 
     def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:

@@ -6,7 +6,9 @@ import pytest
 from random_plants import modal_form, stable_poles
 
 from ctrlreduce import fit
+from ctrlreduce._fitting import newton
 from ctrlreduce._fitting.cost import plain
+from ctrlreduce._fitting.jacobian import jacobian_at
 
 s = ct.tf("s")
 PLANT = (s + 3) / ((s**2 + 0.4 * s + 4) * (s + 1) * (s + 5) * (s**2 + s + 30) * (s + 0.3))
@@ -23,7 +25,7 @@ def cost_of(plant, order, options, monkeypatch):
     def catch(cost, *_):
         raise Caught(cost)
 
-    monkeypatch.setattr(descent, "slopes_at", catch)
+    monkeypatch.setattr(newton, "jacobian_at", catch)
     with pytest.raises(Caught) as caught:
         fit(plant, order, warm_start=False, **options)
     return caught.value.args[0]
@@ -42,7 +44,7 @@ def cost_of(plant, order, options, monkeypatch):
         (ct.frd(ct.c2d(PLANT, 0.2), OMEGA), {"numdeg": 1}),
     ],
 )
-def test_slopes_are_those_of_the_residuals(plant, options, order, monkeypatch):
+def test_the_jacobian_is_that_of_the_residuals(plant, options, order, monkeypatch):
     cost = cost_of(plant, order, {"objective": "l2", "omega": OMEGA, **options}, monkeypatch)
     rng = np.random.default_rng(order)
     lower, upper = cost.coordinates.box
@@ -50,7 +52,7 @@ def test_slopes_are_those_of_the_residuals(plant, options, order, monkeypatch):
     offsets = 0.1 * rng.normal(size=cost.with_offsets(poles).shape)[:, len(lower) :]
     for points in np.hstack([poles, offsets]), poles:
         size = points.shape[1]
-        _, residuals, slopes = slopes_at(cost, points, plain, cost.bounds(size)[1])
+        _, residuals, slopes = jacobian_at(cost, points, plain, cost.bounds(size)[1])
         sides = [
             [cost.solve(points + sign * 1e-5 * axis).residuals for sign in (1, -1)]
             for axis in np.eye(size)
@@ -80,7 +82,7 @@ def test_the_short_closed_forms_have_the_gradient_of_the_full_ones(
     def squares(at):
         return (cost.solve(at).residuals ** 2).sum(axis=1)
 
-    _, residuals, slopes = slopes_at(cost, points, plain, cost.bounds(size)[1])
+    _, residuals, slopes = jacobian_at(cost, points, plain, cost.bounds(size)[1])
     expected = np.transpose(
         [squares(points + x) - squares(points - x) for x in 1e-5 * np.eye(size)]
     )
