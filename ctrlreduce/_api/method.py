@@ -212,14 +212,10 @@ class SearchMethod(Method):
             lambda model: delivery.candidate(units.restore(model), spec),
         )
         rivals = []
-        if (
-            with_rivals
-            and self._settings.warm_start
-            and not budget.is_limited
-            and objective.has_rivals
-        ):
-            rivals = [units.apply(model) for model in self._simpler_models(delivery, spec, budget)]
-            rivals += _classic_models(problem, units.spec)
+        may_add = with_rivals and self._settings.warm_start and not budget.is_limited
+        if may_add and objective.has_rivals:
+            simpler = self._simpler_models(delivery, spec, budget, objective.minds_numerator)
+            rivals = [*map(units.apply, simpler), *_classic_models(problem, units.spec)]
         model, report = search(
             objective,
             self._settings,
@@ -231,20 +227,17 @@ class SearchMethod(Method):
         return units.restore(model), report
 
     def _simpler_models(
-        self, delivery: Delivery, spec: Specification[Any], budget: Budget
+        self, delivery: Delivery, spec: Specification[Any], budget: Budget, minds_numerator: bool
     ) -> Iterator[Model]:
+        criterion = delivery.problem.criterion
         for problem in delivery.problem.simpler():
             with suppress(ReductionError, np.linalg.LinAlgError):
                 own = problem.at(spec.order)
-                is_other = (
-                    problem.criterion is not delivery.problem.criterion
-                    or own.match_dc != spec.match_dc
+                is_other = problem.criterion is not criterion or own.match_dc != spec.match_dc
+                is_tighter = (
+                    own.numdeg < spec.numdeg or own.pins_feedthrough > spec.pins_feedthrough
                 )
-                if (
-                    is_other
-                    or own.numdeg < spec.numdeg
-                    or own.pins_feedthrough > spec.pins_feedthrough
-                ):
+                if is_other or (is_tighter and minds_numerator):
                     simpler = replace(delivery, problem=problem)
                     yield self._search(simpler, own, budget.part(1), with_rivals=False)[0]
 

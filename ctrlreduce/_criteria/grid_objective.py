@@ -21,8 +21,7 @@ from .._fitting.minimax import level_peaks
 from .._fitting.nonlinear import Nonlinearity
 from .._linear.gains import magnitudes
 from .._linear.grids import around_poles, frequency_grid, peaks_in_band
-from .._linear.tustin import unwarp
-from .._sources.model import Model, Specification
+from .._sources.model import Specification
 from .._sources.samples import Samples
 from .._structures.directions import Products, sampled_products
 from .._structures.substitution import Substitution
@@ -36,7 +35,6 @@ _GUESSED_ORDERS = 2  # below the asked one, where a known plant's own poles serv
 # A loop does not feel a pole far beyond the last frequency where it has this share of its gain.
 # Such poles would only fake huge derivatives.
 _FELT_GAIN, _BEYOND_FELT = 0.01, 300
-_SLOWING_STEP, _SLOWING_PRICE = 3, 1.008  # a loop's fastest pole is slowed while it costs so little
 _PEAK_ROUNDS, _PEAK_EXCESS = 5, 2e-4  # a peak between the points that is no higher is left alone
 _DATA_EVIDENCE = 0.25  # a sharper resonance must cut the cost on data to this, or it fits noise
 _PEAK_ALLOWANCE = 1.5  # on a known plant, it may raise the largest error by this factor
@@ -80,17 +78,6 @@ class GridObjective(PlantObjective):
             cost.residuals.solve(*coordinates.decode(point)).residuals[0]
         )
 
-    def copy_of(self, model: Model, cost: CostFunction) -> Array:
-        """A loop that is stable with the model may not be with the least-squares numerator."""
-        if self.nonlinearity is None:
-            return super().copy_of(model, cost)
-        point, omega = self.structure.point_of(model, cost.coordinates), self.samples.omega
-        lead = ((model.delay or 0.0) - self.spec.plant.delay) * unwarp(omega, self._half_step)
-        values = (model.stable + model.unstable).response(1j * omega)
-        samples = replace(self.samples, values=values * np.exp(-1j * lead)[:, None, None])
-        copy = _with_samples(cost, samples).solve(*cost.coordinates.decode(point))
-        return cost.locate(point, copy.theta)
-
     def coarse(self) -> Objective | None:
         most = max(_COARSE_SAMPLES, _COARSE_SAMPLES_PER_POLE * self.order)
         is_sum = self.loss.is_least_squares and self.nonlinearity is None
@@ -99,10 +86,7 @@ class GridObjective(PlantObjective):
         return replace(self, samples=self.samples.condensed(most))
 
     def refined(self, cost: CostFunction, point: Array) -> Winner:
-        cost, point = super().refined(cost, point)
-        if self.nonlinearity is not None:
-            cost, point = self._slowed(cost, point)
-        return self._between_points(cost, point)
+        return self._between_points(*super().refined(cost, point))
 
     def _between_points(self, cost: CostFunction, point: Array) -> Winner:
         """Lift the damping floor, and keep the sharper model if the evidence supports it."""
@@ -132,27 +116,6 @@ class GridObjective(PlantObjective):
         assert self.resample is not None
         errors = _with_samples(cost, self.resample(warped)).errors(fit)
         return np.nan_to_num(abs(errors[0]), posinf=0.0)
-
-    def _slowed(self, cost: CostFunction, point: Array) -> Winner:
-        """Rein the fastest poles in while that costs next to nothing.
-
-        A loop's error is all but flat along a fast pole, with which the gain beyond the band grows.
-        """
-        allowed, best = _SLOWING_PRICE ** (cost.loss.degree / 2) * cost(point)[0], (cost, point)
-        while cost.coordinates.order:
-            coordinates, modes = cost.coordinates, cost.coordinates.modes(point)
-            fastest = abs(modes.poles).max() / _SLOWING_STEP
-            if fastest < self._last_felt:
-                break
-            tighter = replace(coordinates, region=replace(coordinates.region, fastest=fastest))
-            cost = replace(cost, coordinates=tighter, is_reported=False)
-            poles = modes.poles * np.minimum(fastest / abs(modes.poles), 1)
-            start = cost.with_offsets(tighter.encode(poles, modes.delays, modes.directions))
-            point, (value,) = cost.loss.polish(cost, start)
-            if not value <= allowed or abs(tighter.modes(point).poles).max() > 2.01 * fastest:
-                break
-            best = cost, point
-        return best
 
     def _parts(
         self, spec: Specification[Any], is_target: bool

@@ -67,6 +67,14 @@ class Objective(ABC):
         """Whether the search can miss the optimum so often that simpler routes are worth a try."""
         return not self.loss.is_expensive
 
+    @property
+    def minds_numerator(self) -> bool:
+        """Whether a model with a shorter numerator is such a route.
+
+        One channel's linear least squares gain nothing from it, and would take twice as long.
+        """
+        return not (self.loss.is_least_squares and self.effort is Effort.GLANCE)
+
     def is_scanned(self, order: int) -> bool:
         """Tell whether one scan can cover all models of this order."""
         return False
@@ -111,10 +119,6 @@ class Objective(ABC):
     def errors_by_frequency(self, cost: CostFunction, modes: Modes) -> tuple[Array, Array] | None:
         """Return a grid and the first model's errors on it, if they show where a pair is missed."""
         return None
-
-    def copy_of(self, model: Model, cost: CostFunction) -> Array:
-        """Return a point with offsets, if a model's own numerator is a start worth having."""
-        return cost.with_offsets(np.zeros((0, cost.coordinates.dimensions)))
 
     def rearranged(self, cost: CostFunction, point: Array, solve: Solve) -> Array:
         """Return starts near a minimum that no descent from it would reach."""

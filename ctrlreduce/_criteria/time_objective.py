@@ -20,15 +20,14 @@ from .._structures.directions import exact_products
 from .._structures.siso.time import TimeGrid
 from .._structures.spectrum import Spectrum
 from .._typing import Array
-from .objective import Effort, Objective, PlantObjective, Solve, Winner, polished
+from .objective import Effort, Objective, PlantObjective, Solve
 from .region import region_for
 
-# A large plant is cut to so many balanced states: beyond 4 for each pole in the search, and in the
-# winner's last polish. States with this share of the least possible error are left out anyway.
-_SEARCH_STATES, _FINAL_STATES, _NEGLIGIBLE_ENERGY = 40, 400, 1e-7
-_SLOW_MARGIN = (
-    30  # a slower pole than this beyond the plant's would stretch the quadrature's horizon
-)
+# A large plant is cut to so many balanced states, beyond 4 for each pole. States with this share of
+# the least possible error are left out anyway.
+_SEARCH_STATES, _NEGLIGIBLE_ENERGY = 40, 1e-7
+# A pole that is so many times slower than the plant's would stretch the quadrature's horizon.
+_SLOW_MARGIN = 30
 
 
 @dataclass(frozen=True, eq=False)
@@ -66,17 +65,6 @@ class TimeObjective(PlantObjective):
     def coarse(self) -> Objective | None:
         return None if self._is_exact or self.loss.is_expensive else replace(self, is_coarse=True)
 
-    def refined(self, cost: CostFunction, point: Array) -> Winner:
-        """Polish on as many of the plant's states as the winner can tell apart."""
-        cost, point = super().refined(cost, point)
-        residuals: Any = cost.residuals
-        if not self._is_exact:
-            return cost, point
-        if (fuller := self._spectrum(self.order, _FINAL_STATES)) is residuals.spectrum:
-            return cost, point
-        finer = replace(cost, residuals=replace(residuals, spectrum=fuller), is_reported=False)
-        return polished(finer, point)
-
     def relative_error(self, cost: CostFunction, lowest: float) -> float:
         if self.effort is not Effort.FULL:
             return math.inf
@@ -90,7 +78,7 @@ class TimeObjective(PlantObjective):
         is_last = is_target or (order == self.order and self.time_weighted)
         if self._is_exact or (self.spec.keeps_delay and not is_last):
             region = region_for(spec, delays, is_exhaustive=self.is_scanned(order))
-            spectrum = self._spectrum(order, _SEARCH_STATES + 4 * order)
+            spectrum = self._spectrum(order)
             residuals = structure.in_closed_form(spec, region, self.domain, spectrum)
         else:
             region, h = (
@@ -102,17 +90,17 @@ class TimeObjective(PlantObjective):
         return structure.coordinates(spec, region, self._products), residuals
 
     def _products(self, poles: Array) -> tuple[Array, Array]:
-        spectrum = self._spectrum(self.order, _SEARCH_STATES + 4 * self.order)
+        spectrum = self._spectrum(self.order)
         return exact_products(spectrum.response)(poles)
 
     def _felt_poles(self, cost: CostFunction) -> Array:
         spectrum: Spectrum | None = getattr(cost.residuals, "spectrum", None)
         return super()._felt_poles(cost) if spectrum is None else spectrum.poles
 
-    def _spectrum(self, order: int, limit: int) -> Spectrum:
+    def _spectrum(self, order: int) -> Spectrum:
         """Return the response on as few of the plant's states as this order can tell apart."""
         plant = self.spec.plant
-        states = plant.compact.order
+        states, limit = plant.compact.order, _SEARCH_STATES + 4 * order
         if states > SMALL_ORDER:
             balancing = (
                 plant.transient_balancing if self.domain == "step" else plant.impulse_balancing

@@ -15,7 +15,6 @@ import numpy as np
 from .._typing import Array
 from .denominators import Denominators
 
-_CLOSE_POLES = 0.1  # real poles this close in their logarithm may be on their way to a pair
 _DIFFERENCE_STEP = 1e-7  # about the root of the residuals' rounding
 
 
@@ -168,17 +167,6 @@ class Parameterization:
         held, points = self.decode(points)[0], points.copy()
         points[:, 1 : self.order : 2] = np.log(held.a / (2 * np.sqrt(held.b)))
         return points
-
-    def regroup(self, points: Array) -> Array:
-        """Return the same models in the coordinates that `encode` prefers."""
-        modes = self.modes(points)
-        return self.encode(modes.poles, modes.delays, modes.directions)
-
-    def has_close_real_poles(self, points: Array) -> Array:
-        """Tell for each point whether two of its real poles all but coincide."""
-        poles = self.decode(points)[0].poles()
-        logs = np.sort(np.where(poles.imag == 0, np.log(abs(poles)), np.nan), axis=1)
-        return np.count_nonzero(np.diff(logs, axis=1) < _CLOSE_POLES, axis=1) > 0
 
     def difference_steps(self, points: Array) -> Array:
         """Return steps for finite differences; a sharp resonance needs a finer one."""

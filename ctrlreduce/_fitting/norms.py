@@ -18,7 +18,6 @@ _FINAL_GAIN, _ROUGH_GAIN = 1e-11, 1e-6
 _PEAK_POWER, _PEAK_STEPS, _PEAK_GAIN = 6, 25, 2e-3
 _MINIMAX_STARTS = 4  # of those go on to the true peak, each at the cost of a descent
 _SAME_PEAK = 3e-3  # starts whose peaks are this close have reached the same minimum
-_HOPELESS_PEAK = 1.3  # a start whose peak is this many times the best does not catch up
 
 
 def sum_of_squares(fit: LinearFit) -> Array:
@@ -86,8 +85,7 @@ class Peak(Loss):
 
 
 def _contenders(peaks: Array) -> Array:
-    """Return the starts that may still win, best first, and one only of those that are alike."""
+    """Return the starts best first, and one only of those that are alike."""
     ranks = np.argsort(peaks, kind="stable")
     ranked = peaks[ranks]
-    is_dropped = np.diff(ranked, prepend=-np.inf) < _SAME_PEAK * ranked
-    return ranks[~(is_dropped | (ranked > _HOPELESS_PEAK * ranked[:1]))]
+    return ranks[~(np.diff(ranked, prepend=-np.inf) < _SAME_PEAK * ranked) & (ranked < np.inf)]

@@ -184,10 +184,8 @@ class Realization:
             return np.concatenate(parts)
         if not self.order:
             return np.zeros((len(s), 1, 1), dtype=complex) + self.D
-        T, Z = self.triangular
-        if not self._in_schur_form and _is_stiff(T.diagonal()):
-            return self.in_schur_form().response(s)
-        states = (Z.conj().T @ self.B).astype(complex).repeat(len(s), axis=1)
+        T, B, C = self._triangular_model
+        states = B.repeat(len(s), axis=1)
         shifts = np.tile(s, inputs) if inputs > 1 else s
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
             for end in range(self.order, 0, -_BLOCK):
@@ -197,8 +195,16 @@ class Realization:
                     np.divide(known, shifts - T[i, i], out=states[i])
                 if start and (above := T[:start, start:end]).any():
                     states[:start] += above @ states[start:end]
-            values = (self.C @ Z @ states).reshape(outputs, inputs, len(s))
+            values = (C @ states).reshape(outputs, inputs, len(s))
         return values.transpose(2, 0, 1) + self.D
+
+    @cached_property
+    def _triangular_model(self) -> tuple[Array, Array, Array]:
+        """A, B and C in the coordinates of the complex Schur form."""
+        T, Z = self.triangular
+        if not self._in_schur_form and _is_stiff(T.diagonal()):
+            return self.in_schur_form()._triangular_model
+        return T, (Z.conj().T @ self.B).astype(complex), self.C @ Z
 
     def __add__(self, other: "Realization") -> "Realization":
         A = np.zeros((self.order + other.order,) * 2)

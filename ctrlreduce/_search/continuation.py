@@ -12,18 +12,17 @@ from .._fitting.budget import Budget
 from .._fitting.coordinates import Modes
 from .._fitting.cost import CostFunction, plain
 from .._fitting.newton import SAME_MINIMUM, descend
-from .._linear.grids import STARTS_PER_SCAN
 from .._sources.model import Model
 from .._typing import Array
 from .exploration import Settings, explore
 from .low_order import scan_all_models
-from .starts import exchanged_starts, extended_starts, source_starts
+from .starts import extended_starts, source_starts
 
 HIGHEST_CONTINUED_ORDER = 30  # up to here the lower orders are solved first, at cubic cost
 _OPTIMA_KEPT = 3  # of each order, to be extended to the next
 # A glance polishes so many starts, for at most so many steps to that tolerance, and keeps so many.
 _GLANCE_STARTS, _GLANCE_STEPS, _GLANCE_GAIN, _GLANCES_KEPT = 4, 4, 1e-2, 2
-_EXCHANGES = 3  # rounds of moves that no descent can make
+_REARRANGEMENTS = 3  # rounds of moves that no descent can make
 _DELAY_STEPS = 30  # the most moves of a discrete delay, at a descent each
 _WARM_START_SHARE, _LOWER_ORDER_SHARE = 0.6, 0.5  # of what is left of a limited budget
 
@@ -63,17 +62,15 @@ class Continuation:
             points, costs = np.vstack([points, warm]), np.append(costs, cost(warm))
         if settings.polish and not cost.is_least_squares:
             points = cost.with_offsets(points)
-            for copy in (self.objective.copy_of(rival, cost) for rival in rivals):
-                points, costs = np.vstack([points, copy]), np.append(costs, cost(copy))
         ranks = np.argsort(costs, kind="stable")[: np.count_nonzero(costs < np.inf)]
         points, costs, is_warm = points[ranks], costs[ranks], ranks >= own
         unpolished = float(costs.min(initial=np.inf))
         if settings.polish and len(points):
-            points, costs = self._polish(cost, points, costs)
+            points, costs = _better(points, costs, *cost.loss.polish(cost, points))
             if coordinates.fits_delay and coordinates.sample_time:
                 self._step_delay(cost, points, costs)
             if settings.warm_start and cost.is_least_squares:
-                points, costs = self._exchange(cost, points, costs)
+                points, costs = self._rearrange(cost, points, costs)
                 is_warm = np.append(is_warm, np.ones(len(points) - len(is_warm), dtype=bool))
         ranks = np.argsort(costs, kind="stable")
         points, costs, is_warm = points[ranks], costs[ranks], is_warm[ranks]
@@ -147,17 +144,6 @@ class Continuation:
         optima = cost.coordinates.modes(points[:_OPTIMA_KEPT])
         self.known[self.objective.key(cost.coordinates.order)] = optima
 
-    def _polish(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
-        loss, coordinates = cost.loss, cost.coordinates
-        points, costs = _better(points, costs, *loss.polish(cost, points))
-        if cost.is_least_squares and coordinates.order > 2:
-            # Two real poles in different sections may be stuck on their way to a complex pair.
-            best = np.argsort(costs, kind="stable")[:STARTS_PER_SCAN]
-            stuck = best[coordinates.has_close_real_poles(points[best])]
-            again = loss.polish(cost, coordinates.regroup(points[stuck]))
-            points[stuck], costs[stuck] = _better(points[stuck], costs[stuck], *again)
-        return points, costs
-
     def _step_delay(self, cost: CostFunction, points: Array, costs: Array) -> None:
         """Move the best point's delay by whole samples, which no descent can do, in place."""
         best = costs.argmin()
@@ -167,14 +153,14 @@ class Continuation:
                 break
             points[best], costs[best] = found[values.argmin()], values.min()
 
-    def _exchange(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
+    def _rearrange(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
         """Return the points followed by those that rearranging the best one leads to."""
         objective = self.objective
-        for _ in range(_EXCHANGES):
+        for _ in range(_REARRANGEMENTS):
             best, lowest = points[costs.argmin()], costs.min()
-            starts = exchanged_starts(objective, cost, best, lowest)
-            if self.budget.remaining > len(best):
-                starts = np.vstack([starts, objective.rearranged(cost, best, self.solve)])
+            if self.budget.remaining <= len(best):
+                break
+            starts = objective.rearranged(cost, best, self.solve)
             if not len(starts):
                 break
             found, values = cost.loss.polish(cost, np.vstack([best, starts]))

@@ -12,8 +12,6 @@ from .._typing import Array
 REAL_POLE_SCAN, _PAIR_SCAN = 23, 11
 _MISSED_PEAKS, _MISSED_WIDTHS = 5, (1, 4, 16)  # of a grid's error, tried as pairs so many gaps wide
 _MISSED_RESONANCES = 10  # of the plant's, tried where that error is largest
-_EXCHANGE_STARTS = 6
-_EXCHANGE_COST = 1.5  # an exchange that starts further behind the best seldom catches up
 
 
 def source_starts(objective: Objective, coordinates: Parameterization, for_peak: bool) -> Array:
@@ -65,33 +63,6 @@ def extended_starts(objective: Objective, cost: CostFunction, lower: Modes) -> A
         poles, delays = np.vstack([poles, poles]), np.append(delays, delays - lag)
     points = coordinates.encode(poles, delays, directions)
     return points[valleys(cost(points))]
-
-
-def exchanged_starts(objective: Objective, cost: CostFunction, best: Array, lowest: float) -> Array:
-    """Return the best ways of moving one of a model's pairs to a resonance that it leaves out.
-
-    Which resonances to follow is a combinatorial choice, and no descent leads from one to another.
-    """
-    coordinates, resonances = cost.coordinates, objective.resonances(cost)
-    if len(resonances) < 2 or coordinates.order < 2 or objective.is_scanned(coordinates.order):
-        return np.zeros((0, coordinates.dimensions))
-    modes = coordinates.modes(best[None])
-    poles, sections = modes.poles[0], coordinates.order // 2
-    unused = resonances[abs(resonances[:, None] - poles).min(axis=1) > -2 * resonances.real]
-    unused = _missed(objective, cost, modes, unused)[0]
-    added = np.append(unused, unused + 3 * unused.real)  # a wider pair may cover its neighbours
-    moved = np.flatnonzero(poles[:sections].imag)
-    if not len(moved) or not len(added):
-        return np.zeros((0, coordinates.dimensions))
-    trials = np.tile(poles, (len(moved), len(added), 1))
-    directions = np.tile(modes.directions + 0j, (len(moved), len(added), 1, 1))
-    for trial, direction, section in zip(trials, directions, moved, strict=True):
-        trial[:, section], trial[:, sections + section] = added, added.conj()
-        direction[:, [section, sections + section]] = np.nan
-    points = coordinates.encode(np.concatenate(trials), modes.delays[0], np.concatenate(directions))
-    costs = cost(points)
-    promising = np.argsort(costs, kind="stable")[:_EXCHANGE_STARTS]
-    return points[promising[costs[promising] < _EXCHANGE_COST * lowest]]
 
 
 def _with_unknown(directions: Array, count: int) -> Array:

@@ -109,12 +109,6 @@ class JointParameterization(Parameterization):
         columns = [np.broadcast_to(own, len(points)) for own in delays]
         return _joint(denominators), np.column_stack(columns)
 
-    def regroup(self, points: Array) -> Array:
-        return np.hstack([part.regroup(own) for part, own in self._split(points)])
-
-    def has_close_real_poles(self, points: Array) -> Array:
-        return np.any([part.has_close_real_poles(own) for part, own in self._split(points)], axis=0)
-
     def without_floor(self, points: Array) -> Array:
         return points  # each channel keeps its own floor
 

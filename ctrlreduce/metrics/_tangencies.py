@@ -51,6 +51,8 @@ def with_turning_points(loop: ScalarLoop, locus: Locus, offset: Offset) -> Locus
     is_near = (abs(offsets[extrema]) < PHASE_STEP) & (sides * offsets[extrema] > -FLAT)
     is_chosen = is_near & is_resolved[extrema - 1] & is_resolved[extrema]
     extrema, sides = extrema[is_chosen], sides[is_chosen, None]
+    if not len(extrema):
+        return locus
     places = minima(
         lambda omega: sides * offset(loop.response(omega.ravel())).reshape(omega.shape),
         locus.omega[extrema - 1],

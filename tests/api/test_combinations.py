@@ -78,6 +78,16 @@ def test_a_grid_that_steps_over_a_resonance_draws_a_warning():
     reduce(plant, 2, objective="l2", omega=coarse[coarse < 2])
 
 
+@pytest.mark.parametrize("objective", ["l2", "l1"])
+def test_a_model_puts_no_resonance_between_the_points_where_the_plant_has_none(objective):
+    def plant(x):
+        return np.exp(-5 * x) / (x + 1)
+
+    model = reduce(plant, 6, objective=objective, omega=np.geomspace(0.1, 10, 12))
+    x = 1j * np.geomspace(0.1, 10, 40_000)
+    assert abs(model(x) - plant(x)).max() < 0.6
+
+
 @pytest.mark.parametrize("as_function", [False, True])
 def test_the_response_of_an_unstable_plant_draws_a_hint(as_function):
     plant = 20 / (s**2 - 25)
