@@ -1,7 +1,6 @@
 """Imports run one way, as docs/contributing.md says, and the public surface is deliberate."""
 
 import ast
-import inspect
 import re
 import subprocess
 import sys
@@ -88,9 +87,8 @@ def test_the_manual_names_every_kind_of_each_part():
         (row,) = re.findall(rf"^\| {interface.__name__} \|.*", MANUAL, re.MULTILINE)
         named, kinds = set(re.findall(r"`([A-Z]\w+)`", row)), subclasses(interface)
         assert named <= {kind.__name__ for kind in kinds}
-        for kind in kinds - {interface}:
-            is_named = named & {base.__name__ for base in kind.__mro__} - {interface.__name__}
-            assert is_named or inspect.isabstract(kind), kind
+        for kind in (kind for kind in kinds if not kind.__subclasses__()):
+            assert named & {base.__name__ for base in kind.__mro__ if base is not interface}, kind
 
 
 def test_the_manual_names_files_that_exist():

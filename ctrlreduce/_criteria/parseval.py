@@ -76,7 +76,8 @@ class ParsevalIntegral(PointwiseCriterion):
         self, structure: Structure, spec: Specification[Any], present: Present
     ) -> Objective:
         plant, h, table = self.plant, self.half_step, self._table
-        is_pinned = self.name == "h2" and not h and table is None and self._weighs_infinity
+        is_whole_axis = table is None and not is_relative(self.error.weight)
+        is_pinned = self.name == "h2" and not h and is_whole_axis and self._weighs_infinity
         is_settled = any(side.integrators for side in self.error.sides) and not self.error.is_linear
         if plant.order < math.inf and (is_pinned or (self.name == "ise" and not is_settled)):
             require_finite_value(self.name, spec)

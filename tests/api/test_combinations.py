@@ -189,6 +189,17 @@ def test_rounding_in_a_hidden_integrator_is_not_taken_for_a_gain(seed, channel):
     )
 
 
+@pytest.mark.parametrize("match_dc", [True, False])
+def test_a_weighted_h2_error_keeps_the_feedthrough_of_an_unstable_plant(match_dc):
+    plant = 0.5 + 1 / (s - 1) + 1 / (s + 1) + 2 / (s + 5) + 1 / (s + 20)
+    weight = (s + 3) / (s + 1)
+    result = fit(plant, 3, objective="h2", weight=weight, match_dc=match_dc)
+    omega = direct.fine_grid([plant, result.model], 1e-4)
+    errors = direct.respond(weight * (plant - result.model), omega)
+    assert result.value == pytest.approx(direct.errors(errors, omega, 0)["h2"], rel=0.01)
+    assert result.model(1e12).real == pytest.approx(0.5)
+
+
 def test_margins_and_reduce_read_the_same_integrator_from_data():
     plant = 1 / (s * (s + 1) * (s + 2))
     data = ct.frd(plant, np.geomspace(0.01, 100, 400))

@@ -280,7 +280,7 @@ def test_a_plant_that_is_not_causal_is_refused():
 
 
 def test_a_plant_with_too_many_poles_to_keep_is_refused(monkeypatch):
-    monkeypatch.setattr(krylov, "_MOST_KEPT", 10)
+    monkeypatch.setattr(krylov, "_MOST_UNSTABLE", 10)
     A, B, C, D, E = chain(damping=0)
     with pytest.raises(ReductionError, match=r"undamped poles.*alpha"):
         reduce(descriptor(A, B, C, D, E), 10, "balanced")

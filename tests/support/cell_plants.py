@@ -83,16 +83,19 @@ class Truth:
         if source == "data":
             return ct.frd(self.respond(self.omega).transpose(1, 2, 0), self.omega, dt=self.dt)
         if source == "function":
-            identity, squeeze = np.eye(G.nstates), np.squeeze if self.cell.is_siso else np.asarray
-            return lambda s: squeeze(
-                (G.C @ np.linalg.solve(complex(s) * identity - G.A, G.B) + G.D)
-                * np.exp(-s * self.delay)
-            )
+            return self._as_function
         if source == "descriptor":
             E = np.diag(1.0 + np.arange(G.nstates)) + 0.3 * np.eye(G.nstates, k=1)
             return descriptor(sparse.csc_array(E @ G.A), E @ G.B, G.C, G.D, E, dt=self.dt)
         G = G if source == "ss" else ct.tf(G)
         return with_delay(G, self.delay) if self.delay else G
+
+    def _as_function(self, s):
+        """In a loop it is called very often, so only there does it take arrays."""
+        G, points = self.system, np.asarray(s if self.cell.loop else complex(s))[..., None, None]
+        values = G.C @ np.linalg.solve(points * np.eye(G.nstates) - G.A, G.B) + G.D
+        values = np.moveaxis(values * np.exp(-points * self.delay), (-2, -1), (0, 1))
+        return values[0, 0] if self.cell.is_siso else values
 
     def in_units(self, speed, gain):
         """Return the plant that is `speed` times as fast, with `gain` times the response."""

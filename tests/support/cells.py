@@ -129,14 +129,21 @@ def pairs(cell):
     return set(itertools.combinations(enumerate(cell[:-1]), 2))
 
 
+def effort(cell):
+    """Return about how many times a SISO least-squares cell's time this one takes."""
+    is_hard = [cell.loop, cell.measure in ("hinf", "l1"), not cell.match_dc, cell.call == "tol"]
+    return 1.8 ** sum(is_hard) * (1 if cell.is_siso else 3)
+
+
 def covering_cells():
-    """Return few cells in which every pair of options meets, in a valid call if there is one."""
+    """Return quick cells in which every pair of options meets, in a valid call if there is one."""
     rng = np.random.default_rng(0)
     anything = [drawn(rng, seed) for seed in range(3000)]
     cells, met = [], set()
     for pool in (map(random_cell, range(900)), filter(refusals, anything)):
         unmet = {cell: pairs(cell) - met for cell in pool}
-        while new := unmet.pop(cell := max(unmet, key=lambda cell: len(unmet[cell]))):
+        costs = {cell: effort(cell) for cell in unmet}
+        while new := unmet.pop(cell := max(unmet, key=lambda own: len(unmet[own]) / costs[own])):
             cells.append(cell)
             met |= new
             unmet = {other: own - new for other, own in unmet.items()}

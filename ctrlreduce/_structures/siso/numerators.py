@@ -142,7 +142,10 @@ class StepSpace(NumeratorSpace):
         if self.feedthrough is None:
             return self._vanishing_markov(denominators, delays, self.relative_degree)
         rows, targets = self._vanishing_markov(denominators, delays, 1)
-        return rows, targets + self.feedthrough * rows[..., 0] / denominators.input_vector[:, :1]
+        if not rows.size:  # nothing is left to choose
+            return rows, targets
+        first = denominators.input_vector[:, :1] if denominators.order else self.spare_input
+        return rows, targets + self.feedthrough * rows[..., 0] / first
 
     def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
         feedthrough = final + spare * self.spare_input + basis.C @ basis.B
