@@ -136,10 +136,8 @@ class Call(ABC):
         if isinstance(structure, SharedStates):
             constraints.append(Feedthrough(structure.numdeg))
         constraints += [self.loop] if self.loop else []
-        criterion, simpler = (
-            self.criterion(method.is_classic),
-            cache(partial(self._simpler, method)),
-        )
+        criterion = self.criterion(method.is_classic)
+        simpler = cache(partial(self._simpler, method))
         return Problem(self.source, criterion, structure, tuple(constraints), simpler=simpler)
 
     def _constraints(self, options: Options) -> list[Constraint]:

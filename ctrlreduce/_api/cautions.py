@@ -46,4 +46,5 @@ def _poor_fit(error: float, problem: Problem, outcome: Outcome) -> str:
         outcome.report and not outcome.reading.feedthrough.any() and problem.criterion.name != "h2"
     ):
         sentences.append("Or allow a feedthrough with numdeg=order.")
-    return " ".join([*sentences, problem.source.advice()]).strip()
+    sentences += [problem.criterion.advice(), problem.source.advice()]
+    return " ".join(filter(None, sentences))

@@ -174,10 +174,8 @@ def _with_model(best: Certificate, problem: Approximation, model: Model | None) 
     name = f"{best.model.name.rpartition('_')[0]}_certified{best.order}"
     form = "ss" if isinstance(best.model, ct.StateSpace) else "tf"
     constraints = (Stability(), SteadyState()) if best.match_dc else (Stability(),)
-    criterion, delays = (
-        TimeIntegral(best.objective, plant),
-        None if model.delay is None else (model.delay,) * 2,
-    )
+    criterion = TimeIntegral(best.objective, plant)
+    delays = None if model.delay is None else (model.delay,) * 2
     delivery = Delivery(Problem(plant, criterion, Siso(), constraints), "certified", name)
     spec = Specification(plant, best.order, best.numdeg, best.match_dc, delays)
     try:

@@ -20,9 +20,8 @@ from .._structures.blocks import assembled
 from .problem import Problem
 
 _FAITHFUL = 1e-2  # a model that its own numbers miss by more than this share is not returned
-_NOTICEABLE = (
-    1e-7  # rounding above this is held against the model's error, at two more measurements
-)
+# Rounding above this is held against the model's error, at the price of two more measurements.
+_NOTICEABLE = 1e-7
 _SPOILT = 1.1  # warns when rounding has raised that error by this factor
 
 

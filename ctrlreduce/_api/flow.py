@@ -75,11 +75,9 @@ class Reducer:
         if self._blocks:
             ranges = [block.orders() for block in self._blocks.values()]
             return range(max(r.start for r in ranges), max(r.stop for r in ranges))
-        source, structure, highest = (
-            self.problem.source,
-            self.problem.structure,
-            self.method.highest_order,
-        )
+        source = self.problem.source
+        structure = self.problem.structure
+        highest = self.method.highest_order
         if self.method.options.delay is not False:
             highest = int(min(highest, max(source.order, 1)))
         return range(max(1, len(source.unstable_poles), structure.numdeg or 0), highest + 1)
@@ -98,8 +96,7 @@ class Reducer:
             with self.method.budget(self._progress) as whole:
                 return self.to_order(order, whole)
         if self._blocks:
-            _require_budget(budget, self.problem)
-            return self._joined(lambda block, left: block.to_order(order, budget.part(left)))
+            return self._in_turn(order, budget)
         spec = self.problem.at(order)
         try:
             try:
@@ -111,6 +108,20 @@ class Reducer:
                 f"The method {self.method.name!r} met a singular matrix on this plant at order "
                 f"{order}. Try another order or method."
             ) from error
+
+    def _in_turn(self, order: int, budget: Budget) -> Outcome:
+        """Return the model whose blocks share one budget."""
+        _require_budget(budget, self.problem)
+        parts: list[Budget] = []
+
+        def as_whole(best: float) -> float:
+            return self.problem.criterion.joined([*(part.best for part in parts[:-1]), best])
+
+        def solve(block: Reducer, left: int) -> Outcome:
+            parts.append(budget.part(left, as_whole))
+            return block.to_order(order, parts[-1])
+
+        return self._joined(solve)
 
     def _solve(self, spec: Specification[Any], budget: Budget) -> Outcome:
         problem, report = self.problem, None

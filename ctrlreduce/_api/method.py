@@ -6,6 +6,7 @@ from collections import defaultdict
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
 from dataclasses import replace
+from functools import cache
 from typing import Any, ClassVar, TypeAlias
 
 import numpy as np
@@ -211,18 +212,22 @@ class SearchMethod(Method):
             units.spec,
             lambda model: delivery.candidate(units.restore(model), spec),
         )
-        rivals = []
-        may_add = with_rivals and self._settings.warm_start and not budget.is_limited
-        if may_add and objective.has_rivals:
+
+        @cache
+        def rivals() -> list[Model]:
+            if not (with_rivals and self._settings.warm_start and objective.has_rivals):
+                return []
             simpler = self._simpler_models(delivery, spec, budget, objective.minds_numerator)
-            rivals = [*map(units.apply, simpler), *_classic_models(problem, units.spec)]
+            models = [*map(units.apply, simpler), *_classic_models(problem, units.spec)]
+            return [model for model in models if model is not None]
+
         model, report = search(
             objective,
             self._settings,
             budget,
             self._known[problem],
             lambda model: delivery.score(units.restore(model), spec),
-            [rival for rival in rivals if rival is not None],
+            rivals,
         )
         return units.restore(model), report
 
@@ -231,6 +236,8 @@ class SearchMethod(Method):
     ) -> Iterator[Model]:
         criterion = delivery.problem.criterion
         for problem in delivery.problem.simpler():
+            if budget.remaining < math.inf:  # it is limited, or a callback has ended it
+                return
             with suppress(ReductionError, np.linalg.LinAlgError):
                 own = problem.at(spec.order)
                 is_other = problem.criterion is not criterion or own.match_dc != spec.match_dc

@@ -111,10 +111,8 @@ class Options:
                 f"delay must be None, True, False, a number or a pair (low, high), not {delay!r}. "
                 "A matrix of delays needs per_channel=True."
             )
-        low, high = (
-            check_delay(delay[0]),
-            delay[1] if delay[1] == math.inf else check_delay(delay[1]),
-        )
+        low = check_delay(delay[0])
+        high = delay[1] if delay[1] == math.inf else check_delay(delay[1])
         if low > high:
             raise ReductionError(f"The delay range {delay!r} is empty. Give it as (low, high).")
         return low, float(high)

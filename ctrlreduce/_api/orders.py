@@ -59,10 +59,8 @@ def sweep(
                 f"A sweep takes at most {MAX_SWEEP:,} orders. Give fewer, such as range(1, 21)."
             )
         orders = sorted(set(orders))
-    call, own = (
-        read_call(sys, chosen, max(orders or [0])),
-        make_method(method, chosen, is_measured=True),
-    )
+    call = read_call(sys, chosen, max(orders or [0]))
+    own = make_method(method, chosen, is_measured=True)
     reducer = Reducer(call.problem(own), own)
     orders = _lower_orders(reducer) if orders is None else orders
     if not orders:
@@ -86,10 +84,8 @@ def _lower_orders(reducer: Reducer) -> list[int]:
 
 def _row(reducer: Reducer, order: int) -> SweepRow:
     lowest, least = reducer.lower_bound(order, sharpen=True)
-    row, criterion = (
-        SweepRow(order=order, lower_bound=lowest, relative_bound=least),
-        reducer.problem.criterion,
-    )
+    row = SweepRow(order=order, lower_bound=lowest, relative_bound=least)
+    criterion = reducer.problem.criterion
     try:
         outcome = reducer.to_order(order)
     except ReductionError as error:

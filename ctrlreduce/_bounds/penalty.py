@@ -40,11 +40,9 @@ class Price:
 
     def linearised(self, order: int) -> Array:
         """Return the constant and the linear coefficients of m/√K."""
-        m, K, weight = (
-            self.mismatch.affine_part(order),
-            self.capacity.affine_part(order),
-            self.weight,
-        )
+        m = self.mismatch.affine_part(order)
+        K = self.capacity.affine_part(order)
+        weight = self.weight
         m[1:] -= m[0] * K[1:] * weight**2 / 2
         return m * weight
 

@@ -93,6 +93,10 @@ class Criterion(ABC):
         """Return a note if a small value hides a part of the response that the model has lost."""
         return []
 
+    def advice(self) -> str:
+        """Return what else to try, beside a higher order, when a model fits poorly."""
+        return ""
+
     def fields(self, model: RationalPlant, fit: Fit) -> dict[str, Any]:
         """Return the fields of a `Reduction` that only some criteria fill."""
         if model.steady.size == 1 or (norms := self.by_channel(model)) is None:

@@ -18,10 +18,8 @@ from .plant_criterion import POOR
 
 _HIDDEN_PEAK = 3  # an error between the points, of this many times the highest on them, is noted
 _VISIBLE = 5e-3  # errors below this share of the response need no explanation
-_WIDE_GAIN, _LOST_SHARE = (
-    1e3,
-    0.2,
-)  # a poor fit on this share of data that spans that ratio is noted
+# A poor fit on this share of the data is noted, if its gains span that ratio.
+_LOST_SHARE, _WIDE_GAIN = 0.2, 1e3
 
 UNSTABLE = "The response fits far better with an unstable pole"
 

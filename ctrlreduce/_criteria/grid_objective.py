@@ -100,10 +100,8 @@ class GridObjective(PlantObjective):
             ends = self.samples.damping_floor[0][[0, 0, -1, -1]] + np.log([0.2, 0.21, 4.8, 5])
             floor = ends, np.log([0.3, 1e-10, 1e-10, 0.3])
         free = replace(cost, coordinates=coordinates.with_floor(floor), is_reported=False)
-        (before,), (sharper, (after,)) = (
-            cost(point),
-            free.loss.polish(free, coordinates.without_floor(point)),
-        )
+        (before,) = cost(point)
+        sharper, (after,) = free.loss.polish(free, coordinates.without_floor(point))
         if self.resample is None:
             return (free, sharper) if after < _DATA_EVIDENCE * before else (cost, point)
         fits = cost.solve(point), free.solve(sharper)
@@ -221,10 +219,8 @@ def _with_samples(cost: CostFunction, samples: Samples) -> SampledResiduals:
 
 def _moved_to(samples: Samples, cost: CostFunction, point: Array, fit: LinearFit) -> Winner:
     """Return the same model on other samples, whose gaps decide anew how sharp it may be."""
-    coordinates, start = (
-        cost.coordinates.with_floor(samples.damping_floor),
-        cost.coordinates.without_floor(point),
-    )
+    coordinates = cost.coordinates.with_floor(samples.damping_floor)
+    start = cost.coordinates.without_floor(point)
     finer = replace(
         cost, coordinates=coordinates, residuals=_with_samples(cost, samples), is_reported=False
     )

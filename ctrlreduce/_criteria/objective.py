@@ -160,10 +160,8 @@ class PlantObjective(Objective):
         return [(self._substituted(own), own) for own in forms]
 
     def _substituted(self, substitution: Substitution) -> Self:
-        spec, loss = (
-            self.structure.narrowed(substitution.spec),
-            self.loss.through(substitution.restore),
-        )
+        spec = self.structure.narrowed(substitution.spec)
+        loss = self.loss.through(substitution.restore)
         return replace(self, spec=spec, loss=loss)
 
     @property

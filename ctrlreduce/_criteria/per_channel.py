@@ -40,11 +40,12 @@ class PerChannel(PlantCriterion):
     def hankel_bound(self, order: int, model: RationalPlant) -> float:
         return math.nan  # `order` is that of each channel
 
+    def advice(self) -> str:
+        return next(iter(self._channels.values())).advice()
+
     def by_channel(self, model: RationalPlant) -> tuple[Array, Array]:
-        (errors, sizes), root = (
-            np.zeros((2, *self.plant.interface.shape)),
-            1 / self.measure.loss.degree,
-        )
+        errors, sizes = np.zeros((2, *self.plant.interface.shape))
+        root = 1 / self.measure.loss.degree
         for at, own in self._channels.items():
             errors[at], sizes[at] = own.value(model.channel(*at)) ** root, own.reference**root
         return errors, sizes

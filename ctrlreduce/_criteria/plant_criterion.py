@@ -71,10 +71,8 @@ class PlantCriterion(Criterion):
         if not is_lost.any():
             return []
         shares = np.where(is_lost, errors, 0.0) / np.where(is_lost, sizes, 1.0)
-        (output, input_), names = (
-            np.unravel_index(shares.argmax(), shares.shape),
-            self.plant.interface,
-        )
+        output, input_ = np.unravel_index(shares.argmax(), shares.shape)
+        names = self.plant.interface
         return [
             f"The channel from {names.inputs[input_]} to {names.outputs[output]} has a relative "
             f"error of {shares.max():.0%}, which the larger channels hide. {self._channel_remedy}; "

@@ -46,6 +46,14 @@ class PointwiseCriterion(PlantCriterion):
     def neglected(self, model: RationalPlant) -> list[str]:
         return super().neglected(model) if self.error.is_linear else []
 
+    def advice(self) -> str:
+        if not is_relative(self.error.weight) or self._table is not None:
+            return ""
+        return (
+            "The relative error counts to a decade beyond every pole and zero. To fit the band "
+            "that matters to you, pass it as omega, with objective='l2'."
+        )
+
     @property
     def _table(self) -> Array | None:
         """The user's frequencies, if the error is known or asked for at those alone."""

@@ -36,6 +36,9 @@ class Scaled(PlantCriterion):
     def doubts(self, model: RationalPlant, fit: Fit) -> list[str]:
         return self._inner.doubts(model.between(*self._sides), fit)
 
+    def advice(self) -> str:
+        return self._inner.advice()
+
     def substitution(self, spec: Specification[Any]) -> Substitution:
         return scaled(spec, self._inner.plant, *self._sides)
 

@@ -78,10 +78,8 @@ class IseAndIre(TimeIntegral):
     def objective_for(
         self, structure: Structure, spec: Specification[Any], present: Present
     ) -> Objective:
-        objective, energy = (
-            super().objective_for(structure, spec, present),
-            impulse_energy(self.plant),
-        )
+        objective = super().objective_for(structure, spec, present)
+        energy = impulse_energy(self.plant)
         if energy == math.inf:
             raise ReductionError(
                 f"The plant has {name_unstable_poles(self.plant) or 'feedthrough'}, so its impulse "

@@ -81,10 +81,8 @@ class TimeObjective(PlantObjective):
             spectrum = self._spectrum(order)
             residuals = structure.in_closed_form(spec, region, self.domain, spectrum)
         else:
-            region, h = (
-                region_for(spec, delays, slow_margin=_SLOW_MARGIN),
-                spec.plant.interface.half_step,
-            )
+            region = region_for(spec, delays, slow_margin=_SLOW_MARGIN)
+            h = spec.plant.interface.half_step
             grid = TimeGrid(region.landmarks, region, h, not spec.keeps_delay, self.is_coarse)
             residuals = structure.in_time(spec, region, self.domain, grid, self.time_weighted)
         return structure.coordinates(spec, region, self._products), residuals

@@ -109,10 +109,8 @@ def descend(
     active, damping = np.arange(len(points)), np.full(len(points), _FIRST_DAMPING)
     memory = _Memory(damping, np.zeros_like(local.hessian), np.zeros(len(points), dtype=bool))
     for iteration in range(iterations):
-        values, (step, predicted_reduction, step_curvature) = (
-            local.values,
-            _newton_step(local, memory, lower, upper),
-        )
+        values = local.values
+        step, predicted_reduction, step_curvature = _newton_step(local, memory, lower, upper)
         # A start is done when it can gain little, or far too little to catch up with the best.
         # Only the best one needs all its digits.
         lowest = values.min(initial=lowest)

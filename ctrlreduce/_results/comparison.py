@@ -166,10 +166,8 @@ class Comparison(HoldsSystems, Table):
         from .._plots.ranges import Ranges
         from .._plots.selection import distinct_curves
 
-        ranges, rows = (
-            Ranges.checked(timepts, omega, self._band, self._is_relative),
-            self._chosen(methods),
-        )
+        ranges = Ranges.checked(timepts, omega, self._band, self._is_relative)
+        rows = self._chosen(methods)
         models = {row.method: row.model for row in rows}
         own = [row.method for row in rows if math.isnan(row.seconds)]
         most = _CURVES if methods is None else len(rows)

@@ -1,6 +1,6 @@
 """Ranking the optimiser's points and the warm starts, and the lower orders that give some."""
 
-from collections.abc import Sequence
+from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
 from typing import NamedTuple, TypeAlias
@@ -28,6 +28,9 @@ _WARM_START_SHARE, _LOWER_ORDER_SHARE = 0.6, 0.5  # of what is left of a limited
 
 # Optima by `Objective.key`, which later searches of the same call may reuse.
 KnownOptima: TypeAlias = dict[tuple[int, ...], Modes]
+# Gives the models of simpler routes. They are asked for late, so that a callback which ends the
+# search early finds the asked problem under way.
+Rivals: TypeAlias = Callable[[], list[Model]]
 
 
 class Ranking(NamedTuple):
@@ -46,10 +49,8 @@ class Continuation:
     known: KnownOptima
     solve: Solve
 
-    def rank(
-        self, cost: CostFunction, with_optimizer: bool, rivals: Sequence[Model] = ()
-    ) -> Ranking:
-        """Return the minima; `rivals` are the models of simpler routes, as further starts."""
+    def rank(self, cost: CostFunction, with_optimizer: bool, rivals: Rivals = list) -> Ranking:
+        """Return the minima; the `rivals` are further starts."""
         settings, budget, coordinates = self.settings, self.budget, cost.coordinates
         points, costs = np.zeros((0, coordinates.dimensions)), np.zeros(0)
         if with_optimizer or not coordinates.dimensions:
@@ -58,7 +59,7 @@ class Continuation:
         if settings.warm_start and coordinates.dimensions and budget.remaining:
             with budget.share(_WARM_START_SHARE if settings.polish else 1.0):
                 point_of = partial(self.objective.structure.point_of, coordinates=coordinates)
-                warm = np.vstack([self._warm_starts(cost), *map(point_of, rivals)])
+                warm = np.vstack([self._warm_starts(cost), *map(point_of, rivals())])
             points, costs = np.vstack([points, warm]), np.append(costs, cost(warm))
         if settings.polish and not cost.is_least_squares:
             points = cost.with_offsets(points)

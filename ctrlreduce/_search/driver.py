@@ -6,6 +6,7 @@ has the method and its notation.
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass, replace
+from functools import partial
 
 import numpy as np
 
@@ -14,8 +15,9 @@ from .._errors import ReductionError
 from .._fitting.budget import Budget
 from .._fitting.cost import CostFunction
 from .._sources.model import Model
+from .._structures.substitution import Substitution
 from .._typing import Array
-from .continuation import Continuation, KnownOptima
+from .continuation import Continuation, KnownOptima, Rivals
 from .exploration import Settings
 from .finalists import Finalists, Score
 
@@ -61,9 +63,9 @@ def search(
     budget: Budget,
     known: KnownOptima,
     score: Score,
-    rivals: Sequence[Model] = (),
+    rivals: Rivals = list,
 ) -> tuple[Model, Report]:
-    """Return the best model found. `rivals` are the models of simpler routes.
+    """Return the best model found. `rivals` gives the models of simpler routes.
 
     Each rival is a warm start, and also a finalist if it has the asked structure. So the result is
     no worse than any of those.
@@ -78,17 +80,19 @@ def search(
             coarse = variant.coarse() if settings.polish and not budget.is_limited else None
             first = coarse or variant
             cost = first.cost_at(variant.order, budget, is_target=True)
-            starts = [own for rival in rivals if (own := substitution.apply(rival)) is not None]
-            starts = [start for start in starts if start.order <= variant.spec.order]
+            starts = partial(_as_starts, rivals, substitution, variant.spec.order)
             ranking = Continuation(first, settings, budget, known, solve).rank(cost, True, starts)
             if coarse is not None and len(ranking.points):
                 cost, points = _in_full(variant, cost, ranking.points)
                 ranking = ranking._replace(points=points)
             finalists.offer_minima(variant, cost, ranking, substitution.restore)
+            for start in starts() if not budget.remaining else ():  # it may not have been tried
+                fit = cost.solve(variant.structure.point_of(start, cost.coordinates))
+                finalists.offer(substitution.restore(cost.models(fit)[0]), is_warm=True)
             unpolished = min(unpolished, ranking.unpolished)
             if variant.spec.plant is objective.spec.plant:
                 share = variant.relative_error(cost, budget.best)
-        for rival in filter(objective.spec.admits, rivals):
+        for rival in filter(objective.spec.admits, rivals()):
             finalists.offer(rival, is_warm=True)
     if finalists.winner is None:
         raise ReductionError(
@@ -97,6 +101,11 @@ def search(
     origin = "warm start" if finalists.is_warm else "search"
     before = unpolished if settings.polish else -np.inf
     return finalists.winner, Report(budget.evaluations, budget.history, before, origin, share)
+
+
+def _as_starts(rivals: Rivals, substitution: Substitution, order: int) -> list[Model]:
+    models = map(substitution.apply, rivals())
+    return [model for model in models if model is not None and model.order <= order]
 
 
 def _in_full(objective: Objective, coarse: CostFunction, points: Array) -> Winner:

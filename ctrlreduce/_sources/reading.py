@@ -71,10 +71,8 @@ def rational_plant(
     stable, steady = best.split.stable, best.steady
     # Where terms cancel, the transformations have moved the gain further than a direct solve does.
     if stable.order and (missing := abs(stable.dcgain - steady).max()) > 1e-11 * best.peak:
-        mended, s = (
-            stable.with_gain(steady, by_feedthrough=False),
-            1j * abs(stable.poles[stable.poles.imag >= 0]),
-        )
+        mended = stable.with_gain(steady, by_feedthrough=False)
+        s = 1j * abs(stable.poles[stable.poles.imag >= 0])
         change = stable.with_ports(stable.B, mended.C - stable.C, 0 * stable.D)
         # With nearly alike inputs, mending the gain can bend the rest of the response far more.
         if abs(change.response(s)).max() <= 30 * missing + 1e-6 * best.peak:

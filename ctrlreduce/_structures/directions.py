@@ -25,11 +25,9 @@ class Pursuit:
             return directions
         rows = np.arange(len(poles))[:, None]
         ranks = np.argsort(is_free, axis=1, kind="stable")  # the given ones come first
-        poles, directions, is_free = (
-            poles[rows, ranks],
-            directions[rows, ranks],
-            is_free[rows, ranks],
-        )
+        poles = poles[rows, ranks]
+        directions = directions[rows, ranks]
+        is_free = is_free[rows, ranks]
         gram, overlaps = self.products(poles)
         count, order, inputs = directions.shape
         # <earlier orthonormal term, later pole's term in each input>

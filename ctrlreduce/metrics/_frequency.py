@@ -83,10 +83,8 @@ def error_peaks(plant: Plant, model: Plant) -> tuple[Array, Array]:
     own = [default_grid(side) for side in sides if side not in rational or lead]
     rates = np.concatenate([abs(poles), *own, [] if len(poles) or own else [1.0]])
     low = rates.min() / (_BELOW_POLES if only_stable else _BELOW_WITH_INTEGRATORS)
-    base, pieces = (
-        log_grid(low, rates.max() * _ABOVE_POLES, _PER_DECADE),
-        [around_poles(poles), *own],
-    )
+    base = log_grid(low, rates.max() * _ABOVE_POLES, _PER_DECADE)
+    pieces = [around_poles(poles), *own]
     if only_stable or not plant.integrators:
         base = np.append(0.0, base)
     if lead:  # the error ripples with the period 2π/lead

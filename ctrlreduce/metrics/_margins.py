@@ -195,10 +195,8 @@ def _phase_and_delay(
     values = loop.response(places)
     if loop.half_step:  # the gain turns back at the Nyquist frequency, so a 1 there is a touch
         is_touch = (limits[0] == math.inf) & (abs(abs(limits[1]) - 1) < FLAT)
-        places, values = (
-            np.append(places, limits[0][is_touch]),
-            np.append(values, limits[1][is_touch]),
-        )
+        places = np.append(places, limits[0][is_touch])
+        values = np.append(values, limits[1][is_touch])
     phase = delay = math.inf, math.nan
     if np.any(places < loop.known_from):
         phase = delay = math.nan, math.nan

@@ -70,6 +70,25 @@ def test_a_relative_error_covers_a_zero_beyond_all_poles():
     assert fit(plant, 2, weight="relative", numdeg=2).omega[-1] >= 1e5
 
 
+LAGS = 2 / ((5 * s + 1) * (2 * s + 1) * (s + 1) * (0.3 * s + 1))
+
+
+def test_a_roll_off_that_the_model_cannot_follow_draws_the_advice_of_a_band():
+    with warns_exactly("beyond every pole and zero.* pass it as omega"):
+        reduce(LAGS, 2, weight="relative")
+    band = np.geomspace(0.01, 1, 40)
+    model = reduce(LAGS, 2, weight="relative", omega=band, objective="l2")
+    assert relative_errors(LAGS, model, band).mean() < 0.1
+
+
+def test_a_callback_sees_the_asked_problem_before_any_simpler_route():
+    seen, options = [], {"loop": 0.4 + 0.08 / s}
+    watched = fit(LAGS, 2, callback=lambda progress: seen.append(progress.fun), **options)
+    assert np.isfinite(seen).all()
+    assert watched.value == fit(LAGS, 2, **options).value
+    assert fit(LAGS, 2, max_evaluations=1, **options).margins.stable
+
+
 def test_a_grid_that_steps_over_a_resonance_draws_a_warning():
     plant = 1 / ((s + 1) * (s + 2)) + 1e-3 / (s**2 + 2e-4 * s + 9)
     coarse = np.geomspace(0.1, 10, 30)
@@ -141,6 +160,13 @@ def two_by_two_record():
 def test_a_mimo_record_shows_its_progress(capsys):
     reduce(recording(*two_by_two_record()), 1, progress=True)
     assert "evaluations" in capsys.readouterr().err
+
+
+def test_a_callback_can_end_the_fit_of_a_mimo_record_at_a_target():
+    record = recording(*two_by_two_record())
+    early = fit(record, 1, delay=True, callback=lambda progress: progress.fun < 0.05)
+    assert early.value < 0.05
+    assert early.evaluations < fit(record, 1, delay=True).evaluations
 
 
 def test_channels_with_the_same_fault_share_one_warning():

@@ -24,7 +24,7 @@ SEARCHES = methods()[: methods().index("pade")]
 # Delayed fits of plants with 100,000 samples to a time constant, by seed. A delayed model is held
 # by coefficients in z, which then fix an integrator's gain to six digits and three poles to none.
 COARSE_FITS = {
-    "rounding the coefficients moves the kept part, so the error is infinite": [19, 962, 1437],
+    "rounding the coefficients moves the unstable part, so the error is infinite": [19, 962, 1437],
     "the coefficients cannot hold the model": [
         *(67, 403, 404, 690, 698, 836, 870, 948, 949, 1198, 1217, 1234, 1237)
     ],

@@ -41,8 +41,11 @@ class RecordError(Criterion):
         return value / (self._variation or 1.0)
 
     def joined(self, values: Sequence[float]) -> float:
-        counts = [len(trace.times) for trace in self._record.traces]
-        return float(np.sqrt(np.average(np.square(values), weights=counts)))
+        """An output that has no model yet counts with all its variation."""
+        traces = self._record.traces
+        errors = [*values, *(trace.values.std() for trace in traces[len(values) :])]
+        counts = [len(trace.times) for trace in traces]
+        return float(np.sqrt(np.average(np.square(errors), weights=counts)))
 
     def objective_for(
         self, structure: Structure, spec: Specification[Any], present: Present

@@ -16,11 +16,9 @@ class Variation:
 
     def __init__(self, denominators: Denominators, omega: Array, design: Array) -> None:
         # The derivative of -log d is `_gains` + j `_phases`; that of the all-pass is 2j `_phases`.
-        self.design, derivatives, order = (
-            design,
-            denominators.log_derivatives(omega),
-            denominators.order,
-        )
+        self.design = design
+        derivatives = denominators.log_derivatives(omega)
+        order = denominators.order
         self._gains, self._phases = -derivatives.real, -derivatives.imag
         self._own, self._turned, self._scaled = _patterns(order, design.shape[1])
 
