@@ -50,13 +50,12 @@ def unstable_pole(
     is_unstable &= (low < _BEYOND_BAND * abs(poles)) & (abs(poles) < _BEYOND_BAND * high)
     if not is_unstable.any() or not free < _FAR_BETTER * error:
         return None
-    # Spare poles may be unstable and idle, so each has to prove its own need.
-    suspects = poles[is_unstable & (poles.imag >= 0)]
-    # Unstable poles can also undo too long a delay, so a stable fit with any delay clears them.
-    tamed = (-abs(own.real) + 1j * own.imag for own in found)
-    if _FAR_BETTER * min(map(error_with, tamed, undelayed)) <= free:
+    # Unstable poles can also be idle, or undo too long a delay. A stable fit with any delay clears
+    # them.
+    tamed = min(map(error_with, (-abs(own.real) + 1j * own.imag for own in found), undelayed))
+    if _FAR_BETTER * tamed <= free or tamed <= _FAR_BETTER * error:
         return None
+    suspects = poles[is_unstable & (poles.imag >= 0)]
     mirrored = [np.where(abs(poles) == abs(p), -poles.conj(), poles) for p in suspects]
-    stable = np.array([error_with(own, undelayed[best]) for own in mirrored])
-    is_needed = _FAR_BETTER * stable.max() > free and stable.max() > _FAR_BETTER * error
-    return (complex(suspects[stable.argmax()]), free) if is_needed else None
+    losses = [error_with(own, undelayed[best]) for own in mirrored]
+    return complex(suspects[np.argmax(losses)]), free

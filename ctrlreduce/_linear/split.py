@@ -13,6 +13,7 @@ from .scaling import balancing_scale, channel_scales
 # Rounding moves an eigenvalue by about 1e-16 of the matrix norm, times its condition number.
 RESOLUTION = 1e-13
 SCATTER = 1e-5  # how far, relative to its modulus, rounding may move a multiple pole
+_HIDDEN = 1e-9, 1e-12, 1e-15  # shares of B or C, tried until dropping states leaves the response
 _FAR_BEYOND = 1e3  # a lower ratio leaves more rounded integrators as slow poles
 
 
@@ -47,8 +48,8 @@ def boundary_norm(*parts: Realization) -> float:
 def split(model: Realization, norm: float, *, minimal: bool) -> Split:
     """Separate the poles that are not safely stable in a matrix of the size `norm`.
 
-    Unless the model is known to be `minimal`, hidden unstable poles are dropped. Those within
-    rounding of the origin are moved onto it.
+    Hidden unstable poles are dropped; from a model that is meant to be `minimal`, only those that
+    rounding alone shows. Poles within rounding of the origin are moved onto it.
     """
     model = model.in_schur_form()
     poles = model.poles
@@ -60,8 +61,9 @@ def split(model: Realization, norm: float, *, minimal: bool) -> Split:
     unsafe |= (abs(poles[:, None] - poles[unsafe]) < SCATTER * abs(poles[unsafe])).any(axis=1)
     unstable, stable = separate(model, unsafe)
     integrators = int(origin.sum())
-    if not minimal:
-        unstable = _drop_hidden(unstable, stable, model, poles[~origin], norm)
+    if not minimal or integrators < unstable.order:
+        tolerances = _HIDDEN[1:] if minimal else _HIDDEN
+        unstable = _drop_hidden(unstable, stable, model, poles[~origin], norm, tolerances)
         integrators = int(origin_cluster(unstable.poles, norm).sum())
     if np.count_nonzero(unstable.poles == 0) < integrators:
         unstable = snap_to_origin(unstable, integrators, RESOLUTION * norm)
@@ -106,7 +108,12 @@ def origin_cluster(poles: Array, norm: float) -> Array:
 
 
 def _drop_hidden(
-    unstable: Realization, stable: Realization, whole: Realization, moving: Array, norm: float
+    unstable: Realization,
+    stable: Realization,
+    whole: Realization,
+    moving: Array,
+    norm: float,
+    tolerances: tuple[float, ...],
 ) -> Realization:
     """Remove the unstable states that no input reaches or no output sees."""
     rates = abs(moving) if len(moving) else np.array([norm or 1.0])
@@ -119,7 +126,7 @@ def _drop_hidden(
     outputs, inputs = channel_scales(size.max(axis=0))
     units = np.outer(outputs, inputs)
     all_B, all_C = whole.B / inputs, whole.C / outputs[:, None]
-    for tolerance in (1e-9, 1e-12, 1e-15):
+    for tolerance in tolerances:
         reached = _restrict(
             unstable, _krylov_basis(unstable.A, unstable.B / inputs, tolerance, norm, all_B)
         )

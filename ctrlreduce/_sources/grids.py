@@ -40,7 +40,7 @@ def relative_grid(plant: Plant) -> Array:
         with np.errstate(all="ignore"):
             return magnitudes(np.nan_to_num(plant.respond(warped), posinf=0.0, neginf=0.0))
 
-    peak = min(magnitudes(plant.bounded_response(usual)).max(), gain(usual).max())
+    peak = min(plant.typical_gain(), gain(usual).max())
     floor, gains = _DEEPEST * peak, gain(scan)
     seen = np.flatnonzero(gains > floor)
     if len(seen) < 3:

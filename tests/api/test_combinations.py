@@ -199,15 +199,16 @@ def test_a_near_integrator_does_not_keep_the_h2_error_from_its_optimum(residue):
 
 @pytest.mark.parametrize("seed", range(12))
 @pytest.mark.parametrize("channel", [np.s_[:, :], np.s_[0, 1]], ids=["matrix", "channel"])
-def test_rounding_in_a_hidden_integrator_is_not_taken_for_a_gain(seed, channel):
+@pytest.mark.parametrize("pole", [0, 0.2])
+def test_rounding_does_not_bring_a_hidden_pole_to_light(seed, channel, pole):
     rng = np.random.default_rng(seed)
     B, C, T = (
         rng.normal(size=(4, 2)),
         rng.normal(size=(2, 4)),
         np.linalg.qr(rng.normal(size=(4, 4)))[0],
     )
-    B[0, 1] = 0  # the second input does not reach the integrator
-    plant = ct.ss(T @ np.diag([0, -1, -3, -7]) @ T.T, T @ B, C @ T.T, 0)[channel]
+    B[0, 1] = 0  # the second input does not reach the first pole
+    plant = ct.ss(T @ np.diag([pole, -1, -3, -7]) @ T.T, T @ B, C @ T.T, 0)[channel]
     own, other = (fit(G, 2 + plant.ninputs // 2, form="ss") for G in (plant, ct.tf(plant)))
     assert other.value == pytest.approx(own.value, rel=1e-3)
     assert direct.respond(other.model, OMEGA) == pytest.approx(
