@@ -227,6 +227,14 @@ def test_a_weighted_h2_error_keeps_the_feedthrough_of_an_unstable_plant(match_dc
     assert result.model(1e12).real == pytest.approx(0.5)
 
 
+@pytest.mark.parametrize("match_dc", [True, False])
+@pytest.mark.parametrize("order", [2, 3])
+def test_a_fitted_delay_does_not_spoil_the_peak_error_beside_a_feedthrough(order, match_dc):
+    plant = 0.3 + 1 / ((s + 1) * (0.1 * s + 1) * (0.02 * s + 1)) + 1e-6 / (s + 4)
+    options = {"objective": "hinf", "match_dc": match_dc}
+    assert fit(plant, order, delay=True, **options).value < 1.2 * fit(plant, order, **options).value
+
+
 def test_margins_and_reduce_read_the_same_integrator_from_data():
     plant = 1 / (s * (s + 1) * (s + 2))
     data = ct.frd(plant, np.geomspace(0.01, 100, 400))

@@ -174,12 +174,18 @@ class Siso(Structure):
         return points[valleys(cost(points))] if len(points) > 1 else points
 
     def tidied(self, spec: Specification[Any], model: Model) -> Model | None:
-        """Drop a zero that the search has sent toward infinity.
+        """Drop a zero that the search has sent toward infinity, or a needless change of delay.
 
         A fitted delay does the work of such a zero, and what is left of it would read as an
-        inverse response.
+        inverse response. Beside a feedthrough, the least change of delay is a large error at
+        frequencies beyond any grid.
         """
-        if not spec.fits_delay or model.unstable.order or spec.plant.interface.half_step:
+        plant = spec.plant
+        if not spec.fits_delay or plant.interface.half_step:
+            return None
+        if plant.feedthrough.any() and spec.admits(undelayed := replace(model, delay=plant.delay)):
+            return undelayed
+        if model.unstable.order:
             return None
         numerator = coefficients(model.stable)[0][0, 0, model.relative_degree :]
         far_away = _IDLE_ZERO * abs(model.stable.poles).max()
