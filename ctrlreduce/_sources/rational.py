@@ -16,6 +16,7 @@ from .._linear.gains import magnitudes
 from .._linear.grids import log_grid, resonant, with_flanks
 from .._linear.modal import ModalSum
 from .._linear.realization import Realization
+from .._linear.roots import slowest_poles
 from .._linear.split import separate
 from .._linear.tustin import impulse_form, to_discrete, unwarp, warp
 from .._typing import Array
@@ -185,18 +186,18 @@ class RationalPlant(Plant):
         return list(self.notes)
 
     def starting_modes(self, order: int, for_peak: bool) -> list[tuple[Array, Array]]:
-        """Return the modes of the balanced reductions.
+        """Return the modes of the balanced reductions, and the slowest poles.
 
         For a peak error, the best model in the Hankel norm is near the optimum.
         """
         balanced = self.balancing.balanced
         wholes = self.transient_balancing.balanced, balanced
         models = [whole.truncated(order) for whole in wholes if 0 < order <= whole.order]
-        poles = []
+        poles = [slowest_poles(self.poles, order)]
         if 0 < order < balanced.order:
             with suppress(np.linalg.LinAlgError):
                 models.append(balanced.residualized(order))
-            poles = [hankel_poles(self.balancing, order)] if for_peak else []
+            poles += [hankel_poles(self.balancing, order)] if for_peak else []
         unknown = np.full((order, self.steady.shape[1]), np.nan)
         undirected = [(own, unknown) for own in poles if own is not None and len(own) == order]
         return [model.modes() for model in models] + undirected

@@ -7,17 +7,21 @@ from laws import Judge, Trial, breaches, recovery
 from numpy.random import default_rng
 
 CELLS = covering_cells()
-# By the cell's seed: the laws that it still breaks, and why.
-KNOWN = {}
+# Cells of the long pass that still break a law, by seed: one of each kind, and a quick one.
+KNOWN = {
+    12: "a non-convex fit ends in another local minimum in other units",
+    26: "coefficients in z cannot hold the slow stable model of unstable, delayed data",
+    439: "coefficients in z fix the offset of the plant's ramp to too few digits",
+    458: "a fit of the delay misses the minimum that the plant's own delay gives",
+    401: "a record over four decades ends in a local minimum, with a warning",
+}
+UNMET = [
+    pytest.param(random_cell(seed), marks=pytest.mark.xfail(reason=reason, strict=True))
+    for seed, reason in KNOWN.items()
+]
 
 
-def marked(cell):
-    reason = None if refusals(cell) else KNOWN.get(cell.seed)
-    marks = [pytest.mark.xfail(reason=reason, strict=True)] if reason else []
-    return pytest.param(cell, id=str(cell), marks=marks)
-
-
-@pytest.mark.parametrize("cell", [marked(cell) for cell in CELLS])
+@pytest.mark.parametrize("cell", [*CELLS, *UNMET], ids=str)
 def test_the_laws(cell):
     assert breaches(cell) == {}
 
