@@ -87,8 +87,8 @@ def search(
                 ranking = ranking._replace(points=points)
             finalists.offer_minima(variant, cost, ranking, substitution.restore)
             for start in starts() if not budget.remaining else ():  # it may not have been tried
-                fit = cost.solve(variant.structure.point_of(start, cost.coordinates))
-                finalists.offer(substitution.restore(cost.models(fit)[0]), is_warm=True)
+                point = variant.structure.point_of(start, cost.coordinates)
+                finalists.offer_point(cost, point, substitution.restore, is_warm=True)
             unpolished = min(unpolished, ranking.unpolished)
             if variant.spec.plant is objective.spec.plant:
                 share = variant.relative_error(cost, budget.best)

@@ -6,6 +6,7 @@ as a lower bound: the minima are finished and scored in its order, until none co
 """
 
 from collections.abc import Callable
+from functools import partial
 from typing import TypeAlias
 
 import numpy as np
@@ -40,6 +41,11 @@ class Finalists:
         if value < lowest - SAME_MINIMUM * abs(value):
             self.winner, self.is_warm, self._lowest = model, is_warm, value
 
+    def offer_point(
+        self, cost: CostFunction, point: Array, restore: Callable[[Model], Model], is_warm: bool
+    ) -> None:
+        self.offer(restore(cost.models(cost.solve(point))[0]), is_warm)
+
     def offer_minima(
         self,
         objective: Objective,
@@ -48,10 +54,7 @@ class Finalists:
         restore: Callable[[Model], Model],
     ) -> None:
         """Finish as many of the minima as could win."""
-
-        def offer(cost: CostFunction, point: Array) -> None:
-            self.offer(restore(cost.models(cost.solve(point))[0]), ranking.is_warm)
-
+        offer = partial(self.offer_point, restore=restore, is_warm=ranking.is_warm)
         for point in ranking.points[: 1 if cost.is_faithful else _MOST_FINALISTS, None]:
             if not self._could_win(cost, point):
                 return
