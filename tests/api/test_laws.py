@@ -1,29 +1,60 @@
 """Every pair of options meets in some cell, and every cell obeys the laws."""
 
+import re
+
 import control as ct
 import pytest
 from cells import OPTIONS, Cell, covering_cells, drawn, pairs, random_cell, refusals
-from laws import Judge, Trial, breaches, recovery
+from laws import NOTHING_LEAKS, Judge, Trial, breaches, recovery
 from numpy.random import default_rng
 
 CELLS = covering_cells()
-# Cells of the long pass that still break a law, by seed: one of each kind, and a quick one.
+# Cells of the long pass that still break a law, by seed: why, and how each breach begins.
 KNOWN = {
-    12: "a non-convex fit ends in another local minimum in other units",
-    26: "coefficients in z cannot hold the slow stable model of unstable, delayed data",
-    439: "coefficients in z fix the offset of the plant's ramp to too few digits",
-    458: "a fit of the delay misses the minimum that the plant's own delay gives",
-    401: "a record over four decades ends in a local minimum, with a warning",
+    12: (
+        "a non-convex fit ends in another local minimum in other units",
+        {"form_and_units_do_not_matter": r"11\.\d+, but 11\."},
+    ),
+    26: (
+        "coefficients in z cannot hold the slow stable model of unstable, delayed data",
+        {NOTHING_LEAKS: "ReductionError: The reduced model cannot be stored accurately"},
+    ),
+    401: (
+        "a record over four decades ends in a local minimum, with a warning",
+        {"recovery": r"off by 0\.01"},
+    ),
+    439: (
+        "coefficients in z fix the offset of the plant's ramp to too few digits",
+        {"form_and_units_do_not_matter": r".* as tf", "the_reported_error_is_true": r"1\.6"},
+    ),
+    458: (
+        "a fit of the delay misses the minimum that the plant's own delay gives",
+        {"no_worse_than_a_simpler_route": r"1\.1\d times that of a fixed delay$"},
+    ),
 }
-UNMET = [
-    pytest.param(random_cell(seed), marks=pytest.mark.xfail(reason=reason, strict=True))
-    for seed, reason in KNOWN.items()
-]
 
 
-@pytest.mark.parametrize("cell", [*CELLS, *UNMET], ids=str)
+class KnownBreach(AssertionError):
+    """The only failure that the cells in `KNOWN` may have."""
+
+
+def known(seed):
+    mark = pytest.mark.xfail(reason=KNOWN[seed][0], raises=KnownBreach, strict=True)
+    return pytest.param(seed, marks=mark)
+
+
+@pytest.mark.parametrize("cell", CELLS, ids=str)
 def test_the_laws(cell):
     assert breaches(cell) == {}
+
+
+@pytest.mark.parametrize("seed", [known(seed) for seed in KNOWN])
+def test_the_cells_that_still_break_a_law(seed):
+    if found := breaches(random_cell(seed)):
+        patterns = KNOWN[seed][1]
+        assert found.keys() == patterns.keys(), found
+        assert all(re.match(patterns[law], found[law]) for law in found), found
+        raise KnownBreach(found)
 
 
 def test_every_pair_of_options_meets():

@@ -33,6 +33,7 @@ class Trial:
     def __init__(self, cell, truth=None):
         self.cell, self.truth = cell, truth or truth_of(cell)
         self.order, self.plant = self.truth.order, self.truth.given_as(cell.source)
+        self.refused_routes = []
 
     def options(self, order, **changes):
         cell, truth = self.cell, self.truth
@@ -65,10 +66,11 @@ class Trial:
         return fit(self.plant, order, **self.options(order, **changes))
 
     def model(self, order, **changes):
-        """Return a simpler route's model, or None if it has none."""
+        """Return a simpler route's model, or None if it is refused, which is then reported."""
         try:
             return self.fit(order, **changes).model
-        except ReductionError:
+        except ReductionError as error:
+            self.refused_routes.append(f"order {order}, {changes}: {error}")
             return None
 
     @cached_property
@@ -233,7 +235,7 @@ def no_worse_than_a_simpler_route(trial, judge):
     routes = {"polish=False": trial.model(order, polish=False)}
     if order > 1:
         routes["one order lower"] = trial.model(order - 1)
-    if cell.weight or cell.loop:
+    if (cell.weight or cell.loop) and not refusals(cell._replace(weight=None, loop=False)):
         routes["no weight or loop"] = trial.model(order, weight=None, loop=None)
     if not cell.match_dc and cell.source not in ("data", "record"):
         routes["the DC match"] = trial.model(order, match_dc=True)
@@ -338,6 +340,7 @@ LAWS = [
     every_argument_takes_effect,
 ]
 NOTHING_LEAKS = "nothing_leaks_and_no_valid_call_is_refused"
+UNCOMPARED = "a_simpler_route_was_refused"  # no breach in itself, but a comparison is missing
 
 
 def breaches(cell):
@@ -356,7 +359,7 @@ def breaches(cell):
                     found[law.__name__] = "; ".join(faults)
         except Exception as error:
             found[NOTHING_LEAKS] = f"{type(error).__name__}: {error}"
-    return found
+    return found | ({UNCOMPARED: "; ".join(trial.refused_routes)} if trial.refused_routes else {})
 
 
 def _unrefused(trial, messages):
@@ -391,7 +394,7 @@ if __name__ == "__main__":
     seeds, counts = range(*map(int, sys.argv[1:])), Counter()
     with ProcessPoolExecutor() as pool:
         for seed, (found, seconds) in zip(seeds, pool.map(_timed, seeds), strict=True):
-            counts.update([*found, *["any law"] * bool(found)])
+            counts.update([*found, *["any law"] * bool(found.keys() - {UNCOMPARED})])
             counts["seconds"] += round(seconds, 1)
             if found or seconds > 10:
                 print(
