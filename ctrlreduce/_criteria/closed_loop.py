@@ -30,3 +30,7 @@ class ClosedLoop(Nonlinearity):
 
     def of_matrices(self, linear: Array, differences: Array) -> Array:
         return solve_each(differences.mT, linear.mT).mT
+
+    def sides(self, true: Array, differences: Array, coupling: Array) -> tuple[Array, Array]:
+        identity = np.eye(differences.shape[-1])
+        return np.eye(true.shape[-2]) + true @ coupling, solve_each(differences, identity)

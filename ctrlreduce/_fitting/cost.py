@@ -7,7 +7,7 @@
 
 from abc import ABC, abstractmethod
 from collections.abc import Callable
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from typing import ClassVar
 
 import numpy as np
@@ -91,14 +91,27 @@ class CostFunction:
         """Return the costs of a fit, and count them."""
         return self._counted(self.loss.costs(self, fit))
 
-    def assess(self, points: Array, terms: Terms, stride: int = 1) -> tuple[Array, Array]:
-        """Return the costs, which it counts, and the terms; `stride` is as in `LinearFit`."""
-        if self.is_least_squares and points.shape[1] == self.coordinates.dimensions:
-            errors = self.residuals.least(*self.coordinates.decode(points), stride)
-            costs = np.vecdot(errors, errors).real
-            return self._counted(costs if self.loss.degree == 2 else np.sqrt(costs)), errors
-        fit = replace(self.solve(points), stride=stride)
+    def of_squares(self, sums: Array) -> Array:
+        """Return the costs of these sums of squares, and count them."""
+        return self._counted(sums if self.loss.degree == 2 else np.sqrt(sums))
+
+    def is_projected(self, points: Array) -> bool:
+        """Tell whether the costs of these points are those of their least-squares numerators."""
+        return self.is_least_squares and points.shape[1] == self.coordinates.dimensions
+
+    def assess(self, points: Array, terms: Terms) -> tuple[Array, Array]:
+        """Return the costs, which it counts, and the terms."""
+        if self.is_projected(points):
+            errors = self.residuals.least(*self.coordinates.decode(points))
+            return self.of_squares(np.vecdot(errors, errors).real), errors
+        fit = self.solve(points)
         return self.score(fit), terms(fit)
+
+    def stepped(self, points: Array, steps: Array) -> Array:
+        """Return where these steps lead, within the bounds."""
+        lower, upper = self.bounds(points.shape[1])
+        ends = np.minimum(np.maximum(points + steps, lower), upper)
+        return self.residuals.stepped(self, points, ends)
 
     def _counted(self, costs: Array) -> Array:
         costs = np.fmin(costs, np.inf)

@@ -17,11 +17,11 @@ from .linear_fit import Linearisation
 
 def jacobian_at(cost: CostFunction, points: Array, terms: Terms, upper: Array) -> Linearisation:
     """Linearise the terms about the points; each derivative counts as one evaluation."""
-    if (exact := cost.residuals.linearised(cost, points, upper)) is not None:
+    if (exact := cost.residuals.linearised(cost, points, terms, upper)) is not None:
         return exact
     count, size = points.shape
     neighbours, steps = with_neighbours(cost, points, upper)
-    costs, values = cost.assess(neighbours, terms, size + 1)
+    costs, values = cost.assess(neighbours, terms)
     values = values.reshape(count, size + 1, -1)
     jacobian = (values[:, 1:] - values[:, :1]) * (1 / steps[..., None])
     return Linearisation(costs[:: size + 1], values[:, 0], jacobian)

@@ -13,6 +13,7 @@ from functools import cached_property
 from typing import Any, NamedTuple
 
 import numpy as np
+from scipy.linalg import lapack
 
 from .._linear.gains import magnitudes
 from .._sources.samples import Samples
@@ -32,7 +33,6 @@ class LinearFit:
     rows: Array  # the constraints' orthonormal rows
     design: Array | None  # -∂residuals/∂θ for the leading residuals; None means the identity
     spacing: Array | float = 1.0  # turns the residuals' magnitudes into terms of the L1 error
-    stride: int = 1  # each run of this many candidates is a point and its nearest neighbours
 
     @property
     def gains(self) -> Array:
@@ -72,6 +72,15 @@ class Linearisation(NamedTuple):
     jacobian: Array  # (points, coordinates, terms)
 
 
+class Quadratic(NamedTuple):
+    """The Gauss-Newton model of a sum of squares about a batch of points."""
+
+    costs: Array
+    values: Array  # the sums
+    gradient: Array  # of half of them, as is the Hessian
+    hessian: Array
+
+
 class Residuals(ABC):
     """A measure of the error that is linear in the numerator, or starts from one."""
 
@@ -95,20 +104,27 @@ class Residuals(ABC):
     @abstractmethod
     def solve(self, denominators: Denominators, delays: Array) -> LinearFit: ...
 
-    def least(self, denominators: Denominators, delays: Array, stride: int) -> Array:
-        """Return terms whose squares sum to the error of the least-squares numerators.
-
-        `stride` is as in `LinearFit`.
-        """
+    def least(self, denominators: Denominators, delays: Array) -> Array:
+        """Return terms whose squares sum to the error of the least-squares numerators."""
         return self.completed(self.solve(denominators, delays)).residuals
 
     @property
     def is_linear(self) -> bool:
         return True
 
-    def linearised(self, cost: Any, points: Array, upper: Array) -> Linearisation | None:
-        """Return the residuals' Jacobian under this cost function, if it has a closed form."""
+    def linearised(
+        self, cost: Any, points: Array, terms: Any, upper: Array
+    ) -> Linearisation | None:
+        """Return the Jacobian of the terms under this cost function, if it has a closed form."""
         return None
+
+    def quadratic(self, cost: Any, points: Array, upper: Array) -> Quadratic | None:
+        """Return the model of the squares of `least`, if that needs no Jacobian."""
+        return None
+
+    def stepped(self, cost: Any, points: Array, ends: Array) -> Array:
+        """Return the points at which steps toward `ends` arrive, on the path of `linearised`."""
+        return ends
 
     def hardened(self) -> "Residuals | None":
         """Return the residuals with a stiffer penalty, if a constraint is held by one."""
@@ -199,6 +215,19 @@ def gram_matrices(rows: Array) -> Array:
     np.matmul(rows[:, 1:], rows.mT, out=gram[:, 1:])
     gram[:, 0, 0], gram[:, 0, 1:] = np.vecdot(rows[:, 0], rows[:, 0]), gram[:, 1:, 0]
     return gram
+
+
+def cholesky_inverses(grams: Array) -> Array:
+    """Return L⁻¹ for each ``L Lᵀ``, with a ridge where rounding has left one indefinite."""
+    size, inverses = grams.shape[-1], np.full(grams.shape, np.nan)
+    ridge = grams.diagonal(0, 1, 2)[..., None] * np.eye(size) + 1e-290 * np.eye(size)
+    for gram, own, inverse in zip(grams, ridge, inverses, strict=True):
+        for share in (1e-14, 1e-12, 1e-9) if size else ():
+            factor, failed = lapack.dpotrf(gram + share * own, lower=1)
+            if not failed:
+                inverse[:] = lapack.dtrtri(factor, lower=1)[0]
+                break
+    return inverses
 
 
 def solve_each(matrices: Array, right: Array) -> Array:

@@ -63,10 +63,10 @@ def level_peaks(cost: CostFunction, point: Array, rival: float = np.inf) -> tupl
             predicted_reduction = 1 - level
             if not predicted_reduction > enough / 10 or cost.budget.remaining < 2:
                 return point, peak
-            trial, reached = _tried(cost, (point + step).clip(lower, upper))
+            trial, reached = _tried(cost, point, step)
             if not reached.max() < peak * (1 + level) / 2 and np.isfinite(reached).all():
                 step = program.solve(reached / peak - step @ rotated.real)[0]
-                again = _tried(cost, (point + step).clip(lower, upper))
+                again = _tried(cost, point, step)
                 trial, reached = again if again[1].max() < reached.max() else (trial, reached)
             actual_reduction = 1 - reached.max() / peak
             damping *= _damping_factor(actual_reduction / predicted_reduction)
@@ -86,9 +86,10 @@ def _damping_factor(ratio: float) -> float:
     return 0.2 if ratio > 0.6 else 1 if ratio > 0.25 else 3 if ratio > 0 else 8
 
 
-def _tried(cost: CostFunction, point: Array) -> tuple[Array, Array]:
-    cost.score(fit := cost.solve(point[None]))
-    return point, np.nan_to_num(abs(fit.gains[0]), nan=np.inf, posinf=np.inf)
+def _tried(cost: CostFunction, point: Array, step: Array) -> tuple[Array, Array]:
+    reached = cost.stepped(point[None], step[None])
+    cost.score(fit := cost.solve(reached))
+    return reached[0], np.nan_to_num(abs(fit.gains[0]), nan=np.inf, posinf=np.inf)
 
 
 class _QuadraticProgram:

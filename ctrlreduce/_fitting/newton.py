@@ -41,7 +41,7 @@ class _Local:
     points: Array
     values: Array  # the squared norm
     costs: Array  # the loss's own cost
-    jacobian: Array  # (starts, coordinates, real residuals)
+    jacobian: Array  # (starts, coordinates, real residuals); empty if it was never formed
     weighted: Array  # the real residuals, times the weights of a norm other than the 2-norm
     gradient: Array
     hessian: Array  # the Gauss-Newton part
@@ -82,6 +82,8 @@ class _Memory:
             self.damping[worse] = np.maximum(before[worse] * _AFTER_FAILURE, least)
         if power == 2:
             change = new.gradient - np.vecdot(old.jacobian, new.weighted[:, None])
+            if not old.weighted.size:  # the same to first order, without a Jacobian
+                change -= old.gradient + np.vecdot(old.hessian + new.hessian, step[:, None]) / 2
             updated = _secant_update(
                 self.curvature, step, curved_step, change, new.gradient - old.gradient
             )
@@ -126,8 +128,7 @@ def descend(
                 return reached, costs
             local, memory = local.of(going), memory.of(going)
             active, step, step_curvature = active[going], step[going], step_curvature[going]
-        trial = np.minimum(np.maximum(local.points + step, lower), upper)
-        new = _linearise(cost, trial, terms, power, upper)
+        new = _linearise(cost, cost.stepped(local.points, step), terms, power, upper)
         if len(worse := memory.learn(local, new, step_curvature, power)):
             new.restore(worse, local)
         local = new
@@ -142,14 +143,18 @@ def _linearise(
     power: float,
     upper: Array,
 ) -> _Local:
-    costs, centre, derivatives = jacobian_at(cost, points, terms, upper)
-    jacobian = as_real(derivatives)
-    if power == 2:
-        weighted = as_real(centre)
-        values, hessian = np.vecdot(weighted, weighted), jacobian @ jacobian.transpose(0, 2, 1)
+    if cost.is_projected(points) and (model := cost.residuals.quadratic(cost, points, upper)):
+        costs, values, gradient, hessian = model
+        jacobian, weighted = np.zeros((*points.shape, 0)), np.zeros((len(points), 0))
     else:
-        values, weighted, hessian = _norm_model(centre, derivatives, power)
-    gradient = np.vecdot(jacobian, weighted[:, None, :])
+        costs, centre, derivatives = jacobian_at(cost, points, terms, upper)
+        jacobian = as_real(derivatives)
+        if power == 2:
+            weighted = as_real(centre)
+            values, hessian = np.vecdot(weighted, weighted), jacobian @ jacobian.mT
+        else:
+            values, weighted, hessian = _norm_model(centre, derivatives, power)
+        gradient = np.vecdot(jacobian, weighted[:, None, :])
     if not np.isfinite(np.vdot(values, values) + hessian.sum() + gradient.sum()):
         broken = ~np.isfinite(values + hessian.sum(axis=(1, 2)) + gradient.sum(axis=1))
         values[broken], gradient[broken], hessian[broken] = np.inf, 0.0, 0.0

@@ -32,11 +32,20 @@ class Nonlinearity(ABC):
         """Return that of a MIMO model, given r and D."""
         raise NotImplementedError
 
+    def sides(self, true: Array, differences: Array, coupling: Array) -> tuple[Array, Array]:
+        """Return the matrices between which a change of r gives that of a MIMO model's error."""
+        raise NotImplementedError
 
-def penalised(true: Array, linear: Array, determinants: Array) -> Array:
-    """Return each candidate's true errors, or its magnified linear ones if det D winds."""
+
+def penalised(true: Array, linear: Array, winds: Array) -> Array:
+    """Return each candidate's true errors, or its magnified linear ones if it winds."""
+    return np.where(winds[:, *[None] * (true.ndim - 1)], _PENALTY * linear, true)
+
+
+def winding(determinants: Array) -> Array:
+    """Mark the candidates whose det D winds about the origin."""
     winds, is_far = np.zeros(len(determinants), dtype=bool), (determinants.real <= 0).any(axis=1)
     steps = np.angle(determinants[is_far, 1:] * determinants[is_far, :-1].conj())
     is_abrupt = abs(steps).max(axis=1, initial=0.0) > _PHASE_STEP
     winds[is_far] = is_abrupt | (abs(steps.sum(axis=1)) > np.pi / 2)
-    return np.where(winds[:, None], _PENALTY * linear, true)
+    return winds

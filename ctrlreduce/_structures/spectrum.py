@@ -6,6 +6,7 @@ otherwise.
 """
 
 from dataclasses import dataclass
+from functools import cached_property
 
 import numpy as np
 
@@ -21,6 +22,10 @@ class Diagonal:
     """The plant's A in modal form, applied to one column of states per candidate."""
 
     poles: Array  # a column
+
+    @property
+    def transposed(self) -> "Diagonal":
+        return self
 
     def times(self, states: Array) -> Array:
         return self.poles * states
@@ -47,9 +52,17 @@ class Diagonal:
 class _Triangular:
     """The plant's A in Schur form: slower than `Diagonal`, but accurate at repeated poles."""
 
-    def __init__(self, T: Array) -> None:
-        self._T, self._poles = T, T.diagonal()[:, None]
+    def __init__(self, T: Array, is_upper: bool = True) -> None:
+        self._T, self._poles, self._is_upper = T, T.diagonal()[:, None], is_upper
         self._rows = np.stack([T @ T, T], axis=1)
+        # Each state but the first to be solved for, with those that it depends on.
+        self._sweep = [(i, slice(i)) for i in range(1, len(T))]
+        if is_upper:
+            self._sweep = [(i, slice(i + 1, None)) for i in range(len(T) - 2, -1, -1)]
+
+    @cached_property
+    def transposed(self) -> "_Triangular":
+        return _Triangular(self._T.T, not self._is_upper)
 
     def times(self, states: Array) -> Array:
         return self._T @ states
@@ -57,16 +70,16 @@ class _Triangular:
     def second_order(self, a: Array, b: Array, states: Array) -> Array:
         pivots = 1 / (self._poles * (self._poles - a) + b)
         solved = states * pivots
-        for i in range(len(solved) - 2, -1, -1):
-            squared, linear = self._rows[i, :, i + 1 :] @ solved[i + 1 :]
+        for i, known in self._sweep:
+            squared, linear = self._rows[i, :, known] @ solved[known]
             solved[i] += (a * linear - squared) * pivots[i]
         return solved
 
     def first_order(self, p: Array, states: Array) -> Array:
         pivots = 1 / (p - self._poles)
         solved = states * pivots
-        for i in range(len(solved) - 2, -1, -1):
-            solved[i] += (self._T[i, i + 1 :] @ solved[i + 1 :]) * pivots[i]
+        for i, known in self._sweep:
+            solved[i] += (self._T[i, known] @ solved[known]) * pivots[i]
         return solved
 
 

@@ -14,6 +14,7 @@ import numpy as np
 
 from ..._fitting.coordinates import Modes, Parameterization
 from ..._fitting.denominators import Denominators
+from ..._fitting.linear_fit import as_real
 from ..._typing import Array
 
 
@@ -54,25 +55,39 @@ class Chains(Denominators):
     def candidates(self, rows: slice) -> "Chains":
         return Chains(self.a[rows], self.b[rows], self.p[rows], self.directions[rows])
 
+    @property
+    def sections(self) -> list[slice]:
+        """The states of each section."""
+        return [slice(k, min(k + 2, self.order)) for k in range(0, self.order, 2)]
+
     def basis(self, omega: Array, gain: Array, spare: int = 0) -> Array:
         """Return ``gain (jω I - A)⁻¹ B``, of shape (candidates, order, inputs, frequencies)."""
-        A, B, s = self.state_matrix, self.input_matrix, 1j * omega
-        values = np.empty((len(B), self.order + spare, B.shape[2], len(omega)), dtype=complex)
-        flat = values.reshape(*values.shape[:2], B.shape[2] * len(omega)).view(float)
-        for k in range(0, self.order, 2):
-            own = slice(k, min(k + 2, self.order))
-            drive = (A[:, own, :k] @ flat[:, :k]).view(complex).reshape(values[:, own].shape)
-            drive += B[:, own, :, None] * gain
-            block = A[:, own, own, None, None]
-            if k + 1 == self.order:
-                values[:, k] = drive[:, 0] * (1 / (s - block[:, 0, 0]))
-                break
-            drive *= (
-                1 / (s * (s + self.a[:, k // 2, None]) + self.b[:, k // 2, None])[:, None, None]
-            )
-            values[:, k] = (s - block[:, 1, 1]) * drive[:, 0] + block[:, 0, 1] * drive[:, 1]
-            values[:, k + 1] = (s - block[:, 0, 0]) * drive[:, 1] + block[:, 1, 0] * drive[:, 0]
-        return values
+        return _substituted(
+            self.state_matrix, self.input_matrix, self._resolvents(omega), gain, spare
+        )
+
+    def observed(self, C: Array, omega: Array) -> Array:
+        """Return ``(C (jω I - A)⁻¹)ᵀ``, of shape (candidates, order, rows of C, frequencies)."""
+        A, resolvents = self.state_matrix.mT[:, ::-1, ::-1], self._resolvents(omega)
+        reversed_ = [own.swapaxes(1, 2)[:, ::-1, ::-1] for own in resolvents[::-1]]
+        return _substituted(A, C.mT[:, ::-1], reversed_, np.ones(len(omega)))[:, ::-1]
+
+    def all_pass(self, observed: Array) -> Array:
+        """Return Q = I - Bᵀ (jω I - A)⁻¹ B, from what is `observed` with C = Bᵀ."""
+        count, order, inputs, _ = observed.shape
+        flat = as_real(observed).reshape(count, order, -1)
+        fed_back = (self.input_matrix.mT @ flat).view(complex).reshape(count, inputs, inputs, -1)
+        return np.eye(inputs)[..., None] - fed_back.swapaxes(1, 2)
+
+    def _resolvents(self, omega: Array) -> list[Array]:
+        """Return (jω I - A_k)⁻¹ of each section, as (candidates, states, states, frequencies)."""
+        s, blocks = 1j * omega, self.blocks[:, : self.a.shape[1], ..., None]
+        inverses = 1 / (s * self.a[..., None] + (self.b[..., None] - omega * omega))
+        pairs = blocks * inverses[:, :, None, None]
+        for k in (0, 1):
+            pairs[:, :, k, k] = (s - blocks[:, :, 1 - k, 1 - k]) * inverses
+        single = [1 / (s + self.p[..., None, None])] if self.p.size else []
+        return [*pairs.swapaxes(0, 1), *single]
 
     def modal_directions(self) -> Array:
         """Return the modal direction of each of `poles`."""
@@ -151,6 +166,25 @@ class TangentialParameterization(Parameterization):
             is_pair = poles[:, k].imag != 0
             real[is_pair, k : k + 2] = _real_pair(local[is_pair, k], poles[is_pair, k, None])
         return np.hstack([points[:, : self.order], real.reshape(len(points), -1)])
+
+
+def _substituted(A: Array, B: Array, resolvents: list[Array], gain: Array, spare: int = 0) -> Array:
+    """Return ``gain (sI - A)⁻¹ B`` for a block lower triangular A, given its blocks' resolvents."""
+    count, order, inputs = B.shape
+    values = np.empty((count, inputs + order + spare, inputs, len(gain)), dtype=complex)
+    values[:, :inputs] = np.eye(inputs)[..., None] * gain  # so that one product adds B too
+    flat, rows = values.reshape(count, -1, inputs * len(gain)).view(float), np.dstack([B, A])
+    known = 0
+    for resolvent in resolvents:
+        width, first = resolvent.shape[1], inputs + known
+        own = values[:, first : first + width]
+        drive = rows[:, known : known + width, :first] @ flat[:, :first]
+        drive = drive.view(complex).reshape(own.shape)
+        np.multiply(resolvent[:, :, :1], drive[:, :1], out=own)
+        if width == 2:
+            own += resolvent[:, :, 1:] * drive[:, 1:]
+        known += width
+    return values[:, inputs:]
 
 
 def chain_order(order: int) -> Array:

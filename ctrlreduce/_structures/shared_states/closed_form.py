@@ -7,19 +7,27 @@ takes out what its basis functions can follow, and leaves a new W::
 
 The energy of the response from the last W is the squared error, as for one channel. A constraint
 Θ N = T is a penalty, whose best Θ has a closed form since the basis is orthonormal.
+
+A change X of the chain (see `tangent`) is orthogonal to that basis, and moves Θ N by U X V. With
+the penalty's multipliers Λ, and the two Gramians ``AᵀP + P A + ΘᵀΘ = 0`` and
+``FᵀY + Y A + CᵀΘ = 0``, half the squared error has::
+
+    gradient = -YᵀW - Uᵀ Λ Vᵀ,    hessian = P ⊗ I + UᵀU ⊗ V (ε I + NᵀN)⁻¹ Vᵀ
 """
 
 from dataclasses import dataclass, replace
 from typing import Any, Self
 
 import numpy as np
+from scipy.linalg import lapack
 
-from ..._fitting.linear_fit import LinearFit, Residuals, real_products, solve_each
+from ..._fitting.linear_fit import LinearFit, Quadratic, Residuals, solve_each
 from ..._typing import Array
-from ..spectrum import Diagonal, Spectrum
+from ..spectrum import Spectrum
 from .chains import Chains
 from .frequency import MatrixFit
 from .numerators import MatrixSpace
+from .tangent import in_coordinates, kronecker, tangents
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,26 +51,27 @@ class MatrixExactResiduals(Residuals):
     def length(self) -> int:
         return len(self.spectrum.whitening) * self.spectrum.state.shape[1]
 
-    def least(self, chains: Any, delays: Array, stride: int) -> Array:
-        spectrum, space, operator = self.spectrum, self.space, self.spectrum.operator
-        if stride == 1 or not isinstance(operator, Diagonal):
-            return super().least(chains, delays, stride)
-        poles, B = operator.poles[:, 0], chains.input_matrix
-        W = _final_states(poles, spectrum.state, chains, stride)
-        rest = real_products(W.reshape(-1, len(poles)), self.unit * spectrum.whitening)
-        rest = rest.reshape(len(W), -1)
-        if (N := self._far_end(chains)) is None:
-            return rest
-        # Θ N is the plant's response at that end, less the error there.
-        h = space.half_step
-        outputs = spectrum.outputs / (1 - h * poles if space.is_step else -poles)
-        missed = real_products(W.reshape(-1, len(poles)), outputs).reshape(*W.shape[:2], -1).mT
-        missed -= (h if space.is_step else 1) * missed @ (B.mT @ N)
-        change, penalty_terms = self._penalised(N, (outputs @ spectrum.state).real - missed)
-        return np.hstack([self._flattened([change, penalty_terms]), rest])
+    def quadratic(self, cost: Any, points: Array, upper: Array) -> Quadratic:
+        chains, tangent = tangents(cost, points, upper)
+        (theta, W), N = self._project(chains), self._far_end(chains)
+        pieces, inputs = [self._whitened(W)], W.shape[1]
+        if N is not None:
+            pieces += self._penalised(N, theta @ N)
+            theta = theta + pieces[1]
+        gradient = -np.einsum("icn,njc->cij", self._cross_gramian(chains, theta), W).real
+        pairs = zip(chains.state_matrix, theta, strict=True)
+        hessian = kronecker(np.array([_gramian(*pair) for pair in pairs]), np.eye(inputs))
+        if N is not None:
+            U, V = self.space.far_end_factors(chains, theta)
+            gradient -= U.mT @ pieces[2] @ V.mT / np.sqrt(self._slack)
+            gram = N.mT @ N + self._slack * np.eye(inputs)
+            hessian += kronecker(U.mT @ U, V @ solve_each(gram, V.mT))
+        derivatives = self.unit**2 * gradient, self.unit**2 * hessian
+        return in_coordinates(cost, self._flattened(pieces), *derivatives, tangent)
 
     def solve(self, chains: Any, delays: Array) -> LinearFit:
-        (theta, rest), N = self._project(chains), self._far_end(chains)
+        (theta, W), N = self._project(chains), self._far_end(chains)
+        rest = self._whitened(W)
         change, penalty_terms = (
             (0 * theta, theta[..., :0]) if N is None else self._penalised(N, theta @ N)
         )
@@ -108,62 +117,46 @@ class MatrixExactResiduals(Residuals):
         return self.unit * np.hstack([piece.reshape(len(piece), piece[0].size) for piece in pieces])
 
     def _project(self, chains: Any) -> tuple[Array, Array]:
-        """Return the nearest Θ, and the whitened state of what it leaves."""
+        """Return the nearest Θ, and the last W, of shape (states, inputs, candidates)."""
         spectrum, operator = self.spectrum, self.spectrum.operator
-        A, B = chains.state_matrix.transpose(1, 2, 0), chains.input_matrix.transpose(1, 2, 0)
-        states, count = len(spectrum.state), A.shape[2]
+        B, count = chains.input_matrix.transpose(1, 2, 0), len(chains.a)
         theta = np.empty((chains.order, len(spectrum.outputs), count))
         W = np.repeat(spectrum.state[:, :, None], count, axis=2)
         for k in range(0, chains.order, 2):
             drives = [(W * row).sum(axis=1) for row in B[k : k + 2]]
-            if len(drives) == 1:
-                X = [operator.first_order(chains.p[:, 0], drives[0])]
-            else:
-                a, b = chains.a[:, k // 2], chains.b[:, k // 2]
-                first, second = (operator.second_order(a, b, drive) for drive in drives)
-                X = [
-                    A[k, k + 1] * second - A[k + 1, k + 1] * first - operator.times(first),
-                    A[k + 1, k] * first - A[k, k] * second - operator.times(second),
-                ]
+            X = _sylvester(operator, chains, k, drives, chains.state_matrix)
             for j, column in enumerate(X, start=k):
                 theta[j] = (spectrum.outputs @ column).real
                 W = W - column[:, None] * B[j]
-        rest = spectrum.whiten(W.reshape(states, -1)).reshape(-1, count)
-        return theta.transpose(2, 1, 0), rest.T
+        return theta.transpose(2, 1, 0), W
+
+    def _whitened(self, W: Array) -> Array:
+        return self.spectrum.whiten(W.reshape(len(W), -1)).reshape(-1, W.shape[2]).T
+
+    def _cross_gramian(self, chains: Chains, theta: Array) -> Array:
+        """Return Y, of shape (order, candidates, states), from the last section to the first."""
+        operator, A = self.spectrum.operator.transposed, chains.state_matrix
+        Y = (theta.transpose(2, 0, 1) @ self.spectrum.outputs).astype(complex)
+        for own in reversed(chains.sections):
+            k, end = own.start, own.stop
+            Y[own] += (A[:, end:, own].mT @ Y[end:].swapaxes(0, 1)).swapaxes(0, 1)
+            Y[own] = [column.T for column in _sylvester(operator, chains, k, Y[own].mT, A.mT)]
+        return Y
 
 
-def _final_states(poles: Array, state: Array, chains: Chains, stride: int) -> Array:
-    """Return W behind the chain, (candidates, inputs, modes), for points and their neighbours.
+def _sylvester(operator: Any, chains: Chains, k: int, drives: Any, A: Array) -> list[Array]:
+    """Return the columns of X in ``F X + X A_kᵀ + drives = 0``, for the section at state k."""
+    if len(drives) == 1:
+        return [operator.first_order(chains.p[:, 0], drives[0])]
+    a, b = chains.a[:, k // 2], chains.b[:, k // 2]
+    first, second = (operator.second_order(a, b, drive) for drive in drives)
+    return [
+        A[:, k, k + 1] * second - A[:, k + 1, k + 1] * first - operator.times(first),
+        A[:, k + 1, k] * first - A[:, k, k] * second - operator.times(second),
+    ]
 
-    A neighbour differs from its point in one section, and shares the work before and behind it.
-    """
-    order, inputs = chains.order, state.shape[1]
-    B = chains.input_matrix.reshape(-1, stride, order, inputs)
-    blocks = chains.blocks.reshape(len(B), stride, -1, 2, 2)
-    if order % 2:  # a second state that nothing reaches
-        B = np.concatenate([B, 0 * B[:, :, :1]], axis=2)
-    sections = np.arange(order) // 2
-    moved = np.concatenate([[-1], sections, sections.repeat(inputs)])  # by each neighbour
 
-    def through(k: int, members: Any, W: Array) -> Array:
-        own, A = B[:, members, 2 * k : 2 * k + 2], blocks[:, members, k, ..., None]
-        first, second = (own @ W.view(float)).view(complex).transpose(2, 0, 1, 3)
-        top, bottom = poles + A[:, :, 0, 0], poles + A[:, :, 1, 1]
-        inverse = 1 / (top * bottom - A[:, :, 0, 1] * A[:, :, 1, 0])
-        X = bottom * first - A[:, :, 0, 1] * second, top * second - A[:, :, 1, 0] * first
-        return W + (own.mT @ (np.stack(X, axis=2) * inverse[:, :, None]).view(float)).view(complex)
-
-    before = [np.ascontiguousarray(state.T[None, None], dtype=complex)]
-    for k in range(blocks.shape[2]):
-        before.append(through(k, [0], before[-1]))
-    final = np.empty((len(B), stride, inputs, len(poles)), dtype=complex)
-    final[:, 0] = before[-1][:, 0]
-    behind = np.eye(inputs)
-    identity = behind[None, :, :, None].repeat(len(poles), axis=3) + 0j
-    for k in reversed(range(blocks.shape[2])):
-        members = np.flatnonzero(moved == k)
-        final[:, members] = (
-            through(k, members, before[k]).transpose(0, 3, 1, 2) @ behind
-        ).transpose(0, 2, 3, 1)
-        behind = through(k, [0], identity).transpose(0, 3, 1, 2) @ behind
-    return final.reshape(-1, inputs, len(poles))
+def _gramian(A: Array, C: Array) -> Array:
+    """Return P; the transpose of a chain's A is already quasi-triangular."""
+    solution, scale, _ = lapack.dtrsyl(A.T, A.T, -C.T @ C, tranb="T")
+    return solution / scale

@@ -11,20 +11,40 @@ couples the outputs; normal equations in that orthonormal basis then square only
 number, and not the range of the weight.
 """
 
+import math
+from collections.abc import Callable
 from dataclasses import dataclass, field, replace
-from functools import cached_property, reduce
+from functools import cache, cached_property
 from typing import Any, Self
 
 import numpy as np
 
-from ..._fitting.linear_fit import LinearFit, SampledResiduals, as_real, solve_each
-from ..._fitting.nonlinear import penalised
-from ..._fitting.orthogonal import OrthogonalFit, leading_first, orthonormalised, projected
+from ..._fitting.linear_fit import (
+    LinearFit,
+    Linearisation,
+    Quadratic,
+    SampledResiduals,
+    as_real,
+    solve_each,
+)
+from ..._fitting.nonlinear import penalised, winding
+from ..._fitting.orthogonal import (
+    MILD_CANCELLATION,
+    OrthogonalFit,
+    leading_first,
+    orthonormalised,
+    projected,
+)
 from ..._linear.gains import magnitudes, singular_values, singular_vectors
 from ..._linear.tustin import unwarp
 from ..._typing import Array
+from .jacobian import linearised_on_grid
+from .normal_equations import NormalEquations
 from .numerators import MatrixSpace
+from .tangent import in_coordinates, kronecker, tangents
 
+_LARGE = 20_000  # residuals; the Jacobian of more takes long, and much memory
+_REMEMBERED = 3  # fits: the start of a step, and its two trials
 _UNSEEN = 1e-13  # a ridge for combinations of outputs that `left` hides at every frequency
 
 
@@ -33,17 +53,21 @@ class MatrixFit(OrthogonalFit):
     """Θ and the residuals, each flattened; the penalty's residuals come last."""
 
     shape: tuple[int, ...] = field(kw_only=True, default=())  # (outputs, inputs, frequencies)
+    # Gives the orthonormal real rows along which the offsets move the residuals.
+    directions: Callable[[], Array] | None = field(kw_only=True, default=None)
+    stride: int = field(kw_only=True, default=1)  # each such run is an error and its derivatives
+    winds: Array | None = field(kw_only=True, default=None)  # see `nonlinear`
 
     @property
     def matrices(self) -> Array:
         """The errors, of shape (candidates, frequencies, outputs, inputs)."""
-        errors = self.residuals[:, : np.prod(self.shape)].reshape(-1, *self.shape)
+        errors = self.residuals[:, : math.prod(self.shape)].reshape(-1, *self.shape)
         return errors.transpose(0, 3, 1, 2)
 
     @cached_property
     def gains(self) -> Array:
-        """The singular values; a neighbour's follow to first order from its centre's vectors."""
-        errors, penalty = self.matrices, self.residuals[:, np.prod(self.shape) :]
+        """The singular values; their derivatives follow from the singular vectors."""
+        errors, penalty = self.matrices, self.residuals[:, math.prod(self.shape) :]
         centres = np.nan_to_num(errors[:: self.stride], nan=1e150)
         if self.stride == 1:
             values = singular_values(centres)
@@ -84,8 +108,90 @@ class MatrixFrequencyResiduals(SampledResiduals):
             errors = self.nonlinearity.of_matrices(errors, self._differences(errors))
         return magnitudes(errors)[None]
 
+    def least(self, chains: Any, delays: Array) -> Array:
+        if not self._has_normal_equations:
+            return super().least(chains, delays)
+        return self._normal_equations(chains).residuals
+
+    def quadratic(self, cost: Any, points: Array, upper: Array) -> Quadratic | None:
+        if not self._has_normal_equations:
+            return None
+        chains, tangent = tangents(cost, points, upper)
+        equations = self._normal_equations(chains)
+        return in_coordinates(cost, equations.residuals, *equations.derivatives(), tangent)
+
+    def linearised(self, cost: Any, points: Array, terms: Any, upper: Array) -> Linearisation:
+        return linearised_on_grid(cost, self, points, terms, upper)
+
+    def stepped(self, cost: Any, points: Array, ends: Array) -> Array:
+        """Choose the offsets that keep the residuals nearest to those of the old chain."""
+        size = cost.coordinates.dimensions
+        if points.shape[1] == size:
+            return ends
+        aim = cost.solve(np.hstack([points[:, :size], ends[:, size:]]), adjusted=False).residuals
+        directions = cost.solve(ends[:, :size], adjusted=False).directions()
+        offsets = np.vecdot(directions, as_real(aim)[:, None]) / -self.size
+        return np.hstack([ends[:, :size], offsets])
+
+    def changes_by_chain(self, fit: LinearFit) -> Array:
+        """Return the derivatives of the linear residuals by X at a fixed Θ; see `tangent`."""
+        chains: Any = fit.denominators
+        (count, order, inputs), outputs = chains.input_matrix.shape, len(self._target)
+        C, omega = fit.theta.reshape(count, outputs, -1)[..., :order], self.samples.omega
+        observed = chains.observed(np.concatenate([C, chains.input_matrix.mT], axis=1), omega)
+        psi = observed[:, :, :outputs] * (-1j * omega * self._weights)
+        psi = self._seen(psi.swapaxes(1, 2)).swapaxes(1, 2)
+        Q = self._driven(chains.all_pass(observed[:, :, outputs:]))
+        changes = (psi[:, :, None, :, None] * Q[:, None, :, None]).reshape(
+            count, order * inputs, -1
+        )
+        if not self.space.is_constrained:
+            return changes
+        left, right = self.space.far_end_factors(chains, C)
+        penalty = kronecker(left.mT, right)
+        return np.concatenate([changes, -penalty / np.sqrt(self._slack)], axis=2)
+
+    def completed_jacobian(self, linear: MatrixFit, fit: MatrixFit, jacobian: Array) -> Array:
+        """Return the derivatives of the true errors in `fit`, from those of the linear ones."""
+        if self.nonlinearity is None:
+            return jacobian
+        assert fit.winds is not None
+        differences, size = self._differences(linear.matrices), math.prod(fit.shape)
+        sides = self.nonlinearity.sides(fit.matrices, differences, self._coupling)
+        true = jacobian.copy()
+        for own, left, right in zip(true, *sides, strict=True):
+            rows = _mixed(_by_entry(left), own[:, :size].reshape(-1, *fit.shape))
+            own[:, :size] = _mixed_columns(rows, _by_entry(right)).reshape(len(own), -1)
+        return penalised(true, jacobian, fit.winds) if fit.winds.any() else true
+
     def solve(self, chains: Any, delays: Array) -> LinearFit:
-        design, (N, T) = _real_rows(self._design(chains)), self._penalised(chains)
+        """A descent asks for the same chains several times over, so the last fits are kept."""
+        key = b"".join(part.tobytes() for part in (chains.a, chains.b, chains.p, chains.directions))
+        if (fit := self._recent.pop(key, None)) is None:
+            fit = self._solved(chains, delays)
+        if len(self._recent) >= _REMEMBERED:
+            del self._recent[next(iter(self._recent))]
+        self._recent[key] = fit
+        return fit
+
+    @cached_property
+    def _recent(self) -> dict[bytes, MatrixFit]:
+        return {}
+
+    @cached_property
+    def _has_normal_equations(self) -> bool:
+        """They are less accurate than QR, so an ill-conditioned fit takes them only if it is large."""
+        is_accurate = self.cancellation < MILD_CANCELLATION or self.length > _LARGE
+        return self.samples.left is None and is_accurate
+
+    def _normal_equations(self, chains: Any) -> NormalEquations:
+        design, grid = _real_rows(self._design(chains)), (self.samples.omega, self._weights)
+        rest = self._target, self._far_end(chains), self._slack
+        return NormalEquations(chains, self.space, *grid, design, *rest)
+
+    def _solved(self, chains: Any, delays: Array) -> MatrixFit:
+        design, N = _real_rows(self._design(chains)), self._far_end(chains) / np.sqrt(self._slack)
+        T = self.space.target[:, : N.shape[2]] / np.sqrt(self._slack)
         (count, size, heavy), outputs = N.shape, len(T)
         rotation = leading_first(N).mT
         Q, R = orthonormalised(rotation @ design, self.cancellation, np.triu(rotation @ N))
@@ -94,8 +200,9 @@ class MatrixFrequencyResiduals(SampledResiduals):
 
         def flattened(rows: Array) -> Array:
             errors = np.ascontiguousarray(rows[..., heavy:]).view(complex)
-            errors = self._seen(errors.reshape(count, *self._target.shape))
-            return np.hstack([errors.reshape(count, -1), rows[..., :heavy].reshape(count, -1)])
+            errors = self._seen(errors.reshape(len(rows), *self._target.shape))
+            parts = errors, rows[..., :heavy]
+            return np.hstack([part.reshape(len(rows), -1) for part in parts])
 
         if whitening is not None:
             gradient = self._seen_twice(rest, heavy) @ Q.mT
@@ -114,6 +221,14 @@ class MatrixFrequencyResiduals(SampledResiduals):
                 moves if whitening is None else solve_each(whitening.mT, moves[..., None])[..., 0]
             )
 
+        @cache
+        def orthonormal_rows() -> Array:
+            moves = np.eye(outputs * size) if whitening is None else whitening
+            rows = (moves.reshape(-1, outputs * size * outputs, size) @ Q).reshape(
+                -1, *rest.shape[1:]
+            )
+            return as_real(flattened(rows)).reshape(count, outputs * size, -1)
+
         theta, rows = (shares @ directions).reshape(count, -1), np.zeros((count, 0, outputs * size))
         return MatrixFit(
             chains,
@@ -124,7 +239,8 @@ class MatrixFrequencyResiduals(SampledResiduals):
             None,
             changes=changes,
             inverse=inverse,
-            shape=self._seen(self._target[None]).shape[1:],
+            shape=(outputs if self._left is None else len(self._left), *self._target.shape[1:]),
+            directions=orthonormal_rows,
         )
 
     def completed(self, fit: LinearFit) -> LinearFit:
@@ -134,9 +250,8 @@ class MatrixFrequencyResiduals(SampledResiduals):
         differences, residuals = self._differences(fit.matrices), fit.residuals.copy()
         true = self.nonlinearity.of_matrices(fit.matrices, differences)
         residuals[:, : true[0].size] = true.transpose(0, 2, 3, 1).reshape(len(true), -1)
-        return replace(
-            fit, residuals=penalised(residuals, fit.residuals, np.linalg.det(differences))
-        )
+        winds = winding(np.linalg.det(differences))
+        return replace(fit, residuals=penalised(residuals, fit.residuals, winds), winds=winds)
 
     def _differences(self, linear: Array) -> Array:
         return np.eye(linear.shape[-1]) - self._coupling @ linear
@@ -147,16 +262,20 @@ class MatrixFrequencyResiduals(SampledResiduals):
         phases = self.space.delay * unwarp(self.samples.omega, self.space.half_step)
         return self.samples.coupling * np.exp(-1j * phases)[:, None, None]
 
-    def _penalised(self, chains: Any) -> tuple[Array, Array]:
-        """Return N and T, times the penalty; without the constraint they have no columns."""
+    @cached_property
+    def _slack(self) -> float:
+        """The penalty is ‖Θ N - T‖² over this."""
+        return self.space.softness / float(np.sum(self.samples.strengths**2))
+
+    def _far_end(self, chains: Any) -> Array:
+        """Return N; without the constraint it has no columns."""
         space, count = self.space, len(chains.a)
         N = np.zeros((count, chains.order + space.spare_coefficients, 0))
         if space.is_constrained:
             N = space.far_end(chains.state_matrix, chains.input_matrix)
             spare = np.eye(N.shape[2])[: space.spare_coefficients]
             N = np.concatenate([N, np.broadcast_to(spare, (count, *spare.shape))], 1)
-        penalty = np.linalg.norm(self.samples.strengths) / np.sqrt(space.softness)
-        return penalty * N, penalty * space.target[:, : N.shape[2]]
+        return N
 
     def _whitening(self, Q: Array, heavy: int) -> Array | None:
         """Return the inverse Cholesky factor of the normal equations that `left` couples."""
@@ -188,10 +307,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
 
     def _driven(self, values: Array) -> Array:
         """Multiply matrices of shape (candidates, rows, inputs, frequencies) by `right`."""
-        if self.samples.right is None:
-            return values
-        rows = self.samples.right.transpose(1, 2, 0)
-        return reduce(np.add, (values[:, :, [i]] * row for i, row in enumerate(rows)))
+        return values if self._right is None else _mixed_columns(values, self._right)
 
     def _seen(self, values: Array) -> Array:
         """Multiply such matrices by `_left`."""
@@ -208,7 +324,11 @@ class MatrixFrequencyResiduals(SampledResiduals):
         """`left` with unit gain, of shape (rows, outputs, frequencies)."""
         if (left := self.samples.left) is None:
             return None
-        return (left / (magnitudes(left)[:, None, None] + 1e-300)).transpose(1, 2, 0)
+        return _by_entry(left / (magnitudes(left)[:, None, None] + 1e-300))
+
+    @cached_property
+    def _right(self) -> Array | None:
+        return None if self.samples.right is None else _by_entry(self.samples.right)
 
     @cached_property
     def _metric(self) -> Array:
@@ -230,5 +350,20 @@ def _real_rows(matrices: Array) -> Array:
 
 def _mixed(factors: Array, values: Array) -> Array:
     """Multiply (candidates, rows, inputs, frequencies) from the left, at each frequency."""
-    columns = factors.transpose(1, 0, 2)[:, :, None]
-    return reduce(np.add, (column * values[:, [i]] for i, column in enumerate(columns)))
+    total = factors[:, 0, None] * values[:, :1]
+    for i in range(1, factors.shape[1]):
+        total += factors[:, i, None] * values[:, i : i + 1]
+    return total
+
+
+def _mixed_columns(values: Array, factors: Array) -> Array:
+    """Multiply such matrices from the right."""
+    total = values[:, :, :1] * factors[0]
+    for i in range(1, len(factors)):
+        total += values[:, :, i : i + 1] * factors[i]
+    return total
+
+
+def _by_entry(matrices: Array) -> Array:
+    """Return a stack of matrices with the frequencies as the last axis."""
+    return np.ascontiguousarray(matrices.transpose(1, 2, 0))

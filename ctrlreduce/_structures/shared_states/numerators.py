@@ -72,6 +72,13 @@ class MatrixSpace:
             return np.linalg.solve(-A, B)
         return np.linalg.solve(np.eye(A.shape[-1]) - self.half_step * A, B) if self.half_step else B
 
+    def far_end_factors(self, chains: Chains, C: Array) -> tuple[Array, Array]:
+        """Return the two sides by which a change X of the chain moves C N; see `tangent`."""
+        A, B = chains.state_matrix, chains.input_matrix
+        K = self.far_end(A, np.broadcast_to(np.eye(chains.order), A.shape))
+        fed_back = (self.half_step if self.is_step else 1) * B.mT @ K @ B
+        return C @ K, np.eye(B.shape[2]) - fed_back
+
     def model(self, chains: Chains, theta: Array, delay: float) -> Model:
         """Return the model of a single candidate."""
         A, B, h = chains.state_matrix[0], chains.input_matrix[0], self.half_step

@@ -45,11 +45,11 @@ class ExactResiduals(Residuals):
     def length(self) -> int:
         return len(self.spectrum.whitening)
 
-    def least(self, denominators: Denominators, delays: Array, stride: int) -> Array:
+    def least(self, denominators: Denominators, delays: Array) -> Array:
         """Return residuals from the final state alone, where the constraints do not need θ."""
         space, operator = self.space, self.spectrum.operator
         if not (isinstance(operator, Diagonal) and denominators.order and self._needs_no_theta):
-            return super().least(denominators, delays, stride)
+            return super().least(denominators, delays)
         residuals = real_products(operator.all_pass(denominators), self._readout)
         if space.relative_degree:
             norms = np.sqrt(2 * (denominators.a.sum(axis=1) + denominators.p.sum(axis=1)))

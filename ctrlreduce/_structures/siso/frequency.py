@@ -15,7 +15,7 @@ import numpy as np
 
 from ..._fitting.denominators import Denominators
 from ..._fitting.linear_fit import LinearFit, Linearisation, SampledResiduals, constrained_fit
-from ..._fitting.nonlinear import penalised
+from ..._fitting.nonlinear import penalised, winding
 from ..._fitting.orthogonal import MILD_CANCELLATION, orthogonal_fit
 from ..._linear.realization import Realization
 from ..._linear.tustin import unwarp
@@ -74,9 +74,11 @@ class FrequencyResiduals(SampledResiduals):
             return fit
         linear, coupling = fit.residuals, self._coupling_at(fit.delays)
         true = self.nonlinearity.of_numbers(linear, coupling)
-        return replace(fit, residuals=penalised(true, linear, 1 - coupling * linear))
+        return replace(fit, residuals=penalised(true, linear, winding(1 - coupling * linear)))
 
-    def linearised(self, cost: Any, points: Array, upper: Array) -> Linearisation | None:
+    def linearised(
+        self, cost: Any, points: Array, terms: Any, upper: Array
+    ) -> Linearisation | None:
         has_closed_form = self.is_linear and self.is_well_conditioned
         return linearised_on_grid(cost, self, points, upper) if has_closed_form else None
 
