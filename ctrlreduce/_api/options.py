@@ -28,7 +28,7 @@ class Options:
     delay: Any = None
     omega: Any = None
     weight: Any = None
-    match_dc: bool = True
+    match_dc: bool | None = None  # None is resolved at once
     dcgain: float | None = None
     seed: Seed = 0
     restarts: int | None = None
@@ -43,6 +43,8 @@ class Options:
     progress: bool = False
 
     def __post_init__(self) -> None:
+        if self.match_dc is None:
+            object.__setattr__(self, "match_dc", True)
         if self.objective is not None and not callable(self.objective):
             objective_name(self.objective)
         if self.numdeg is not None and not (is_integer(self.numdeg) and self.numdeg >= 0):
@@ -127,9 +129,9 @@ class Options:
         is_weighted = may_scale or (classic.is_weighted and self.weight is not None)
         measure = _MEASURE[:1] if is_weighted else _MEASURE
         names = [*_SEARCH_ONLY, *(() if measured else measure)]
-        names += [] if classic.state_space else ["match_dc"]
         defaults = {field.name: field.default for field in fields(self)}
-        return [name for name in names if not _is_default(getattr(self, name), defaults[name])]
+        given = [name for name in names if not _is_default(getattr(self, name), defaults[name])]
+        return given + ["match_dc"] * (not (self.match_dc or classic.state_space))
 
     def usable_by(self, classic: Classic) -> "Options":
         """Return the options that a classic can honour, with the others at their defaults."""

@@ -39,7 +39,7 @@ def reduce(
     delay: bool | ArrayLike | None = None,
     omega: ArrayLike | None = None,
     weight: Any = None,
-    match_dc: bool = True,
+    match_dc: bool | None = None,
     dcgain: ArrayLike | None = None,
     seed: Seed = 0,
     restarts: int | None = None,
@@ -89,8 +89,8 @@ def reduce(
     weight : array_like, system, "relative" or tuple, optional
         Multiplies the error at each frequency; "relative" divides it by the plant's gain. A MIMO
         plant also takes (output weight, input weight), and "relative" evens out its channels.
-    match_dc : bool, default True
-        False drops the steady-state constraint. The objectives on the step response need it.
+    match_dc : bool, optional
+        True by default. False drops the steady-state constraint. The objectives on the step response need it.
     dcgain : float or array_like, optional
         The DC gain of frequency data or of a record, or ``inf`` for an integrating process.
         Without it, the gain is fitted.
@@ -165,7 +165,7 @@ def fit(
     delay: bool | ArrayLike | None = None,
     omega: ArrayLike | None = None,
     weight: Any = None,
-    match_dc: bool = True,
+    match_dc: bool | None = None,
     dcgain: ArrayLike | None = None,
     seed: Seed = 0,
     restarts: int | None = None,
