@@ -134,7 +134,7 @@ class Call(ABC):
         """Return the problem of a model that is found in one piece."""
         structure, constraints = method.structure(usual), [Stability(), *self._constraints(options)]
         if isinstance(structure, SharedStates):
-            constraints.append(Feedthrough(structure.numdeg))
+            constraints.append(Feedthrough(structure.degree_at))
         constraints += [self.loop] if self.loop else []
         criterion = self.criterion(method.is_classic)
         simpler = cache(partial(self._simpler, method))
@@ -143,8 +143,8 @@ class Call(ABC):
     def _constraints(self, options: Options) -> list[Constraint]:
         return [SteadyState()] if options.match_dc and self.source.has_steady_state else []
 
-    def _sizes(self, method: Method, options: Options) -> tuple[Any, Any, Any]:
-        """Return the `numdeg`, the range of the delay and the form."""
+    def _sizes(self, method: Method, options: Options) -> tuple[Any, Any, Any, Any]:
+        """Return the `numdeg`, the range of the delay, the form and the `feedthrough`."""
         source = self.source
         delays = options.delay_range(source.delay if source.interface.has_delay else None)
         if delays is not None and (dt := 2 * source.interface.half_step):
@@ -155,7 +155,8 @@ class Call(ABC):
                 "A StateSpace cannot hold a delay. Leave form out, or let a search imitate the "
                 "delay with poles: delay=False."
             )
-        return None if options.numdeg is None else int(options.numdeg), delays, options.form
+        numdeg = None if options.numdeg is None else int(options.numdeg)
+        return numdeg, delays, options.form, options.feedthrough
 
     def _simpler(self, method: Method) -> list[Problem]:
         options, problems = self.options, []
@@ -164,8 +165,8 @@ class Call(ABC):
             changes.append({"weight": None, "loop": None})
         if not options.match_dc and self.source.has_steady_state:
             changes.append({"match_dc": True})
-        if options.numdeg is not None:
-            changes.append({"numdeg": None})
+        if options.numdeg is not None or options.feedthrough:
+            changes.append({"numdeg": None, "feedthrough": None})
         for change in changes:
             with suppress(ReductionError):  # as with "ise" on data, which needs the loop
                 problems.append(self._with(change).problem(method))

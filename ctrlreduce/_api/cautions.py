@@ -45,6 +45,6 @@ def _poor_fit(error: float, problem: Problem, outcome: Outcome) -> str:
     elif (
         outcome.report and not outcome.reading.feedthrough.any() and problem.criterion.name != "h2"
     ):
-        sentences.append("Or allow a feedthrough with numdeg=order.")
+        sentences.append("Or allow a direct term with feedthrough=True.")
     sentences += [problem.criterion.advice(), problem.source.advice()]
     return " ".join(filter(None, sentences))

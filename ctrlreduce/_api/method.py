@@ -119,7 +119,7 @@ class ClassicMethod(Method):
     def structure(self, usual: Structure) -> Structure:
         if not (self._classic.makes_delay or self._classic.state_space):
             return usual
-        sizes = usual.numdeg, usual.delays, usual.form
+        sizes = usual.numdeg, usual.delays, usual.form, usual.feedthrough
         return ClassicForm(*sizes, method=self.name, degree=self._numdeg, usual=usual)
 
     def delays(self, asked: Delays, own: float, given: Any) -> Delays:

@@ -41,6 +41,7 @@ class Options:
     loop: Any = None
     per_channel: bool = False
     progress: bool = False
+    feedthrough: bool | None = None
 
     def __post_init__(self) -> None:
         if self.match_dc is None:
@@ -52,6 +53,10 @@ class Options:
         for switch in ("match_dc", "warm_start", "polish", "per_channel", "progress"):
             if not isinstance(value := getattr(self, switch), bool | np.bool_):
                 raise ReductionError(f"{switch} must be True or False, not {value!r}.")
+        if not isinstance(self.feedthrough, bool | np.bool_ | None):
+            raise ReductionError(
+                f"feedthrough must be True, False or None, not {self.feedthrough!r}."
+            )
         restarts = self.restarts
         if restarts is not None and not (is_integer(restarts) and 0 <= restarts <= MAX_RESTARTS):
             raise ReductionError(
@@ -136,7 +141,7 @@ class Options:
     def usable_by(self, classic: Classic) -> "Options":
         """Return the options that a classic can honour, with the others at their defaults."""
         names = [*self.unusable_by(classic), "delay"]
-        names += ["numdeg"] if classic.state_space or classic.makes_delay else []
+        names += ["numdeg", "feedthrough"] if classic.state_space or classic.makes_delay else []
         defaults = Options()
         return replace(self, **{name: getattr(defaults, name) for name in names})
 

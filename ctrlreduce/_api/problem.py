@@ -35,11 +35,7 @@ class Problem:
                 f"The plant has {name_unstable_poles(source)}, and such poles are kept and count "
                 f"toward the order. The lowest possible order is {lowest}, not {order}."
             )
-        if structure.numdeg is not None and structure.numdeg > order:
-            raise ReductionError(
-                f"numdeg={structure.numdeg} exceeds order={order}, which would make the model "
-                "improper."
-            )
+        structure.degree_at(order)
         spec = Specification(source, order, order, False, structure.delays)
         for constraint in self.constraints:
             spec = constraint.impose(spec)

@@ -36,6 +36,7 @@ def reduce(
     tol: float | None = None,
     objective: str | Callable[[Any, Any], float] | None = None,
     numdeg: int | None = None,
+    feedthrough: bool | None = None,
     delay: bool | ArrayLike | None = None,
     omega: ArrayLike | None = None,
     weight: Any = None,
@@ -80,7 +81,9 @@ def reduce(
         method it only says what `tol` measures. A record has the objective "rms".
     numdeg : int, optional
         Degree of the numerator. Default: ``order - 1``, or `order` if the plant has feedthrough.
-        A MIMO model has the plant's feedthrough, unless ``numdeg=order`` frees it.
+    feedthrough : bool, optional
+        True gives the model a free feedthrough at any order, and False none. By default it has one
+        if the plant does, and a MIMO model then has the plant's own.
     delay : bool, float or (float, float), optional
         None keeps the plant's own delay, True fits one, a number fixes it, a pair fits it within
         that range, and False leaves the model without one.
@@ -90,7 +93,7 @@ def reduce(
         Multiplies the error at each frequency; "relative" divides it by the plant's gain. A MIMO
         plant also takes (output weight, input weight), and "relative" evens out its channels.
     match_dc : bool, optional
-        True by default. False drops the steady-state constraint. The objectives on the step response need it.
+        False drops the steady-state constraint, which the objectives on the step response need.
     dcgain : float or array_like, optional
         The DC gain of frequency data or of a record, or ``inf`` for an integrating process.
         Without it, the gain is fitted.
@@ -162,6 +165,7 @@ def fit(
     tol: float | None = None,
     objective: str | Callable[[Any, Any], float] | None = None,
     numdeg: int | None = None,
+    feedthrough: bool | None = None,
     delay: bool | ArrayLike | None = None,
     omega: ArrayLike | None = None,
     weight: Any = None,

@@ -80,7 +80,8 @@ def require_finite_value(name: str, spec: Specification[Any]) -> None:
     if name == "h2" and has_impulse and (spec.relative_degree or not spec.keeps_delay):
         raise ReductionError(
             "The plant has feedthrough, so the H2 error is infinite unless the model has the same "
-            "feedthrough and delay. Leave numdeg and delay out, or use objective='ise'."
+            "feedthrough and delay. Leave numdeg, feedthrough and delay out, or use "
+            "objective='ise'."
         )
     if name != "h2" or plant.interface.half_step or not (spec.match_dc and spec.keeps_delay):
         return
@@ -90,7 +91,9 @@ def require_finite_value(name: str, spec: Specification[Any]) -> None:
             f"Order {spec.order} is taken up by the plant's unstable poles, so no model with "
             "its DC gain has a finite H2 error. Raise the order, or pass match_dc=False."
         )
-    if plant.steady.size > 1 and spec.order < (needed := plant.unstable.order + gain_rank(plant)):
+    if plant.steady.size > 1 and spec.order < (
+        needed := plant.unstable.order + spec.poles_for_gain
+    ):
         raise ReductionError(
             f"Below order {needed} the DC gain takes another feedthrough than the plant's, "
             "which makes the H2 error infinite. Raise the order, or pass match_dc=False."

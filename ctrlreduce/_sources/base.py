@@ -281,10 +281,13 @@ def name_unstable_poles(source: Source) -> str:
     return " and ".join(f"{n} {kind}{'s' * (n > 1)}" for kind, n in counts.items() if n)
 
 
-def gain_rank(source: Source) -> int:
-    """Return how many stable states a model needs to have the DC gain and the feedthrough."""
+def gain_rank(source: Source, feedthrough: Array | None = None) -> int:
+    """Return how many stable states a model needs to have the DC gain and a feedthrough.
+
+    That is by default the source's own.
+    """
     constant = impulse_form(source.unstable, source.interface.half_step).D
-    rise = source.steady + constant - source.feedthrough
+    rise = source.steady + constant - (source.feedthrough if feedthrough is None else feedthrough)
     rise = np.where(abs(rise) > source.steady_noise, rise, 0.0)
     for axis in (0, 1):  # the rank must not depend on the channels' units
         sizes = abs(rise).max(axis=axis, keepdims=True)

@@ -1,12 +1,13 @@
 """What a method is asked for, and the model that it returns."""
 
+import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from typing import Generic, Self, TypeVar
 
 from .._linear.realization import Realization
 from .._typing import Array
-from .base import Source
+from .base import Source, gain_rank
 
 PlantType = TypeVar("PlantType", bound=Source, covariant=True)
 
@@ -31,12 +32,23 @@ class Specification(Generic[PlantType]):
     match_dc: bool
     delays: tuple[float, float] | None  # range of the model's delay; None gives a plain system
     weighting: Weighting | None = None
-    pins_feedthrough: bool = False  # a MIMO model has the plant's, which no `numdeg` can say
+    pins_feedthrough: bool = False  # a MIMO model has `feedthrough`, and no free one
+    residue_rank: int = 1  # the states that each stable pole may have
     notes: tuple[str, ...] = ()  # on any unusual default
 
     @property
     def relative_degree(self) -> int:
         return self.order - self.numdeg
+
+    @property
+    def feedthrough(self) -> Array:
+        """The one that a model is pinned to, if it is."""
+        return self.plant.feedthrough * (not self.relative_degree)
+
+    @property
+    def poles_for_gain(self) -> int:
+        """How many stable poles a model needs to have both the DC gain and `feedthrough`."""
+        return math.ceil(gain_rank(self.plant, self.feedthrough) / self.residue_rank)
 
     @property
     def stable_order(self) -> int:

@@ -5,6 +5,7 @@ from typing import Any, ClassVar, Literal, TypeAlias
 
 import numpy as np
 
+from .._errors import ReductionError
 from .._fitting.coordinates import Parameterization, Region
 from .._fitting.cost import CostFunction
 from .._fitting.linear_fit import Residuals, SampledResiduals
@@ -40,11 +41,28 @@ class Structure:
     numdeg: int | None = None  # the user's
     delays: tuple[float, float] | None = None  # the range of the delay; None gives a plain system
     form: str | None = None  # the user's
+    feedthrough: bool | None = None  # the user's
 
     @property
     def has_independent_blocks(self) -> bool:
         """Whether the model has blocks that each get their own order under `tol`, and budget."""
         return False
+
+    def degree_at(self, order: int) -> int | None:
+        """Return the degree of the numerator that the user asks for at this order, if any."""
+        numdeg, feedthrough = self.numdeg, self.feedthrough
+        if numdeg is None:
+            return None if feedthrough is None else order - (not feedthrough)
+        if numdeg > order:
+            raise ReductionError(
+                f"numdeg={numdeg} exceeds order={order}, which would make the model improper."
+            )
+        if feedthrough not in (None, numdeg == order):
+            raise ReductionError(
+                f"At order {order}, numdeg={numdeg} contradicts feedthrough={feedthrough}. Give "
+                "only one of them."
+            )
+        return numdeg
 
     def specify(self, spec: Specification[Any]) -> Specification[Any]:
         """Settle the numerator's degree, given the constraints, or refuse what cannot be had."""
@@ -52,7 +70,8 @@ class Structure:
 
     def relaxed(self, spec: Specification[Any]) -> Specification[Any] | None:
         """Return a wider set of models to turn to, if none of `spec` meets the constraints."""
-        if self.numdeg is not None or spec.plant.feedthrough.any() or not spec.relative_degree:
+        is_asked = self.degree_at(spec.order) is not None
+        if is_asked or spec.plant.feedthrough.any() or not spec.relative_degree:
             return None
         return replace(spec, numdeg=spec.order, pins_feedthrough=False)
 

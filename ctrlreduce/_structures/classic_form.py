@@ -19,11 +19,17 @@ class ClassicForm(Structure):
     usual: Structure  # what a search would use, whose doubts hold here too
 
     def specify(self, spec: Specification[Any]) -> Specification[Any]:
-        if self.numdeg not in (None, numdeg := self.degree(spec)):
-            raise ReductionError(
-                f"The method {self.method!r} gives numdeg={numdeg} here and cannot honour "
-                f"numdeg={self.numdeg}. Leave it out, or use a search such as 'mbde'."
-            )
+        if self.feedthrough and self.degree(spec) < spec.order:
+            spec = replace(
+                spec, match_dc=True
+            )  # residualising gives one, where truncating does not
+        numdeg = self.degree(spec)
+        for name, own in ("numdeg", numdeg), ("feedthrough", numdeg == spec.order):
+            if (asked := getattr(self, name)) not in (None, own):
+                raise ReductionError(
+                    f"The method {self.method!r} gives {name}={own} here and cannot honour "
+                    f"{name}={asked}. Leave it out, or use a search such as 'mbde'."
+                )
         return replace(spec, numdeg=numdeg)
 
     def doubts(self, spec: Specification[Any], model: RationalPlant) -> list[str]:

@@ -121,7 +121,7 @@ def test_permuting_or_transposing_leaves_the_error():
 
 
 def test_an_order_below_the_rank_of_the_gain_takes_a_feedthrough():
-    with pytest.warns(ReductionWarning, match="Below order 2.*numdeg=1"):
+    with pytest.warns(ReductionWarning, match="Below order 2.*feedthrough=True"):
         model = judged_fit(G, 1).model
     assert_allclose(model.dcgain(), G.dcgain())
     assert_allclose(model(1j), judged_fit(G, 1, numdeg=1).model(1j))
@@ -236,7 +236,12 @@ def test_the_bare_optimiser_chooses_the_poles():
 @pytest.mark.parametrize(
     ("options", "message", "remedy", "caution"),
     [
-        ({"numdeg": 1}, "no meaning for a MIMO.*numdeg=3", {"numdeg": 3}, hidden(0, 1)),
+        (
+            {"numdeg": 1},
+            "no meaning for a MIMO.*feedthrough=True",
+            {"feedthrough": True},
+            hidden(0, 1),
+        ),
         (
             {"weight": ([1, 2, 3], None)},
             "output weight.*2 numbers",

@@ -69,8 +69,6 @@ def exists(cell):
             cell.source in ("ss", "descriptor") and cell.delay == "fixed",
             is_coarse and cell.source != "record" and (cell.source == "tf" or cell.delay),
             cell.is_siso and (cell.coupling == "diagonal" or cell.weight == "channels"),
-            cell.feedthrough == "free" and cell.call in ("tol", "sweep"),
-            cell.feedthrough == "plant" and cell.call in ("tol", "sweep") and not cell.has_matrices,
         ]
     )
 

@@ -50,7 +50,7 @@ class Trial:
         if cell.delay == "fitted" or (cell.delay and not cell.has_matrices):
             options["delay"] = cell.delay == "fitted" or truth.delay
         if cell.feedthrough == "free" or (cell.feedthrough and not cell.has_matrices):
-            options["numdeg"] = order
+            options["feedthrough"] = True
         if cell.time == "discrete" and cell.decades > 2 and cell.source == "data":
             options["form"] = "ss"
         if cell.source in ("data", "record") and cell.poles == "integrating":
@@ -240,7 +240,7 @@ def no_worse_than_a_simpler_route(trial, judge):
     if not cell.match_dc and cell.source not in ("data", "record"):
         routes["the DC match"] = trial.model(order, match_dc=True)
     if cell.feedthrough == "free":
-        routes["no feedthrough"] = trial.model(order, numdeg=None)
+        routes["no feedthrough"] = trial.model(order, feedthrough=None)
     if cell.delay == "fitted":
         routes["a fixed delay"] = trial.model(order, delay=trial.truth.delay)
     if cell.has_matrices:

@@ -180,7 +180,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
 
     @cached_property
     def _has_normal_equations(self) -> bool:
-        """They are less accurate than QR, so an ill-conditioned fit takes them only if it is large."""
+        """QR is more accurate, so an ill-conditioned fit takes them only if it is large."""
         is_accurate = self.cancellation < MILD_CANCELLATION or self.length > _LARGE
         return self.samples.left is None and is_accurate
 

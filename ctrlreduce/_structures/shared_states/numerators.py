@@ -30,7 +30,7 @@ class MatrixSpace:
 
     unstable: Realization
     steady: Array  # DC gain of the plant's stable part
-    feedthrough: Array  # the plant's
+    feedthrough: Array  # the plant's, or the zero that the model is pinned to
     half_step: float
     delay: float  # the plant's, which the model keeps
     is_step: bool

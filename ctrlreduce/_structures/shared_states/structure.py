@@ -10,7 +10,6 @@ from ..._fitting.coordinates import Parameterization, Region
 from ..._fitting.cost import CostFunction
 from ..._fitting.linear_fit import Residuals, SampledResiduals
 from ..._fitting.nonlinear import Nonlinearity
-from ..._sources.base import gain_rank
 from ..._sources.model import Specification
 from ..._sources.samples import Samples
 from ..._typing import Array
@@ -29,27 +28,27 @@ class SharedStates(Structure):
     """``(C (sI - A)⁻¹ B + D) exp(-delay s)``. Each pole has an input direction, and C is linear."""
 
     def specify(self, spec: Specification[Any]) -> Specification[Any]:
-        """Only the feedthrough is a choice: the plant's, or a free one."""
-        plant, order = spec.plant, spec.order
+        """Only the feedthrough is a choice: the plant's, none, or a free one."""
+        order = spec.order
         if not spec.keeps_delay:
             raise ReductionError(
                 "A MIMO model with shared states keeps the plant's own delay. For a delay in each "
                 "channel, add per_channel=True."
             )
-        numdeg = order - (not plant.feedthrough.any())
-        if self.numdeg not in (None, numdeg, order):
+        if self.numdeg not in (None, order - 1, order):
             raise ReductionError(
                 f"numdeg={self.numdeg} has no meaning for a MIMO model. Leave it out for the "
-                f"plant's own feedthrough, pass numdeg={order} for a free one, or add "
-                "per_channel=True."
+                "plant's own feedthrough, pass feedthrough=True or False, or add per_channel=True."
             )
-        return replace(spec, numdeg=numdeg if spec.pins_feedthrough else order)
+        return spec
 
     def lowered(self, spec: Specification[Any], order: int) -> Specification[Any]:
         """Below the rank of the gain, an order serves as a start only with a free feedthrough."""
-        can_pin = order == spec.stable_order or not spec.match_dc or order >= gain_rank(spec.plant)
+        can_pin = order == spec.stable_order or not spec.match_dc or order >= spec.poles_for_gain
         lower = super().lowered(spec, order)
-        return replace(lower, pins_feedthrough=spec.pins_feedthrough and can_pin)
+        if not (spec.pins_feedthrough and can_pin):
+            return replace(lower, numdeg=lower.order, pins_feedthrough=False)
+        return replace(lower, numdeg=lower.order - spec.relative_degree)
 
     def substitution(self, spec: Specification[Any], is_sampled: bool) -> Substitution:
         outputs, inputs = spec.plant.interface.shape
@@ -58,7 +57,9 @@ class SharedStates(Structure):
     def drift_substitution(self, spec: Specification[Any], is_step: bool) -> Substitution | None:
         if (drifting := spec.plant.without_drift()) is spec.plant:
             return None
-        needed = gain_rank(drifting) if spec.pins_feedthrough and spec.match_dc else 0
+        needed = (
+            replace(spec, plant=drifting).poles_for_gain * spec.pins_feedthrough * spec.match_dc
+        )
         has_room = drifting.unstable.order + max(needed, 1) <= spec.order
         return with_drift_copied(spec, drifting, frees_gain=False) if has_room else None
 
@@ -106,5 +107,5 @@ def _space(spec: Specification[Any], domain: Domain) -> MatrixSpace:
     plant, h, is_step = spec.plant, spec.plant.interface.half_step, domain == "step"
     # An impulse response does not show a continuous model's feedthrough, which then sets the gain.
     match_dc = spec.match_dc and (is_step or spec.pins_feedthrough or h > 0)
-    parts = plant.unstable, plant.steady, plant.feedthrough
+    parts = plant.unstable, plant.steady, spec.feedthrough
     return MatrixSpace(*parts, h, plant.delay, is_step, match_dc, spec.pins_feedthrough)

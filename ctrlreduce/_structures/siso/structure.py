@@ -52,8 +52,8 @@ class Siso(Structure):
         # An integrator of unknown gain is a factor 1/s, which lowers the numerator's degree.
         numdeg = order - max(not plant.feedthrough.any(), len(plant.unstable_poles) - copied)
         lacks_room = numdeg < copied and spec.match_dc and plant.order < math.inf
-        if self.numdeg is not None:
-            numdeg = self.numdeg
+        if (asked := self.degree_at(order)) is not None:
+            numdeg = min(numdeg, asked) if self.numdeg is None and asked < order else asked
         elif lacks_room and spec.fits_delay:
             numdeg = 0  # the delay stands in for the stable dynamics
         elif lacks_room:
