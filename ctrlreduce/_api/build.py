@@ -30,12 +30,14 @@ from .._linear.grids import OFF_ROUND
 from .._sources.base import Plant, Source, rational
 from .._sources.grids import default_grid
 from .._sources.intake import read_model, read_source, with_dead_time_split_off
+from .._sources.network import as_frequency_data, is_network
 from .._sources.rational import RationalPlant
 from .._sources.records.record import Record
 from .._sources.sparse.projection import Demand
 from .._sources.weights import is_relative, is_system
 from .._structures.base import Block, Structure
 from .._structures.blocks import Blocks, naming_channel
+from .._structures.common_poles.structure import CommonPoles
 from .._structures.input_sum import InputSum
 from .._structures.shared_states.structure import SharedStates
 from .._structures.siso.structure import Siso
@@ -51,6 +53,7 @@ _FOR_MIMO = ("ise", "h2", "hinf", "l2", "l1")
 
 def read_call(sys: Any, options: Options, order: int = 0, tol: float | None = None) -> "Call":
     """Take the user's system in; `order` and `tol` say how finely to project a sparse one."""
+    sys = as_frequency_data(sys) if is_network(sys) else sys
     given = with_dead_time_split_off(sys) if options.delay_range(None) else sys
     source = read_source(given, Demand(order, tol, options.omega, options.progress))
     if isinstance(source, Plant):
@@ -167,6 +170,8 @@ class Call(ABC):
             changes.append({"match_dc": True})
         if options.numdeg is not None or options.feedthrough:
             changes.append({"numdeg": None, "feedthrough": None})
+        if options.common_poles:
+            changes.append({"common_poles": False})
         for change in changes:
             with suppress(ReductionError):  # as with "ise" on data, which needs the loop
                 problems.append(self._with(change).problem(method))
@@ -216,7 +221,16 @@ class PlantCall(Call):
                 f"A MIMO search takes the objectives {', '.join(_FOR_MIMO)}, not "
                 f"{options.objective!r}. Use one of those, or add per_channel=True."
             )
-        return self._whole(method, options, SharedStates(*sizes))
+        if not options.common_poles:
+            return self._whole(method, options, SharedStates(*sizes))
+        structure = CommonPoles(*sizes)
+        if structure.form is None and structure.delays is None and not self._is_fraction:
+            structure = replace(structure, form="ss")  # polynomials cannot hold many poles
+        return self._whole(method, options, structure)
+
+    @property
+    def _is_fraction(self) -> bool:
+        return isinstance(self.sys, ct.TransferFunction)
 
 
 class ChannelsCall(Call):

@@ -2,8 +2,8 @@
 
 import math
 from collections.abc import Callable
-from dataclasses import dataclass
-from functools import partial
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
 from typing import Any
 
 import numpy as np
@@ -68,7 +68,16 @@ class Reducer:
         keeps_delay = (problem.structure.delays or (0, 0)) == (problem.source.delay,) * 2
         if self._blocks or not keeps_delay:
             return math.nan, math.nan
-        return problem.criterion.lower_bound(order, sharpen=sharpen)
+        return problem.criterion.lower_bound(self.most_states(order), sharpen=sharpen)
+
+    def most_states(self, order: int) -> int:
+        """Return how many states a minimal model of this order can have."""
+        return order * self._sizes.residue_rank
+
+    @cached_property
+    def _sizes(self) -> Specification[Any]:
+        structure = self.problem.structure
+        return replace(structure, numdeg=None).blank(self.problem.source, 1)
 
     def orders(self) -> range:
         """Return the orders worth trying one by one: those at which a model is a reduction."""
@@ -80,7 +89,7 @@ class Reducer:
         highest = self.method.highest_order
         if self.method.options.delay is not False:
             highest = int(min(highest, max(source.order, 1)))
-        return range(max(1, len(source.unstable_poles), structure.numdeg or 0), highest + 1)
+        return range(max(1, self._sizes.kept_poles, structure.numdeg or 0), highest + 1)
 
     def choose(self, choice: Callable[["Reducer"], Outcome]) -> Outcome:
         """Return the outcome of a choice of the order, which independent blocks make apart."""

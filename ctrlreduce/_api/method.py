@@ -244,6 +244,7 @@ class SearchMethod(Method):
                 is_tighter = (
                     own.numdeg < spec.numdeg or own.pins_feedthrough > spec.pins_feedthrough
                 )
+                is_tighter |= own.residue_rank < spec.residue_rank
                 if is_other or (is_tighter and minds_numerator):
                     simpler = replace(delivery, problem=problem)
                     yield self._search(simpler, own, budget.part(1), with_rivals=False)[0]

@@ -42,6 +42,7 @@ class Options:
     per_channel: bool = False
     progress: bool = False
     feedthrough: bool | None = None
+    common_poles: bool = False
 
     def __post_init__(self) -> None:
         if self.match_dc is None:
@@ -50,7 +51,14 @@ class Options:
             objective_name(self.objective)
         if self.numdeg is not None and not (is_integer(self.numdeg) and self.numdeg >= 0):
             raise ReductionError(f"numdeg must be an integer of 0 or more, not {self.numdeg!r}.")
-        for switch in ("match_dc", "warm_start", "polish", "per_channel", "progress"):
+        for switch in (
+            "match_dc",
+            "warm_start",
+            "polish",
+            "per_channel",
+            "common_poles",
+            "progress",
+        ):
             if not isinstance(value := getattr(self, switch), bool | np.bool_):
                 raise ReductionError(f"{switch} must be True or False, not {value!r}.")
         if not isinstance(self.feedthrough, bool | np.bool_ | None):
@@ -81,6 +89,11 @@ class Options:
         if self.per_channel and self.loop is not None:
             raise ReductionError(
                 "per_channel fits each channel blind to the loop. Drop one of them."
+            )
+        if self.per_channel and self.common_poles:
+            raise ReductionError(
+                "per_channel gives each channel poles of its own, and common_poles the same to "
+                "all. Drop one of them."
             )
         for delay in np.ravel(self.delay) if self.has_delay_matrix else ():
             check_delay(delay)
@@ -133,7 +146,7 @@ class Options:
         may_scale = classic.state_space and isinstance(self.weight, tuple | str)
         is_weighted = may_scale or (classic.is_weighted and self.weight is not None)
         measure = _MEASURE[:1] if is_weighted else _MEASURE
-        names = [*_SEARCH_ONLY, *(() if measured else measure)]
+        names = [*_SEARCH_ONLY, "common_poles", *(() if measured else measure)]
         defaults = {field.name: field.default for field in fields(self)}
         given = [name for name in names if not _is_default(getattr(self, name), defaults[name])]
         return given + ["match_dc"] * (not (self.match_dc or classic.state_space))

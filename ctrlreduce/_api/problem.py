@@ -30,13 +30,12 @@ class Problem:
     def at(self, order: int) -> Specification[Any]:
         """Return the specification at an order, or refuse an order that cannot be had."""
         source, structure = self.source, self.structure
-        if order < (lowest := len(source.unstable_poles)):
+        spec = structure.blank(source, order)
+        if order < (lowest := spec.kept_poles):
             raise ReductionError(
                 f"The plant has {name_unstable_poles(source)}, and such poles are kept and count "
                 f"toward the order. The lowest possible order is {lowest}, not {order}."
             )
-        structure.degree_at(order)
-        spec = Specification(source, order, order, False, structure.delays)
         for constraint in self.constraints:
             spec = constraint.impose(spec)
         return structure.specify(spec)

@@ -52,6 +52,7 @@ def reduce(
     form: Literal["ss", "tf"] | None = None,
     loop: Any = None,
     per_channel: bool = False,
+    common_poles: bool = False,
     progress: bool = False,
 ) -> Any:
     """Return a model of low order that behaves like `sys`.
@@ -63,7 +64,8 @@ def reduce(
     ----------
     sys : TransferFunction, StateSpace, SciPy lti or dlti, FrequencyResponseData or callable
         The plant; also a `descriptor` plant, a pyMOR model, or a record in time from `recording`
-        or as `TimeResponseData`. Data and functions of complex s need a frequency objective.
+        or as `TimeResponseData`, or a scikit-rf `Network`. Data and
+        functions of complex s need a frequency objective.
     order : int, default 2
         Number of poles of the model, or states if it is MIMO, its delay not counted. The plant's
         integrators and unstable poles are kept, and count.
@@ -122,6 +124,9 @@ def reduce(
     per_channel : bool, default False
         Reduce each channel of a MIMO plant by itself, as for a matrix of dead-time models. `order`
         and `tol` then hold for each, and `delay` and `dcgain` may be matrices.
+    common_poles : bool, default False
+        Give all channels of a MIMO model the same `order` poles, each with a full residue matrix,
+        as vector fitting does. The model then has up to `order` states for each input.
     progress : bool, default False
         Show a progress bar on standard error.
 
@@ -181,6 +186,7 @@ def fit(
     form: Literal["ss", "tf"] | None = None,
     loop: Any = None,
     per_channel: bool = False,
+    common_poles: bool = False,
     progress: bool = False,
 ) -> Reduction:
     """Reduce as `reduce` does, with the same arguments, and report on the result.

@@ -21,7 +21,7 @@ class Feedthrough(Constraint):
             return spec
         has_none = asked is not None or not spec.plant.feedthrough.any()
         pinned = replace(spec, numdeg=spec.order - has_none, pins_feedthrough=True)
-        needed = spec.plant.unstable.order + pinned.poles_for_gain
+        needed = spec.kept_poles + pinned.poles_for_gain
         if spec.order >= needed or not spec.match_dc:
             return pinned
         if asked is not None:

@@ -51,16 +51,13 @@ class GridObjective(PlantObjective):
 
     @property
     def effort(self) -> Effort:
-        return (
-            Effort.GLANCE
-            if self.nonlinearity is None and self.structure.is_cheap
-            else Effort.STARTS
-        )
+        return Effort.GLANCE if self.nonlinearity is None else Effort.STARTS
 
     @property
     def lower_orders(self) -> range:
         has_guesses = len(self.spec.plant.poles) and self.spec.keeps_delay
         is_guess = has_guesses and self.effort is Effort.GLANCE and not self.loss.is_least_squares
+        is_guess = is_guess and self.structure.is_cheap
         return range(max(self.order - _GUESSED_ORDERS, 0) if is_guess else 0, self.order)
 
     def starts(self, cost: CostFunction, solve: Solve) -> Array:
@@ -72,11 +69,11 @@ class GridObjective(PlantObjective):
         if self.effort is not Effort.GLANCE or not cost.budget.remaining:
             return None
         coordinates = replace(cost.coordinates, order=modes.poles.shape[1])
-        point = coordinates.encode(modes.poles[:1], modes.delays[:1])
+        point = coordinates.encode(modes.poles[:1], modes.delays[:1], modes.directions[:1])
         cost.budget.record(1)
-        return self.samples.omega, abs(
-            cost.residuals.solve(*coordinates.decode(point)).residuals[0]
-        )
+        residuals: Any = cost.residuals
+        errors = residuals.errors(residuals.solve(*coordinates.decode(point)))
+        return self.samples.omega, abs(errors[0])
 
     def coarse(self) -> Objective | None:
         most = max(_COARSE_SAMPLES, _COARSE_SAMPLES_PER_POLE * self.order)
@@ -141,7 +138,8 @@ class GridObjective(PlantObjective):
         plant, samples = self.spec.plant, self.samples.thinned()
         rest = samples.values - plant.unstable.response(1j * samples.omega) - plant.steady
         omega, weights = samples.omega, samples.strengths
-        return sampled_products(omega, 1j * omega * weights, weights[:, None, None] * rest)
+        free = None if self.spec.match_dc else weights
+        return sampled_products(omega, 1j * omega * weights, weights[:, None, None] * rest, free)
 
     @cached_property
     def _last_felt(self) -> float:

@@ -86,14 +86,12 @@ def require_finite_value(name: str, spec: Specification[Any]) -> None:
     if name != "h2" or plant.interface.half_step or not (spec.match_dc and spec.keeps_delay):
         return
     # The feedthrough has to be the plant's, so the stable poles alone must make up the DC gain.
-    if spec.order == plant.unstable.order and gain_rank(plant) and not plant.integrators:
+    if not spec.stable_order and gain_rank(plant) and not plant.integrators:
         raise ReductionError(
             f"Order {spec.order} is taken up by the plant's unstable poles, so no model with "
             "its DC gain has a finite H2 error. Raise the order, or pass match_dc=False."
         )
-    if plant.steady.size > 1 and spec.order < (
-        needed := plant.unstable.order + spec.poles_for_gain
-    ):
+    if plant.steady.size > 1 and spec.order < (needed := spec.kept_poles + spec.poles_for_gain):
         raise ReductionError(
             f"Below order {needed} the DC gain takes another feedthrough than the plant's, "
             "which makes the H2 error infinite. Raise the order, or pass match_dc=False."

@@ -69,12 +69,13 @@ class TimeObjective(PlantObjective):
     def refined(self, cost: CostFunction, point: Array) -> Winner:
         """Polish on as many of the plant's states as the winner can tell apart."""
         cost, point = super().refined(cost, point)
-        residuals: Any = cost.residuals
         if not self._is_exact:
             return cost, point
-        if (fuller := self._spectrum(self.order, _FINAL_STATES)) is residuals.spectrum:
+        if (fuller := self._spectrum(self.order, _FINAL_STATES)) is self._spectrum(self.order):
             return cost, point
-        finer = replace(cost, residuals=replace(residuals, spectrum=fuller), is_reported=False)
+        region, space = cost.coordinates.region, cost.residuals.space
+        residuals: Any = self.structure.in_closed_form(self.spec, region, self.domain, fuller)
+        finer = replace(cost, residuals=replace(residuals, space=space), is_reported=False)
         return polished(finer, point)
 
     def relative_error(self, cost: CostFunction, lowest: float) -> float:

@@ -132,6 +132,13 @@ class Parameterization:
         """Return points of the box with the coordinates that the optimiser does not choose."""
         return points
 
+    def promising(self, lower: Modes, added: Array) -> tuple[Array, Array | None]:
+        """Return the ways of adding a row of poles to a model that are worth a cost.
+
+        They are indices into all (model, row) pairs, with the directions of all poles.
+        """
+        return np.arange(len(lower.poles) * len(added)), None
+
     def _ranks(self, poles: Array) -> Array:
         """Return the order in which poles fill the sections.
 

@@ -57,15 +57,12 @@ def extended_starts(objective: Objective, cost: CostFunction, lower: Modes) -> A
     models, choices = len(lower.poles), len(added)
     poles = np.hstack([np.repeat(lower.poles, choices, axis=0), np.tile(added, (models, 1))])
     delays = np.repeat(lower.delays, choices)
-    directions = _with_unknown(np.repeat(lower.directions, choices, axis=0), added.shape[1])
+    chosen, directions = coordinates.promising(lower, added)
     if coordinates.fits_delay:  # a new lag can also take the place of some of the delay
         lag = np.tile((-1 / added).real.sum(axis=1), models)
         poles, delays = np.vstack([poles, poles]), np.append(delays, delays - lag)
-    points = coordinates.encode(poles, delays, directions)
-    return points[valleys(cost(points))]
-
-
-def _with_unknown(directions: Array, count: int) -> Array:
-    """Return the directions followed by that many which are still to be chosen."""
-    unknown = np.full((len(directions), count, directions.shape[2]), np.nan)
-    return np.concatenate([directions, unknown], axis=1)
+        chosen = np.append(chosen, chosen + len(lag))
+    points = coordinates.encode(poles[chosen], delays[chosen], directions)
+    costs = np.full(len(poles), np.inf)
+    costs[chosen] = cost(points)
+    return points[np.searchsorted(chosen, valleys(costs))]

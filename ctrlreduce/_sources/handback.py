@@ -33,7 +33,8 @@ def hand_back(model: Model, interface: Interface, name: str, form: str, gain: Ga
     """
     h = interface.half_step
     names = {"name": name, "inputs": list(interface.inputs), "outputs": list(interface.outputs)}
-    stable, unstable = to_discrete(model.stable, h), to_discrete(model.unstable, h)
+    stable = to_discrete(model.stable if form == "ss" else model.compact, h)
+    unstable = to_discrete(model.unstable, h)
     if form == "ss":
         whole = stable.evened() + unstable.evened()
         if model.relative_degree:
@@ -80,6 +81,7 @@ def _holding_gain(numerator: Array, denominator: Array, gain: float) -> Array:
 def _fraction(stable: Realization, unstable: Realization, discrete: bool) -> tuple[Array, Array]:
     """Convert the two parts on their own, so that an integrator stays exactly one."""
     numerators, denominator = coefficients(stable)
+    numerators = numerators.reshape(*unstable.D.shape, -1)
     if not unstable.order:
         return numerators, denominator
     if discrete:  # on a common binary grid, the product with z - 1 has no rounding

@@ -18,6 +18,7 @@ from .advice import how_to_pass
 from .base import Interface, Plant, Source
 from .frequency_data import data_plant
 from .function import function_plant
+from .network import as_frequency_data, is_network
 from .rational import RationalPlant
 from .reading import rational_plant
 from .records.record import read_record
@@ -45,6 +46,7 @@ def take_in(sys: Any, like: Source | None = None, demand: Demand | None = None) 
     """
     if is_sparse_plant(sys):
         return sparse_plant(sys, demand or Demand())
+    sys = as_frequency_data(sys) if is_network(sys) else sys
     if isinstance(sys, ct.FrequencyResponseData):
         return data_plant(sys, _interface(sys))
     if isinstance(sys, RATIONAL_TYPES):

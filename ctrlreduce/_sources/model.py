@@ -34,6 +34,7 @@ class Specification(Generic[PlantType]):
     weighting: Weighting | None = None
     pins_feedthrough: bool = False  # a MIMO model has `feedthrough`, and no free one
     residue_rank: int = 1  # the states that each stable pole may have
+    repeated_poles: int = 0  # the plant's unstable states that share a pole, and do not count
     notes: tuple[str, ...] = ()  # on any unusual default
 
     @property
@@ -51,9 +52,14 @@ class Specification(Generic[PlantType]):
         return math.ceil(gain_rank(self.plant, self.feedthrough) / self.residue_rank)
 
     @property
+    def kept_poles(self) -> int:
+        """How much of the order the plant's unstable poles take up."""
+        return len(self.plant.unstable_poles) - self.repeated_poles
+
+    @property
     def stable_order(self) -> int:
         """How many poles a method is free to place."""
-        return self.order - len(self.plant.unstable_poles)
+        return self.order - self.kept_poles
 
     @property
     def delay_range(self) -> tuple[float, float]:
@@ -90,6 +96,11 @@ class Model:
     @property
     def order(self) -> int:
         return self.stable.order + self.unstable.order
+
+    @property
+    def compact(self) -> Realization:
+        """The stable part's channels with a state for each pole, though perhaps in one column."""
+        return self.stable
 
     def with_parts(self, change: Callable[[Realization], Realization]) -> "Model":
         """Return the model with its stable and its unstable part changed alike."""

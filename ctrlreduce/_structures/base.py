@@ -12,6 +12,7 @@ from .._fitting.linear_fit import Residuals, SampledResiduals
 from .._fitting.nonlinear import Nonlinearity
 from .._linear.realization import Realization
 from .._linear.tustin import impulse_form
+from .._sources.base import Source
 from .._sources.model import Model, Specification
 from .._sources.rational import RationalPlant
 from .._sources.records.summary import Readings
@@ -63,6 +64,11 @@ class Structure:
                 "only one of them."
             )
         return numdeg
+
+    def blank(self, source: Source, order: int) -> Specification[Any]:
+        """Return the specification at an order before any constraint."""
+        self.degree_at(order)
+        return Specification(source, order, order, False, self.delays)
 
     def specify(self, spec: Specification[Any]) -> Specification[Any]:
         """Settle the numerator's degree, given the constraints, or refuse what cannot be had."""

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .._fitting.linear_fit import solve_each
 from .._typing import Array
 
 # For rows of poles: the inner products of their terms with each other, and with the response.
@@ -52,6 +53,25 @@ class Pursuit:
             overlaps -= output[:, None] * shared[:, k, :, None].conj()
         return directions[rows, np.argsort(ranks, axis=1)]
 
+    def screen(self, poles: Array, directions: Array, trials: Array) -> tuple[Array, Array]:
+        """Return the best direction of each trial pole beside each model, and its gain."""
+        (count, order, inputs), own = directions.shape, slice(directions.shape[1], None)
+        trials = np.broadcast_to(trials, (count, len(trials)))
+        gram, overlaps = self.products(np.hstack([poles, trials]))
+        terms = gram[:, :order, :order] * (directions.conj() @ directions.mT)
+        terms *= 1 + 1e-9 * np.eye(order)
+        shared = gram[:, :order, own, None] * directions.conj()[:, :, None]
+        solved = solve_each(terms, shared.reshape(count, order, trials.shape[1] * inputs))
+        solved = solved.reshape(shared.shape).conj()
+        outputs = (overlaps[:, :order] @ directions.conj()[..., None])[..., 0]
+        rest = overlaps[:, own] - np.einsum("cko,ckti->ctoi", outputs, solved)
+        left = gram.diagonal(0, 1, 2)[:, own, None, None] * (1 + 1e-9) * np.eye(inputs)
+        left = left - np.einsum("ckti,cktj->ctij", solved, shared)
+        rest, left = (m.reshape(trials.size, -1, inputs) for m in (rest, left))
+        best = _best(rest, left, trials.ravel())[..., None]
+        gains = (abs(rest @ best.conj()) ** 2).sum(axis=1) / abs(best.conj().mT @ left @ best)[:, 0]
+        return best.reshape(count, -1, inputs), np.nan_to_num(gains).reshape(count, -1)
+
 
 def residue_fit(omega: Array, weights: Array, values: Array, poles: Array) -> tuple[Array, float]:
     """Return residues of any rank for these poles, each over its modulus, and the error's norm."""
@@ -68,13 +88,20 @@ def residue_directions(omega: Array, weights: Array, values: Array, poles: Array
     return np.linalg.svd(residue_fit(omega, weights, values, poles[0])[0])[2][None, :, 0]
 
 
-def sampled_products(omega: Array, gains: Array, target: Array) -> Products:
-    """Return the products for terms that `gains` multiply, and a weighted response at `omega`."""
+def sampled_products(omega: Array, gains: Array, target: Array, free: Array | None) -> Products:
+    """Return the products for terms that `gains` multiply, and a weighted response at `omega`.
+
+    Every channel can also have any multiple of the weighted term `free`.
+    """
     s, gains = 1j * np.append(omega, -omega), np.append(gains, gains.conj())
     columns = np.concatenate([target, target.conj()]).reshape(len(s), -1)
 
+    unit = None if free is None else np.tile(free, 2) / np.sqrt(2 * free @ free)
+
     def products(poles: Array) -> tuple[Array, Array]:
         terms = gains / (s - poles[..., None])
+        if unit is not None:
+            terms -= (terms @ unit)[..., None] * unit
         conjugates = terms.conj()
         overlaps = (conjugates.reshape(-1, len(s)) @ columns).reshape(
             *poles.shape, *target.shape[1:]
@@ -97,7 +124,7 @@ def exact_products(response: Callable[[Array], Array]) -> Products:
 
 def _best(overlaps: Array, left: Array, poles: Array) -> Array:
     """Return the b with the highest ``‖overlaps conj(b)‖² / (bᴴ left b)``; real for a real pole."""
-    ratio = np.nan_to_num(np.linalg.solve(left, overlaps.transpose(0, 2, 1) @ overlaps.conj()))
+    ratio = np.nan_to_num(solve_each(left, overlaps.transpose(0, 2, 1) @ overlaps.conj()))
     ratio = np.where((poles.imag == 0)[:, None, None], ratio.real, ratio)
     for _ in range(_SQUARINGS):
         ratio /= abs(ratio).max(axis=(1, 2), keepdims=True) + 1e-300

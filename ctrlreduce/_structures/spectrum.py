@@ -5,6 +5,7 @@ are divisions if A is diagonal, so the modal form is used where it is accurate, 
 otherwise.
 """
 
+from copy import copy
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -26,6 +27,9 @@ class Diagonal:
     @property
     def transposed(self) -> "Diagonal":
         return self
+
+    def repeated(self, copies: int) -> "Diagonal":
+        return Diagonal(np.tile(self.poles, (copies, 1)))
 
     def times(self, states: Array) -> Array:
         return self.poles * states
@@ -63,6 +67,9 @@ class _Triangular:
     @cached_property
     def transposed(self) -> "_Triangular":
         return _Triangular(self._T.T, not self._is_upper)
+
+    def repeated(self, copies: int) -> "_Triangular":
+        return _Triangular(np.kron(np.eye(copies), self._T))
 
     def times(self, states: Array) -> Array:
         return self._T @ states
@@ -107,6 +114,19 @@ class Spectrum:
     def response(self, s: Array) -> Array:
         """Return the transfer matrices without feedthrough, of shape (points, outputs, inputs)."""
         return self._model.response(s)
+
+    @cached_property
+    def as_column(self) -> "Spectrum":
+        """The response with one input, whose outputs are all channels, row by row."""
+        column, identity = copy(self), np.eye(self.state.shape[1])
+        column.operator, column.state = (
+            self.operator.repeated(len(identity)),
+            self.state.T.reshape(-1, 1),
+        )
+        column.whitening = np.kron(identity, self.whitening)
+        outputs = self.outputs[:, None, None] * identity[..., None]
+        column.outputs = outputs.reshape(-1, len(column.state))
+        return column
 
     def whiten(self, states: Array) -> Array:
         """Return real columns whose squares sum to the energy of the responses from `states`."""

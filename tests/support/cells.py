@@ -23,6 +23,7 @@ OPTIONS = {
     "delay": [None, "fixed", "fitted"],
     "feedthrough": [None, "plant", "free"],
     "match_dc": [True, False],
+    "common_poles": [False, True],
     "call": ["reduce", "tol", "sweep", "compare"],
 }
 
@@ -57,7 +58,7 @@ class Cell(namedtuple("Cell", [*OPTIONS, "seed"])):
     def __str__(self):
         shown = self._replace(shape="x".join(map(str, self.shape)))
         words = [str(v) if isinstance(v, str) else f"{k}={v}" for k, v in shown._asdict().items()]
-        return "-".join(word for word in words if not word.endswith(("None", "loop=False")))
+        return "-".join(word for word in words if not word.endswith(("None", "loop=False", "poles=False")))
 
 
 def exists(cell):
@@ -68,6 +69,7 @@ def exists(cell):
             cell.source == "function" and cell.time == "discrete",
             cell.source in ("ss", "descriptor") and cell.delay == "fixed",
             is_coarse and cell.source != "record" and (cell.source == "tf" or cell.delay),
+            cell.common_poles and not cell.has_matrix_model,
             cell.is_siso and (cell.coupling == "diagonal" or cell.weight == "channels"),
         ]
     )
@@ -113,6 +115,11 @@ def drawn(rng, seed):
         cell = Cell(*(row[rng.integers(len(row))] for row in OPTIONS.values()), seed)
         if exists(cell):
             return cell
+
+
+def cell_with(seed, **chosen):
+    """Return the cell with the first entry of every other row."""
+    return Cell(**{name: row[0] for name, row in OPTIONS.items()} | chosen, seed=seed)
 
 
 def random_cell(seed):

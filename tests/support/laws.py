@@ -45,6 +45,7 @@ class Trial:
             "weight": pair if cell.weight == "channels" else cell.weight,
             "loop": truth.controller,
             "match_dc": cell.match_dc,
+            "common_poles": cell.common_poles,
             "per_channel": cell.is_per_channel,
         }
         if cell.delay == "fitted" or (cell.delay and not cell.has_matrices):
@@ -241,6 +242,8 @@ def no_worse_than_a_simpler_route(trial, judge):
         routes["the DC match"] = trial.model(order, match_dc=True)
     if cell.feedthrough == "free":
         routes["no feedthrough"] = trial.model(order, feedthrough=None)
+    if cell.common_poles:
+        routes["shared states"] = trial.model(order, common_poles=False)
     if cell.delay == "fitted":
         routes["a fixed delay"] = trial.model(order, delay=trial.truth.delay)
     if cell.has_matrices:

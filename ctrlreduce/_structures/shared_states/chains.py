@@ -6,7 +6,6 @@ docs/equations.md. A mode's direction b, as in c b/(s - pole), is called modal h
 direction within its section local.
 """
 
-from collections.abc import Callable
 from dataclasses import dataclass, field
 from functools import cached_property
 
@@ -15,7 +14,11 @@ import numpy as np
 from ..._fitting.coordinates import Modes, Parameterization
 from ..._fitting.denominators import Denominators
 from ..._fitting.linear_fit import as_real
+from ..._linear.grids import valleys
 from ..._typing import Array
+from ..directions import Pursuit
+
+_SCREENED = 8  # ways to add a pole that are fitted in full
 
 
 @dataclass(frozen=True, eq=False)
@@ -114,8 +117,7 @@ class TangentialParameterization(Parameterization):
     """A point goes on with each pole's local direction, which need not have unit length."""
 
     inputs: int = field(kw_only=True)
-    # Fills in the modal directions that are NaN, given the poles.
-    complete: Callable[[Array, Array], Array] = field(kw_only=True)
+    complete: Pursuit = field(kw_only=True)  # fills in the modal directions that are NaN
 
     @property
     def dimensions(self) -> int:
@@ -123,7 +125,7 @@ class TangentialParameterization(Parameterization):
 
     @cached_property
     def bounds(self) -> tuple[Array, Array]:
-        (lower, upper), free = super().bounds, np.full(self.order * self.inputs, np.inf)
+        (lower, upper), free = super().bounds, np.full(self.dimensions - self.order, np.inf)
         return np.append(lower, -free), np.append(upper, free)
 
     def decode(self, points: Array) -> tuple[Chains, Array]:
@@ -149,6 +151,14 @@ class TangentialParameterization(Parameterization):
     def completed(self, points: Array) -> Array:
         unknown = np.full((len(points), self.order, self.inputs), np.nan + 0j)
         return self._with_directions(points, unknown[..., 0], unknown)
+
+    def promising(self, lower: Modes, added: Array) -> tuple[Array, Array]:
+        """A full fit is costly here, so the poles are ranked by their overlap with the error."""
+        found, gains = self.complete.screen(lower.poles, lower.directions, added[:, 0])
+        chosen = np.sort(valleys(-gains.ravel(), _SCREENED))
+        found = found.reshape(-1, self.inputs)[chosen]
+        new = np.stack([found, found.conj()], axis=1)[:, : added.shape[1]]
+        return chosen, np.concatenate([lower.directions[chosen // len(added)], new], axis=1)
 
     def _with_directions(self, points: Array, given: Array, modal: Array) -> Array:
         """Append the local directions; `modal` belongs to `given`, the poles in section order."""

@@ -87,8 +87,8 @@ class MatrixFrequencyResiduals(SampledResiduals):
 
     @cached_property
     def size(self) -> float:
-        values = np.moveaxis(self.samples.values, 0, -1) * self._weights
-        return float(np.linalg.norm(self._seen(self._driven(values[None]))))
+        values = self._laid_out(self.samples.values) * self._weights
+        return float(np.linalg.norm(self._seen(self._driven(values))))
 
     def hardened(self) -> Self | None:
         space = self.space.hardened()
@@ -102,8 +102,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
         design = self._design(fit.denominators)
         theta = fit.theta.reshape(len(design), len(self._target), -1)
         fitted = (theta @ _real_rows(design)).view(complex).reshape(self._target.shape)
-        (errors,) = self._seen((self._target - fitted)[None])
-        errors = errors.transpose(2, 0, 1)
+        errors = self._seen((self._target - fitted)[None]).reshape(self._shape).transpose(2, 0, 1)
         if self.nonlinearity is not None:
             errors = self.nonlinearity.of_matrices(errors, self._differences(errors))
         return magnitudes(errors)[None]
@@ -239,7 +238,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
             None,
             changes=changes,
             inverse=inverse,
-            shape=(outputs if self._left is None else len(self._left), *self._target.shape[1:]),
+            shape=self._shape,
             directions=orthonormal_rows,
         )
 
@@ -305,6 +304,18 @@ class MatrixFrequencyResiduals(SampledResiduals):
         design[:, chains.order :] = np.eye(spare, design.shape[2])[..., None] * weights
         return self._driven(design)
 
+    @property
+    def _shape(self) -> tuple[int, int, int]:
+        """The rows and the columns of the error, and the frequencies."""
+        values, left, right = self.samples.values, self.samples.left, self.samples.right
+        if left is None or right is None:
+            return *values.shape[1:], len(values)
+        return left.shape[1], right.shape[2], len(values)
+
+    def _laid_out(self, values: Array) -> Array:
+        """Return a response as one candidate's (outputs, inputs, frequencies)."""
+        return np.moveaxis(values, 0, -1)[None]
+
     def _driven(self, values: Array) -> Array:
         """Multiply matrices of shape (candidates, rows, inputs, frequencies) by `right`."""
         return values if self._right is None else _mixed_columns(values, self._right)
@@ -339,7 +350,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
     def _target(self) -> Array:
         samples, space = self.samples, self.space
         rest = samples.values - space.unstable.response(1j * samples.omega) - space.steady
-        return np.ascontiguousarray(self._driven(np.moveaxis(rest, 0, -1)[None] * self._weights)[0])
+        return np.ascontiguousarray(self._driven(self._laid_out(rest) * self._weights)[0])
 
 
 def _real_rows(matrices: Array) -> Array:

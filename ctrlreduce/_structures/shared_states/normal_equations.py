@@ -47,7 +47,11 @@ class NormalEquations:
         """Return the gradient and the Gauss-Newton Hessian by X, of half the squared residuals."""
         chains, omega, (theta, errors, multipliers) = self.chains, self.omega, self._fit
         count, order, inputs = chains.input_matrix.shape
-        outputs, C = theta.shape[1], theta[..., :order]
+        C = theta[..., :order]
+        if len(self.target) > order:  # the model moves in no more directions than it has states
+            axes, C = np.linalg.qr(C)
+            errors, multipliers = axes.mT @ errors, axes.mT @ multipliers
+        outputs = C.shape[1]
         rows = np.concatenate([C, chains.input_matrix.mT], axis=1)
         plain = chains.observed(rows, omega)
         seen = plain * (1j * omega * self.weights)

@@ -75,7 +75,7 @@ class SharedStates(Structure):
     def in_closed_form(
         self, spec: Specification[Any], region: Region, domain: Domain, spectrum: Spectrum
     ) -> Residuals:
-        space, poles = _space(spec, domain), region.landmarks
+        space, poles = self.space(spec, domain), region.landmarks
         distances = abs(1 - space.half_step * poles if space.is_step else poles)
         leverage = float(np.min(-2 * poles.real / distances**2))
         return MatrixExactResiduals(space, spectrum, unit_of(spec, domain), leverage)
@@ -87,7 +87,7 @@ class SharedStates(Structure):
         samples: Samples,
         nonlinearity: Nonlinearity | None,
     ) -> SampledResiduals:
-        return MatrixFrequencyResiduals(_space(spec, "step"), samples, nonlinearity)
+        return MatrixFrequencyResiduals(self.space(spec, "step"), samples, nonlinearity)
 
     def fitted_starts(
         self, spec: Specification[Any], cost: CostFunction, samples: Samples, delays: Array
@@ -102,10 +102,9 @@ class SharedStates(Structure):
         poles = np.minimum(-abs(poles.real), -region.slowest) + 1j * poles.imag
         return coordinates.encode(poles, delays, residue_directions(omega, weights, values, poles))
 
-
-def _space(spec: Specification[Any], domain: Domain) -> MatrixSpace:
-    plant, h, is_step = spec.plant, spec.plant.interface.half_step, domain == "step"
-    # An impulse response does not show a continuous model's feedthrough, which then sets the gain.
-    match_dc = spec.match_dc and (is_step or spec.pins_feedthrough or h > 0)
-    parts = plant.unstable, plant.steady, spec.feedthrough
-    return MatrixSpace(*parts, h, plant.delay, is_step, match_dc, spec.pins_feedthrough)
+    def space(self, spec: Specification[Any], domain: Domain) -> MatrixSpace:
+        plant, h, is_step = spec.plant, spec.plant.interface.half_step, domain == "step"
+        # An impulse response does not show a continuous model's feedthrough, which sets the gain.
+        match_dc = spec.match_dc and (is_step or spec.pins_feedthrough or h > 0)
+        parts = plant.unstable, plant.steady, spec.feedthrough
+        return MatrixSpace(*parts, h, plant.delay, is_step, match_dc, spec.pins_feedthrough)
