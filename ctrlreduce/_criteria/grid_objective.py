@@ -26,11 +26,11 @@ from .._sources.samples import Samples
 from .._structures.directions import Products, sampled_products
 from .._structures.substitution import Substitution
 from .._typing import Array
-from .objective import Effort, Objective, PlantObjective, Solve, Winner, polished
+from .objective import SAMPLES_PER_POLE, Effort, Objective, PlantObjective, Solve, Winner, polished
 from .region import region_for
 
 # Long data is first searched on so many points, or so many for each pole.
-_COARSE_SAMPLES, _COARSE_SAMPLES_PER_POLE = 150, 16
+_COARSE_SAMPLES = 150
 _GUESSED_ORDERS = 2  # below the asked one, where a known plant's own poles serve further down
 # A loop does not feel a pole far beyond the last frequency where it has this share of its gain.
 # Such poles would only fake huge derivatives.
@@ -76,7 +76,7 @@ class GridObjective(PlantObjective):
         return self.samples.omega, abs(errors[0])
 
     def coarse(self) -> Objective | None:
-        most = max(_COARSE_SAMPLES, _COARSE_SAMPLES_PER_POLE * self.order)
+        most = max(_COARSE_SAMPLES, SAMPLES_PER_POLE * self.order)
         is_sum = self.loss.is_least_squares and self.nonlinearity is None
         if not is_sum or len(self.samples.omega) < 2 * most:
             return None

@@ -29,6 +29,8 @@ from .._structures.substitution import Substitution
 from .._typing import Array
 from .delay_hints import delay_interval
 
+SAMPLES_PER_POLE = 16  # of long data, show where the poles belong
+
 Winner: TypeAlias = tuple[CostFunction, Array]  # the point has the shape (1, coordinates)
 Solve: TypeAlias = Callable[["Objective", int], Model]  # searches with a part of the budget
 
@@ -181,7 +183,12 @@ class PlantObjective(Objective):
 
     def _fitted_starts(self, cost: CostFunction) -> Array:
         spec, delays = self.spec_at(cost.coordinates.order), self._delay_hints[1]
-        return self.structure.fitted_starts(spec, cost, self._guide.thinned(), delays)
+        samples = (
+            self._guide
+            if len(self._guide.omega) <= SAMPLES_PER_POLE * spec.order
+            else self._guide.thinned()
+        )
+        return self.structure.fitted_starts(spec, cost, samples, delays)
 
     @cached_property
     def _delay_hints(self) -> tuple[tuple[float, float], Array]:

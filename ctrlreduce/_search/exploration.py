@@ -1,12 +1,12 @@
 """The runs of the named optimiser, and the settings that steer a search."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
 from .._fitting.cost import CostFunction
 from .._typing import Array
-from ..optimize._population import population_size, run_restarts
+from ..optimize._population import PopulationOptimizer, population_size, run_restarts
 from ..optimize._problem import Optimizer, SearchEnded
 
 # The members of all runs together, and their generations, with and without warm starts. More miss
@@ -14,6 +14,7 @@ from ..optimize._problem import Optimizer, SearchEnded
 _WARM_EFFORT, _COLD_EFFORT = (120, 3), (400, 30)
 _BARE_GENERATIONS = 50  # for each dimension and two more, when no polish follows
 _RUNS = 2, 16  # at least and at most; more resist a collapse, and give the polish more to pay for
+_MOST_MEMBERS = 60  # with warm starts; ten for each dimension would take most of a large call
 _COSTLY = 60  # the most members, and generations, when each evaluation calls a user's function
 # A run ends when its costs lie within this share of each other; sooner if a polish follows.
 _CONVERGED_SPREAD, _ROUGH_SPREAD = 1e-10, 1e-2
@@ -50,6 +51,7 @@ def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
             typical = float(np.sort(finite)[len(finite) // 2] if len(finite) else 1.0) or 1.0
         return costs / typical
 
+    settings = replace(settings, optimizer=_affordable(settings, size))
     runs, evaluations = _effort(cost, settings)
     points, costs = run_restarts(
         settings.optimizer,
@@ -62,6 +64,15 @@ def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
         tolerance=_ROUGH_SPREAD if settings.polish else _CONVERGED_SPREAD,
     )
     return coordinates.completed(centre + radius * points), costs * (typical or 1.0)
+
+
+def _affordable(settings: Settings, dimensions: int) -> Optimizer:
+    """Return the optimiser with a limit on a population that it would take from the dimensions."""
+    optimizer = settings.optimizer
+    is_open = isinstance(optimizer, PopulationOptimizer) and optimizer.population is None
+    if is_open and settings.warm_start and population_size(optimizer, dimensions) > _MOST_MEMBERS:
+        return replace(optimizer, population=_MOST_MEMBERS)  # type: ignore[type-var]
+    return optimizer
 
 
 def _effort(cost: CostFunction, settings: Settings) -> tuple[int, int]:

@@ -24,6 +24,7 @@ def fitted_poles(
     order: int,
     known_terms: Array,
     cancellation: float,
+    start: Array | None = None,
 ) -> Array:
     """Return a row of poles for each row of `targets`; some may be unstable.
 
@@ -36,7 +37,7 @@ def fitted_poles(
     rates = region.low * (region.high / region.low) ** (np.arange(1, steps) / steps)
     pairs = np.outer(rates, [-0.3 + 1j, -0.3 - 1j]).ravel()
     real = [-np.sqrt(region.low * region.high)] * (order % 2)
-    poles = np.tile(np.append(pairs, real), (len(targets), 1))
+    poles = np.tile(np.append(pairs, real) if start is None else start, (len(targets), 1))
     for _ in range(min(2 + order, _MOST_STEPS) if order else 0):
         denominators = Denominators.with_poles(poles, region.slowest, region.fastest)
         design = denominators.basis(omega, weights, len(known_terms))
@@ -50,6 +51,15 @@ def fitted_poles(
         closed = denominators.state_matrix - denominators.input_vector[..., None] * c[:, None]
         poles = np.linalg.eigvals(np.where(abs(closed) < 1e300, closed, 0.0))
     return poles + 0j
+
+
+def along_the_grid(omega: Array, order: int) -> Array:
+    """Return light pairs that are spaced as the frequencies are, to start a fit of many poles."""
+    positive = omega[omega > 0]
+    edges = np.quantile(positive, np.linspace(0, 1, order // 2 + 1))
+    centres = np.sqrt(edges[1:] * edges[:-1])
+    upper = 1j * centres - np.minimum(np.diff(edges), centres) / 4
+    return np.append(np.column_stack([upper, upper.conj()]), [-np.median(positive)] * (order % 2))
 
 
 def strongest_mixtures(values: Array, weights: Array) -> Array:

@@ -29,7 +29,7 @@ def cost_of(plant, order, options, monkeypatch):
 
     monkeypatch.setattr(newton, "_linearise", catch)
     with pytest.raises(Caught) as caught:
-        fit(plant, order, warm_start=False, **options)
+        fit(plant, order, warm_start=False, restarts=0, **options)
     return caught.value.args[0]
 
 
@@ -93,16 +93,17 @@ SUMS = [
     {"objective": "h2", "match_dc": False},
     {"objective": "l2", "omega": OMEGA},
     {"objective": "l2", "omega": OMEGA, "match_dc": False},
-    {"objective": "l2", "omega": OMEGA, "match_dc": False, "numdeg": "order"},
+    {"objective": "l2", "omega": OMEGA, "match_dc": False, "feedthrough": True},
 ]
+SUMS += [options | {"common_poles": True} for options in SUMS]
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])
-@pytest.mark.parametrize(("order", "is_defective"), [(4, False), (5, False), (5, True)])
+@pytest.mark.parametrize(
+    ("shape", "order", "is_defective"), [((1, 1), 5, False), ((2, 2), 4, True), ((2, 3), 5, False)]
+)
 @pytest.mark.parametrize("options", SUMS, ids=lambda own: "-".join(own))
-@pytest.mark.parametrize("shape", [(1, 1), (2, 2), (2, 3)])
 def test_the_gradient_of_a_sum_of_squares(shape, options, order, is_defective, dt, monkeypatch):
-    options = options | ({"numdeg": order} if "numdeg" in options else {})
     cost = cost_of(matrix_plant(order, shape, dt, is_defective), order, options, monkeypatch)
     monkeypatch.undo()
     points = points_of(cost, order)
@@ -120,16 +121,15 @@ def test_the_gradient_of_a_sum_of_squares(shape, options, order, is_defective, d
 @pytest.mark.parametrize("options", SUMS, ids=lambda own: "-".join(own))
 def test_the_structured_hessian_is_exact_where_the_error_vanishes(options, dt, monkeypatch):
     """There the Gauss-Newton part is the whole Hessian, and Kaufman's Jacobian is the true one."""
-    options = options | ({"numdeg": 5} if "numdeg" in options else {})
     rng = np.random.default_rng(3)
     core = ct.ss(*modal_form(rng, stable_poles(rng, "mixed", 5), 2, 3), 0)
     plant = core + ct.ss(-1, np.ones((1, core.ninputs)), np.full((core.noutputs, 1), 1e-7), 0)
     cost = cost_of(ct.c2d(plant, dt) if dt else plant, 5, options, monkeypatch)
     monkeypatch.undo()
-    model = fit(ct.c2d(plant, dt) if dt else plant, 5, **options).model
-    reading = take_in(model)
-    stable = (reading.transposed if model.ninputs > model.noutputs else reading).stable
-    poles, directions = stable.modes()
+    reading = take_in(ct.c2d(core, dt) if dt else core)
+    poles, directions = (
+        reading.transposed if core.ninputs > core.noutputs else reading
+    ).stable.modes()
     point = cost.coordinates.encode(poles[None], 0.0, directions[None])
     slopes = central_differences(lambda step: cost.solve(point + step).residuals, point)
     expected = (slopes.conj() @ slopes.mT).real
@@ -138,10 +138,11 @@ def test_the_structured_hessian_is_exact_where_the_error_vanishes(options, dt, m
 
 
 @pytest.mark.parametrize("dt", [0, 0.1])
-@pytest.mark.parametrize("order", [4, 5])
-@pytest.mark.parametrize("match_dc", [True, False])
+@pytest.mark.parametrize(
+    ("order", "match_dc", "common_poles"), [(4, True, False), (5, False, False), (5, True, True)]
+)
 @pytest.mark.parametrize("error", ["plain", "two-sided", "loop"])
-def test_the_jacobian_of_a_matrix_of_errors(error, match_dc, order, dt, monkeypatch):
+def test_the_jacobian_of_a_matrix_of_errors(error, match_dc, order, common_poles, dt, monkeypatch):
     plant, lag = matrix_plant(order, (2, 3), dt), ct.ss(-1, 1, 1, 0.3)
     lag = ct.c2d(lag, dt) if dt else lag
     small = 0.2 / ct.linfnorm(plant)[0] * np.eye(*plant.shape[::-1])
@@ -150,7 +151,7 @@ def test_the_jacobian_of_a_matrix_of_errors(error, match_dc, order, dt, monkeypa
         "two-sided": {"weight": (ct.append(*[lag] * plant.noutputs) + np.tri(plant.noutputs), lag)},
         "loop": {"loop": ct.ss([], [], [], small, plant.dt)},
     }[error] | {"objective": "hinf", "omega": OMEGA, "match_dc": match_dc}
-    cost = cost_of(plant, order, options, monkeypatch)
+    cost = cost_of(plant, order, options | {"common_poles": common_poles}, monkeypatch)
     points = cost.with_offsets(points_of(cost, order))
     offsets = points[:, cost.coordinates.dimensions :]
     offsets += 0.01 * np.random.default_rng(0).normal(size=offsets.shape)

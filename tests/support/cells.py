@@ -58,7 +58,9 @@ class Cell(namedtuple("Cell", [*OPTIONS, "seed"])):
     def __str__(self):
         shown = self._replace(shape="x".join(map(str, self.shape)))
         words = [str(v) if isinstance(v, str) else f"{k}={v}" for k, v in shown._asdict().items()]
-        return "-".join(word for word in words if not word.endswith(("None", "loop=False", "poles=False")))
+        return "-".join(
+            word for word in words if not word.endswith(("None", "loop=False", "poles=False"))
+        )
 
 
 def exists(cell):

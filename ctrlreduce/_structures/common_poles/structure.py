@@ -1,12 +1,10 @@
 """The structure of a MIMO model with common poles.
 
 Its channels are the outputs of a system with one input (see `model`), whose poles need no
-directions. So the kernels are those of `shared_states`, on the plant's channels in one column. An
-error ``left (G - R) right`` is then ``left ⊗ rightᵀ`` times that column.
+directions. So the kernels are those of `shared_states`, on the plant's channels in one column.
 """
 
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -14,7 +12,6 @@ import numpy as np
 from ..._fitting.coordinates import Modes, Parameterization, Region
 from ..._fitting.linear_fit import Residuals, SampledResiduals
 from ..._fitting.nonlinear import Nonlinearity
-from ..._linear.gains import magnitudes
 from ..._sources.base import Source
 from ..._sources.model import Model, Specification
 from ..._sources.samples import Samples
@@ -22,11 +19,11 @@ from ..._typing import Array
 from ..base import Domain
 from ..directions import Products, Pursuit
 from ..shared_states.chains import Chains, TangentialParameterization
-from ..shared_states.frequency import MatrixFrequencyResiduals
 from ..shared_states.numerators import MatrixSpace
 from ..shared_states.structure import SharedStates
 from ..spectrum import Spectrum
 from ..substitution import Substitution
+from .frequency import ColumnResiduals, ScalarChains
 from .model import CommonSpace
 
 _SAME_POLE = 1e-9  # a power of A that is this near the lower ones adds no pole
@@ -71,7 +68,7 @@ class CommonPoles(SharedStates):
         samples: Samples,
         nonlinearity: Nonlinearity | None,
     ) -> SampledResiduals:
-        return _ColumnResiduals(self.space(spec, "step"), samples, nonlinearity)
+        return ColumnResiduals(self.space(spec, "step"), samples, nonlinearity)
 
     def point_of(self, model: Model, coordinates: Parameterization) -> Array:
         return super().point_of(replace(model, stable=model.compact), coordinates)
@@ -90,7 +87,9 @@ class _PolesAlone(TangentialParameterization):
 
     def decode(self, points: Array) -> tuple[Chains, Array]:
         poles, delays = Parameterization.decode(self, points)
-        return Chains(poles.a, poles.b, poles.p, np.ones((len(points), self.order, 1))), delays
+        return ScalarChains(
+            poles.a, poles.b, poles.p, np.ones((len(points), self.order, 1))
+        ), delays
 
     def modes(self, points: Array) -> Modes:
         return Parameterization.modes(self, points)
@@ -103,27 +102,6 @@ class _PolesAlone(TangentialParameterization):
 
     def promising(self, lower: Modes, added: Array) -> tuple[Array, Array]:
         return super().promising(replace(lower, directions=np.ones((*lower.poles.shape, 1))), added)
-
-
-class _ColumnResiduals(MatrixFrequencyResiduals):
-    def _laid_out(self, values: Array) -> Array:
-        return np.moveaxis(values, 0, -1).reshape(1, -1, 1, len(values))
-
-    @property
-    def _weights(self) -> Array:
-        return self.samples.strengths
-
-    @cached_property
-    def _right(self) -> None:
-        return None
-
-    @cached_property
-    def _left(self) -> Array | None:
-        if (left := self.samples.left) is None or (right := self.samples.right) is None:
-            return None
-        products = np.einsum("nao,nib->aboin", left, right)
-        products = products / (magnitudes(left) * magnitudes(right) + 1e-300)
-        return products.reshape(-1, self.samples.values[0].size, len(left))
 
 
 def _repeated(A: Array) -> int:

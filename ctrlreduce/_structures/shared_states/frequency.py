@@ -119,8 +119,11 @@ class MatrixFrequencyResiduals(SampledResiduals):
         equations = self._normal_equations(chains)
         return in_coordinates(cost, equations.residuals, *equations.derivatives(), tangent)
 
-    def linearised(self, cost: Any, points: Array, terms: Any, upper: Array) -> Linearisation:
-        return linearised_on_grid(cost, self, points, terms, upper)
+    def linearised(
+        self, cost: Any, points: Array, terms: Any, upper: Array
+    ) -> Linearisation | None:
+        has_poles = cost.coordinates.order > 0
+        return linearised_on_grid(cost, self, points, terms, upper) if has_poles else None
 
     def stepped(self, cost: Any, points: Array, ends: Array) -> Array:
         """Choose the offsets that keep the residuals nearest to those of the old chain."""

@@ -16,7 +16,7 @@ from functools import cached_property
 
 import numpy as np
 
-from ..._fitting.linear_fit import as_real, cholesky_inverses, solve_each
+from ..._fitting.linear_fit import as_real, cholesky_inverses, gram_matrices, solve_each
 from ..._typing import Array
 from .chains import Chains
 from .numerators import MatrixSpace
@@ -43,45 +43,56 @@ class NormalEquations:
         penalty = np.sqrt(self.slack) * multipliers.reshape(len(errors), -1)
         return np.hstack([errors.reshape(len(errors), -1), penalty])
 
-    def derivatives(self) -> tuple[Array, Array]:
-        """Return the gradient and the Gauss-Newton Hessian by X, of half the squared residuals."""
-        chains, omega, (theta, errors, multipliers) = self.chains, self.omega, self._fit
-        count, order, inputs = chains.input_matrix.shape
-        C = theta[..., :order]
-        if len(self.target) > order:  # the model moves in no more directions than it has states
+    def compressed(self) -> tuple[Array, Array, Array]:
+        """Return the chain's Θ, the complex errors and the multipliers, in the fewest outputs.
+
+        A model moves in no more directions than it has states, and the others add no derivative.
+        """
+        theta, errors, multipliers = self._fit
+        C = theta[..., : self.chains.order]
+        if C.shape[1] > C.shape[2]:
             axes, C = np.linalg.qr(C)
             errors, multipliers = axes.mT @ errors, axes.mT @ multipliers
-        outputs = C.shape[1]
-        rows = np.concatenate([C, chains.input_matrix.mT], axis=1)
-        plain = chains.observed(rows, omega)
-        seen = plain * (1j * omega * self.weights)
-        psi, Q = np.ascontiguousarray(seen[:, :, :outputs]), chains.all_pass(plain[:, :, outputs:])
-        flat = as_real(psi).reshape(count, order, -1)
-        errors = errors.view(complex).reshape(count, outputs, inputs, -1)
-        turned = np.einsum("cjln,coln->cjon", Q.conj(), errors)
-        gradient = -flat @ as_real(turned).reshape(count, inputs, -1).mT
+        return C, errors.view(complex), multipliers
+
+    def derivatives(self) -> tuple[Array, Array]:
+        """Return the gradient and the Gauss-Newton Hessian by X, of half the squared residuals."""
+        chains, omega, (C, errors, multipliers) = self.chains, self.omega, self.compressed()
+        (count, order, inputs), outputs = chains.input_matrix.shape, C.shape[1]
+        plain = chains.observed(np.concatenate([C, chains.input_matrix.mT], axis=1), omega)
+        seen, Q = plain * (1j * omega * self.weights), chains.all_pass(plain[:, :, outputs:])
+        psi = as_real(seen[:, :, :outputs]).reshape(count, order, -1)
+        turned = np.einsum("cjln,coln->cjon", Q.conj(), errors.reshape(count, outputs, inputs, -1))
+        gradient = -psi @ as_real(turned).reshape(count, inputs, -1).mT
         # Q Φᴴ = -Bᵀ (sI - A)⁻¹ on the axis, which `seen` holds with the factor s w.
-        spare = self.weights * Q.swapaxes(1, 2)[:, : theta.shape[2] - order]
-        others = np.concatenate([seen[:, :, outputs:], spare], axis=1).conj()
-        M = as_real(psi).reshape(count, order * outputs, -1)
-        M = M @ as_real(others).reshape(count, -1, M.shape[2]).mT
-        M = M.reshape(count, order, outputs, -1, inputs).transpose(0, 3, 2, 1, 4)
-        M = self._inverse @ M.reshape(count, M.shape[1], -1)
-        taken = M.reshape(count, -1, order * inputs)
-        hessian = kronecker(flat @ flat.mT, np.eye(inputs)) - taken.mT @ taken
-        if not self.far_end.shape[2]:
-            return gradient, hessian
-        left, right = self.space.far_end_factors(chains, C)
-        gradient -= left.mT @ multipliers @ right.mT
-        Z = np.einsum("coi,cjl->cloij", left, right).reshape(count, inputs, -1)
-        Z = cholesky_inverses(self._coupling) @ (Z - self._end.mT @ M)
-        Z = Z.reshape(count, -1, order * inputs)
-        return gradient, hessian + Z.mT @ Z
+        spare = self.weights * Q.swapaxes(1, 2)[:, : self.space.spare_coefficients]
+        others = as_real(np.concatenate([seen[:, :, outputs:], spare], axis=1).conj())
+        rows = psi.reshape(count, order * outputs, -1)
+        overlaps = rows @ others.reshape(count, -1, rows.shape[2]).mT
+        overlaps = overlaps.reshape(count, order, outputs, -1, inputs).transpose(0, 3, 2, 1, 4)
+        overlaps, at_end = overlaps.reshape(count, overlaps.shape[1], -1), 0.0
+        if self.far_end.shape[2]:
+            left, right = self.space.far_end_factors(chains, C)
+            gradient -= left.mT @ multipliers @ right.mT
+            at_end = np.einsum("coi,cjl->cloij", left, right).reshape(count, inputs, -1)
+        hessian = kronecker(psi @ psi.mT, np.eye(inputs))
+        return gradient, hessian - self.taken_back(overlaps, order * inputs, at_end)
+
+    def taken_back(self, overlaps: Array, size: int, at_end: Array | float = 0.0) -> Array:
+        """Return by how much the Hessian is lower when Θ follows a change of the chain.
+
+        The `overlaps` of the model's derivatives with the design, and the derivatives of Θ N
+        `at_end`, have a column for each output and each of the `size` parameters.
+        """
+        M = self._inverse @ overlaps
+        Z = cholesky_inverses(self._coupling) @ (at_end - self._end.mT @ M)
+        M, Z = (part.reshape(len(M), part[0].size // size, size) for part in (M, Z))
+        return M.mT @ M - Z.mT @ Z
 
     @cached_property
     def _inverse(self) -> Array:
         """L⁻¹."""
-        return cholesky_inverses(self.design @ self.design.mT)
+        return cholesky_inverses(gram_matrices(self.design))
 
     @cached_property
     def _end(self) -> Array:

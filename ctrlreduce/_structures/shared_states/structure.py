@@ -17,7 +17,7 @@ from ..base import Domain, Structure, unit_of
 from ..directions import Products, Pursuit, residue_directions
 from ..spectrum import Spectrum
 from ..substitution import Substitution, transposed, with_drift_copied
-from ..vector_fitting import fitted_poles, strongest_mixtures
+from ..vector_fitting import along_the_grid, fitted_poles, strongest_mixtures
 from .chains import TangentialParameterization
 from .closed_form import MatrixExactResiduals
 from .frequency import MatrixFrequencyResiduals
@@ -96,9 +96,8 @@ class SharedStates(Structure):
         coordinates, omega, weights = cost.coordinates, samples.omega, samples.strengths
         values = samples.values - spec.plant.unstable.response(1j * omega)
         targets, region = strongest_mixtures(values, weights)[None], coordinates.region
-        poles = fitted_poles(
-            omega, weights, targets, region, coordinates.order, weights[None], np.inf
-        )
+        order, start = coordinates.order, along_the_grid(omega, coordinates.order)
+        poles = fitted_poles(omega, weights, targets, region, order, weights[None], np.inf, start)
         poles = np.minimum(-abs(poles.real), -region.slowest) + 1j * poles.imag
         return coordinates.encode(poles, delays, residue_directions(omega, weights, values, poles))
 
