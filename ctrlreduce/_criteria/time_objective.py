@@ -27,6 +27,7 @@ from .region import region_for
 # winner's last polish, which gains 9% on a lightly damped chain of 1,000 states. States with this
 # share of the least possible error are left out anyway.
 _SEARCH_STATES, _FINAL_STATES, _NEGLIGIBLE_ENERGY = 40, 400, 1e-7
+_SLIGHT_ENERGY, _MOST_SEARCH_STATES = 0.01, 240  # the search takes more states, down to this share
 # A pole that is so many times slower than the plant's would stretch the quadrature's horizon.
 _SLOW_MARGIN = 30
 
@@ -120,6 +121,9 @@ class TimeObjective(PlantObjective):
             shares = balancing.hankel_values[: balanced.order] * (balanced.B**2).sum(axis=1)
             tails = np.append(np.cumsum(shares[::-1])[::-1], 0.0)
             negligible = tails <= _NEGLIGIBLE_ENERGY * tails[min(order + 1, balanced.order)]
+            # A cut that is much of the error would rank the minima wrongly.
+            is_slight = tails <= _SLIGHT_ENERGY * tails[min(order + 1, balanced.order)]
+            limit = max(limit, min(int(is_slight.argmax()), _MOST_SEARCH_STATES))
             # Whole multiples of 8 let neighbouring orders share one spectrum.
             states = min(8 + min(int(negligible.argmax()), limit) // 8 * 8, balanced.order, states)
         if states not in self._spectra:

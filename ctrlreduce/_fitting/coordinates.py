@@ -132,6 +132,12 @@ class Parameterization:
         """Return points of the box with the coordinates that the optimiser does not choose."""
         return points
 
+    def varied(self, point: Array, is_free: Array, values: Array) -> Array:
+        """Return the point with each row of values in the free coordinates of the box."""
+        points = np.tile(point, (len(values), 1))
+        points[:, np.flatnonzero(is_free)] = values
+        return points
+
     def promising(self, lower: Modes, added: Array) -> tuple[Array, Array | None]:
         """Return the ways of adding a row of poles to a model that are worth a cost.
 

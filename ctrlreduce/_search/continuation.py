@@ -16,6 +16,7 @@ from .._sources.model import Model
 from .._typing import Array
 from .exploration import Settings, explore
 from .low_order import scan_all_models
+from .persistence import is_settled, persist
 from .starts import extended_starts, source_starts
 
 HIGHEST_CONTINUED_ORDER = 30  # up to here the lower orders are solved first, at cubic cost
@@ -73,6 +74,12 @@ class Continuation:
             if settings.warm_start and cost.is_least_squares:
                 points, costs = self._rearrange(cost, points, costs)
                 is_warm = np.append(is_warm, np.ones(len(points) - len(is_warm), dtype=bool))
+            if own and self._may_persist(cost) and not is_settled(cost, costs, is_warm):
+                best = points[costs.argmin()], costs.min()
+                found, lowest, was_warm = persist(self.objective, cost, settings, *best)
+                if lowest < best[1]:
+                    points, costs = np.vstack([points, found]), np.append(costs, lowest)
+                    is_warm = np.append(is_warm, was_warm)
         ranks = np.argsort(costs, kind="stable")
         points, costs, is_warm = points[ranks], costs[ranks], is_warm[ranks]
         margin = SAME_MINIMUM * abs(costs) if settings.polish else 0.0
@@ -81,6 +88,12 @@ class Continuation:
         if cost.is_least_squares and (self._effort is Effort.FULL or not cost.is_reported):
             self._remember(cost, points[is_new])
         return Ranking(points[is_new], bool(is_warm[ties].all()), unpolished)
+
+    def _may_persist(self, cost: CostFunction) -> bool:
+        """A stated effort holds as it is, and other losses take too long to polish."""
+        is_stated = self.settings.restarts is not None or self.budget.is_limited
+        has_sections = len(cost.coordinates.box[0]) > 2
+        return cost.is_reported and cost.is_least_squares and has_sections and not is_stated
 
     @property
     def _effort(self) -> Effort:

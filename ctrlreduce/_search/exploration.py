@@ -1,6 +1,8 @@
 """The runs of the named optimiser, and the settings that steer a search."""
 
+from collections.abc import Callable
 from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 
@@ -31,48 +33,66 @@ class Settings:
     warm_start: bool
     polish: bool
 
+    def with_members(self, members: int) -> Optimizer:
+        """Return the optimiser with so many members, unless its population is stated."""
+        optimizer: Any = self.optimizer
+        is_open = isinstance(optimizer, PopulationOptimizer) and optimizer.population is None
+        return replace(optimizer, population=members) if is_open else optimizer
+
 
 def explore(cost: CostFunction, settings: Settings) -> tuple[Array, Array]:
-    """Run the named optimiser in the cube [-1, 1], whose origin is the middle of the region."""
-    budget, coordinates, size = cost.budget, cost.coordinates, len(cost.coordinates.box[0])
+    """Return the best point and cost of each of the named optimiser's first runs."""
+    coordinates, size = cost.coordinates, len(cost.coordinates.box[0])
     if not size:
         return np.zeros((1, 0)), cost(np.zeros((1, 0)))
-    lower, upper = coordinates.box
-    centre, radius = (lower + upper) / 2, (upper - lower) / 2
-    typical = 0.0
+    if settings.warm_start and population_size(settings.optimizer, size) > _MOST_MEMBERS:
+        settings = replace(settings, optimizer=settings.with_members(_MOST_MEMBERS))
+    rng = np.random.default_rng([settings.entropy, coordinates.order])
+    effort = *_effort(cost, settings), _ROUGH_SPREAD if settings.polish else _CONVERGED_SPREAD
+    return run_in_box(
+        cost, settings.optimizer, coordinates.box, coordinates.completed, rng, *effort
+    )
+
+
+def run_in_box(
+    cost: CostFunction,
+    optimizer: Optimizer,
+    box: tuple[Array, Array],
+    completed: Callable[[Array], Array],
+    rng: np.random.Generator,
+    runs: int,
+    evaluations: int,
+    tolerance: float,
+) -> tuple[Array, Array]:
+    """Run the optimiser in the cube [-1, 1], whose origin is the middle of the box.
+
+    `completed` adds the coordinates that the optimiser does not choose.
+    """
+    lower, upper = box
+    centre, radius, typical = (lower + upper) / 2, (upper - lower) / 2, 0.0
 
     def scaled_cost(points: Array) -> Array:
         nonlocal typical
-        if not budget.remaining:
+        if not cost.budget.remaining:
             raise SearchEnded
-        costs = cost(coordinates.completed(centre + radius * points))
+        costs = cost(completed(centre + radius * points))
         if not typical:  # FBDE's fitness depends on the unit of the cost, so take that out
             finite = abs(costs[abs(costs) < np.inf])
             typical = float(np.sort(finite)[len(finite) // 2] if len(finite) else 1.0) or 1.0
         return costs / typical
 
-    settings = replace(settings, optimizer=_affordable(settings, size))
-    runs, evaluations = _effort(cost, settings)
+    corner = np.ones(len(centre))
     points, costs = run_restarts(
-        settings.optimizer,
+        optimizer,
         scaled_cost,
-        -np.ones(size),
-        np.ones(size),
-        np.random.default_rng([settings.entropy, cost.coordinates.order]),
+        -corner,
+        corner,
+        rng,
         runs=runs,
         budget=evaluations,
-        tolerance=_ROUGH_SPREAD if settings.polish else _CONVERGED_SPREAD,
+        tolerance=tolerance,
     )
-    return coordinates.completed(centre + radius * points), costs * (typical or 1.0)
-
-
-def _affordable(settings: Settings, dimensions: int) -> Optimizer:
-    """Return the optimiser with a limit on a population that it would take from the dimensions."""
-    optimizer = settings.optimizer
-    is_open = isinstance(optimizer, PopulationOptimizer) and optimizer.population is None
-    if is_open and settings.warm_start and population_size(optimizer, dimensions) > _MOST_MEMBERS:
-        return replace(optimizer, population=_MOST_MEMBERS)  # type: ignore[type-var]
-    return optimizer
+    return completed(centre + radius * points), costs * (typical or 1.0)
 
 
 def _effort(cost: CostFunction, settings: Settings) -> tuple[int, int]:

@@ -66,3 +66,17 @@ def extended_starts(objective: Objective, cost: CostFunction, lower: Modes) -> A
     costs = np.full(len(poles), np.inf)
     costs[chosen] = cost(points)
     return points[np.searchsorted(chosen, valleys(costs))]
+
+
+def exchanged_starts(objective: Objective, cost: CostFunction, point: Array) -> Array:
+    """Return the best ways of moving each of a point's pairs elsewhere."""
+    starts = [point[None][:0]]
+    if cost.coordinates.order - 2 in objective.lower_orders:
+        modes = cost.coordinates.modes(point[None])
+        (poles,) = modes.poles
+        for pole in poles[poles.imag > 0]:
+            distances = np.minimum(abs(poles - pole), abs(poles.conj() - pole))
+            kept = np.sort(np.argsort(distances)[2:])
+            rest = Modes(modes.poles[:, kept], modes.delays, modes.directions[:, kept])
+            starts.append(extended_starts(objective, cost, rest))
+    return np.vstack(starts)

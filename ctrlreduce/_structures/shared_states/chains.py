@@ -152,6 +152,15 @@ class TangentialParameterization(Parameterization):
         unknown = np.full((len(points), self.order, self.inputs), np.nan + 0j)
         return self._with_directions(points, unknown[..., 0], unknown)
 
+    def varied(self, point: Array, is_free: Array, values: Array) -> Array:
+        """The poles that move choose their directions anew."""
+        points, chains = super().varied(point, is_free, values), self.decode(point[None])[0]
+        if self.dimensions == self.order:
+            return points
+        modal = chains.modal_directions()[:, chain_order(self.order)]
+        modal = np.where(is_free[:, None], np.nan, modal).repeat(len(points), axis=0)
+        return self._with_directions(points, chains.chained_poles.repeat(len(points), 0), modal)
+
     def promising(self, lower: Modes, added: Array) -> tuple[Array, Array]:
         """A full fit is costly here, so the poles are ranked by their overlap with the error."""
         found, gains = self.complete.screen(lower.poles, lower.directions, added[:, 0])
