@@ -102,7 +102,8 @@ class Reducer:
         if self.problem.structure.has_independent_blocks:
             return self.choose(lambda block: block.to_order(order))
         if budget is None:
-            with self.method.budget(self._progress) as whole:
+            size = order * sum(self.problem.source.interface.shape)
+            with self.method.budget(self._progress, size) as whole:
                 return self.to_order(order, whole)
         if self._blocks:
             return self._in_turn(order, budget)

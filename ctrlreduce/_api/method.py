@@ -34,6 +34,7 @@ from .progress import watching
 
 Delays: TypeAlias = tuple[float, float] | None
 
+_EVALUATIONS_PER_PARAMETER = 200  # about what a search takes, for the total of a progress bar
 _USE_A_SEARCH = "use a search such as 'mbde'."
 _NEEDS_A_STEP = (
     f"needs a recorded step, as from recording(t, y, u) or ct.step_response(G). Or {_USE_A_SEARCH}"
@@ -78,8 +79,8 @@ class Method(ABC):
         return None
 
     @contextmanager
-    def budget(self, progress: bool) -> Iterator[Budget]:
-        """Yield the budget for one order."""
+    def budget(self, progress: bool, size: int) -> Iterator[Budget]:
+        """Yield the budget for one order, at which a model has about `size` parameters."""
         yield Budget()
 
     @abstractmethod
@@ -183,8 +184,9 @@ class SearchMethod(Method):
         return None if has_budget else problem.structure.relaxed(spec)
 
     @contextmanager
-    def budget(self, progress: bool) -> Iterator[Budget]:
-        with watching(self.options.callback, progress) as callback:
+    def budget(self, progress: bool, size: int) -> Iterator[Budget]:
+        expected = self.options.max_evaluations or _EVALUATIONS_PER_PARAMETER * size
+        with watching(self.options.callback, progress, expected) as callback:
             yield Budget(self.options.max_evaluations, callback)
 
     def run(

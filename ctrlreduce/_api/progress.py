@@ -6,6 +6,8 @@ from typing import Any, TypeVar
 
 from tqdm import tqdm
 
+_GROWTH = 1.5
+
 Item = TypeVar("Item")
 Callback = Callable[[Any], Any] | None
 
@@ -16,15 +18,21 @@ def counted(items: Collection[Item], unit: str, progress: bool) -> Iterator[Item
 
 
 @contextmanager
-def watching(callback: Callback, progress: bool) -> Iterator[Callback]:
-    """Yield a search's callback, which also counts evaluations on a bar if `progress`."""
+def watching(callback: Callback, progress: bool, expected: int) -> Iterator[Callback]:
+    """Yield a search's callback, which also counts evaluations on a bar if `progress`.
+
+    The bar's total is the `expected` number, and grows if the search takes more.
+    """
     if not progress:
         yield callback
         return
-    with tqdm(unit=" evaluations", leave=None) as bar:
+    with tqdm(total=expected, unit=" evaluations", leave=None) as bar:
 
         def report(state: Any) -> Any:
+            if state.nfev > bar.total:
+                bar.total = int(_GROWTH * state.nfev)
             bar.update(state.nfev - bar.n)
             return None if callback is None else callback(state)
 
         yield report
+        bar.total = bar.n  # a finished bar is full

@@ -49,6 +49,10 @@ class GridObjective(PlantObjective):
     nonlinearity: Nonlinearity | None = None
     weighs_dc: bool = False  # whether the weight grows without bound toward zero frequency
 
+    def __post_init__(self) -> None:
+        is_plain = self.loss.is_least_squares and self.samples.left is None
+        self.structure.require_room(self.spec, len(self.samples.omega), is_plain)
+
     @property
     def effort(self) -> Effort:
         return Effort.GLANCE if self.nonlinearity is None else Effort.STARTS

@@ -21,8 +21,7 @@ from .starts import extended_starts, source_starts
 
 HIGHEST_CONTINUED_ORDER = 30  # up to here the lower orders are solved first, at cubic cost
 _OPTIMA_KEPT = 3  # of each order, to be extended to the next
-# A glance polishes so many starts, for at most so many steps to that tolerance, and keeps so many.
-_GLANCE_STARTS, _GLANCE_STEPS, _GLANCE_GAIN, _GLANCES_KEPT = 4, 4, 1e-2, 2
+_LARGE = 40  # coordinates; a lower order with more is polished only briefly
 _REARRANGEMENTS = 3  # rounds of moves that no descent can make
 _DELAY_STEPS = 30  # the most moves of a discrete delay, at a descent each
 _WARM_START_SHARE, _LOWER_ORDER_SHARE = 0.6, 0.5  # of what is left of a limited budget
@@ -32,6 +31,18 @@ KnownOptima: TypeAlias = dict[tuple[int, ...], Modes]
 # Gives the models of simpler routes. They are asked for late, so that a callback which ends the
 # search early finds the asked problem under way.
 Rivals: TypeAlias = Callable[[], list[Model]]
+
+
+class _Glance(NamedTuple):
+    """A short descent at a lower order."""
+
+    starts: int
+    steps: int
+    gain: float  # the least share that a step must promise
+    kept: int
+
+
+_QUICK, _BRIEF = _Glance(4, 4, 1e-2, 2), _Glance(3, 15, 3e-3, 3)
 
 
 class Ranking(NamedTuple):
@@ -144,15 +155,18 @@ class Continuation:
                 # A scan finds the one basin that matters, and the next order's polish refines it.
                 self._remember(cost, extended_starts(objective, cost, self._optima(0)))
             elif self._effort is Effort.GLANCE:
-                points = self._warm_starts(cost)
-                points = points[np.argsort(cost(points), kind="stable")[:_GLANCE_STARTS]]
-                points, costs = descend(
-                    cost, points, plain, min(_GLANCE_STEPS, order), _GLANCE_GAIN
-                )
-                self._remember(cost, points[costs.argsort()[:_GLANCES_KEPT]])
+                self._glance(cost, _QUICK._replace(steps=min(_QUICK.steps, order)))
+            elif self.settings.polish and cost.coordinates.dimensions > _LARGE:
+                self._glance(cost, _BRIEF)
             else:
                 self.rank(cost, self._effort is Effort.FULL)
         return self.known[objective.key(order)]
+
+    def _glance(self, cost: CostFunction, glance: _Glance) -> None:
+        points = self._warm_starts(cost)
+        points = points[np.argsort(cost(points), kind="stable")[: glance.starts]]
+        points, costs = descend(cost, points, plain, glance.steps, glance.gain)
+        self._remember(cost, points[costs.argsort()[: glance.kept]])
 
     def _remember(self, cost: CostFunction, points: Array) -> None:
         optima = cost.coordinates.modes(points[:_OPTIMA_KEPT])

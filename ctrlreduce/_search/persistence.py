@@ -24,7 +24,7 @@ _RUNS, _MEMBERS, _GENERATIONS = 4, 8, 2  # for each set of sections; longer runs
 _IDLE_ROUNDS = 2  # in a row without a lower minimum, end the search
 _EXACT = 1e-7  # a relative error that is not worth more effort
 # The work that all rounds may take, in entries of the designs, with so many for each call of NumPy.
-_MOST_WORK, _OVERHEAD = 4e7, 300
+_MOST_WORK, _OVERHEAD = 2e7, 300
 
 
 def is_settled(cost: CostFunction, costs: Array, is_warm: Array) -> bool:
@@ -41,7 +41,7 @@ def persist(
     """Return the best point that further runs lead to, its cost, and whether it began warm."""
     budget, size = cost.budget, len(cost.coordinates.box[0])
     rng = np.random.default_rng([settings.entropy, size, 1])
-    each = (cost.residuals.length + _OVERHEAD) * (cost.coordinates.order + 1)
+    each = (cost.residuals.length + _OVERHEAD) * (len(best) + 1)
     end, idle = budget.evaluations + _MOST_WORK / each, 0
     is_warm = False
     sections = np.arange(size) // 2

@@ -139,6 +139,9 @@ class Structure:
         """Return the residuals at the samples of a record."""
         raise NotImplementedError
 
+    def require_room(self, spec: Specification[Any], frequencies: int, is_plain: bool) -> None:
+        """Refuse a grid that is too large; the error `is_plain` if it is a sum of squares alone."""
+
     def fitted_starts(
         self, spec: Specification[Any], cost: CostFunction, samples: Samples, delays: Array
     ) -> Array:

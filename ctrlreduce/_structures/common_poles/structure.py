@@ -12,6 +12,7 @@ import numpy as np
 from ..._fitting.coordinates import Modes, Parameterization, Region
 from ..._fitting.linear_fit import Residuals, SampledResiduals
 from ..._fitting.nonlinear import Nonlinearity
+from ..._limits import MAX_COMMON_ENTRIES
 from ..._sources.base import Source
 from ..._sources.model import Model, Specification
 from ..._sources.samples import Samples
@@ -31,6 +32,9 @@ _SAME_POLE = 1e-9  # a power of A that is this near the lower ones adds no pole
 
 class CommonPoles(SharedStates):
     """``(D + Σ R_k/(s - p_k)) exp(-delay s)``, where each R_k is a full matrix."""
+
+    _most_entries = MAX_COMMON_ENTRIES
+    _remedy = "Use fewer frequencies or channels, or a lower order."
 
     def blank(self, source: Source, order: int) -> Specification[Any]:
         A = source.unstable.A

@@ -10,6 +10,7 @@ from ..._fitting.coordinates import Parameterization, Region
 from ..._fitting.cost import CostFunction
 from ..._fitting.linear_fit import Residuals, SampledResiduals
 from ..._fitting.nonlinear import Nonlinearity
+from ..._limits import MAX_JACOBIAN_ENTRIES, MAX_SHARED_ENTRIES
 from ..._sources.model import Specification
 from ..._sources.samples import Samples
 from ..._typing import Array
@@ -26,6 +27,9 @@ from .numerators import MatrixSpace
 
 class SharedStates(Structure):
     """``(C (sI - A)⁻¹ B + D) exp(-delay s)``. Each pole has an input direction, and C is linear."""
+
+    _most_entries = MAX_SHARED_ENTRIES
+    _remedy = "Pass common_poles=True, which takes far more, or use fewer frequencies or channels."
 
     def specify(self, spec: Specification[Any]) -> Specification[Any]:
         """Only the feedthrough is a choice: the plant's, none, or a free one."""
@@ -88,6 +92,22 @@ class SharedStates(Structure):
         nonlinearity: Nonlinearity | None,
     ) -> SampledResiduals:
         return MatrixFrequencyResiduals(self.space(spec, "step"), samples, nonlinearity)
+
+    def require_room(self, spec: Specification[Any], frequencies: int, is_plain: bool) -> None:
+        (outputs, inputs), order = spec.plant.interface.shape, spec.order
+        size = f"{outputs * inputs:,} channels × {frequencies:,} frequencies"
+        if (entries := outputs * inputs * frequencies) * order > self._most_entries:
+            raise ReductionError(
+                f"{size} × order {order} is over the limit of {self._most_entries:,}. "
+                f"{self._remedy}"
+            )
+        parameters = order * (inputs + outputs * spec.residue_rank)
+        if not is_plain and entries * parameters > MAX_JACOBIAN_ENTRIES:
+            raise ReductionError(
+                f"{size} × {parameters:,} parameters is over the limit of "
+                f"{MAX_JACOBIAN_ENTRIES:,} for 'hinf', 'l1', a loop or a system as a weight on one "
+                "side. Use objective='l2' without those, fewer frequencies or a lower order."
+            )
 
     def fitted_starts(
         self, spec: Specification[Any], cost: CostFunction, samples: Samples, delays: Array
