@@ -129,9 +129,13 @@ class CostFunction:
         return costs
 
     @property
+    def entries(self) -> int:
+        """About how many numbers the design of a candidate has."""
+        return (self.residuals.length + 1) * (self.coordinates.order + 1)
+
+    @property
     def _batch(self) -> int:
-        entries = (self.residuals.length + 1) * (self.coordinates.order + 1)
-        return max(1, BATCH_ENTRIES // entries)
+        return max(1, BATCH_ENTRIES // self.entries)
 
     def with_offsets(self, points: Array) -> Array:
         """Return the points with zero offsets appended, unless they have offsets."""

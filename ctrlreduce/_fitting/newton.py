@@ -26,6 +26,7 @@ from .linear_fit import as_real, solve_each
 
 SAME_MINIMUM = 3e-4  # costs that differ by a smaller share belong to one minimum
 LONGEST_STEP = 1.5  # in log coordinates; a longer one may jump over a basin
+_MOST_ENTRIES = 1_000_000  # of the designs that are linearised at once, which bounds the memory
 _FIRST_DAMPING = 1e-4  # nearly Newton's own step, since most starts are good
 _AFTER_FAILURE, _AFTER_SUCCESS, _AFTER_POOR_STEP = 10.0, 0.15, 1.5  # factors on the damping
 _RETRY_DAMPING = 0.5  # of the curvature along a failed step; less would only repeat that step
@@ -143,6 +144,10 @@ def _linearise(
     power: float,
     upper: Array,
 ) -> _Local:
+    if len(points) > (batch := max(1, _MOST_ENTRIES // cost.entries)):
+        parts = [points[first : first + batch] for first in range(0, len(points), batch)]
+        models = [vars(_linearise(cost, part, terms, power, upper)).values() for part in parts]
+        return _Local(*map(np.concatenate, zip(*models, strict=True)))
     if cost.is_projected(points) and (model := cost.residuals.quadratic(cost, points, upper)):
         costs, values, gradient, hessian = model
         jacobian, weighted = np.zeros((*points.shape, 0)), np.zeros((len(points), 0))
