@@ -1,15 +1,30 @@
 """Axes, line styles and legends that all plots share."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from contextvars import ContextVar
 from typing import Any
 
 import control as ct
 import matplotlib.pyplot as plt
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.figure import Figure
 
 from .._errors import ReductionError
 from .._text import as_text
+
+_IS_OFFSCREEN = ContextVar("is_offscreen", default=False)
+
+
+@contextmanager
+def offscreen() -> Iterator[None]:
+    """Keep new figures from pyplot, so that no window opens and no notebook shows them."""
+    token = _IS_OFFSCREEN.set(True)
+    try:
+        yield
+    finally:
+        _IS_OFFSCREEN.reset(token)
 
 
 class Canvas:
@@ -23,9 +38,10 @@ class Canvas:
         self._legend_outside = ax is None and (is_full or self._is_crowded or min(shape) > 1)
         if ax is None:
             rows, columns = shape
-            width, height = (4.0, 2.5) if columns < 3 else (2.6, 1.8)
+            width, height = (4.0, 2.5) if columns < 3 else (3.1, 2.1) if rows < 3 else (2.6, 1.8)
             size = (2.2 + width * columns + 1.8 * self._legend_outside, 1.6 + height * rows)
-            ax = plt.subplots(rows, columns, figsize=size, layout="constrained", squeeze=False)[1]
+            new_figure = Figure if _IS_OFFSCREEN.get() else plt.figure
+            ax = new_figure(figsize=size, layout="constrained").subplots(*shape, squeeze=False)
         self.axes = np.atleast_2d(np.asarray(ax, dtype=object))
         panels = shape[0] * shape[1]
         if not 1 <= self.axes.size <= panels or not all(
@@ -70,6 +86,7 @@ def label_axes(ax: Axes, x: str, y: str) -> None:
     ax.set_xlabel(as_text(x), fontsize="medium")
     ax.set_ylabel(as_text(y), fontsize="medium")
     ax.tick_params(labelbottom=True, labelleft=True, labelsize="small")
+    ax.tick_params(which="minor", labelsize="small")
     ax.grid(False, which="minor")
     ax.grid(True, which="major", color="0.9", linewidth=0.6)
     ax.set_axisbelow(True)

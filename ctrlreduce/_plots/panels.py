@@ -5,10 +5,13 @@ from typing import Any
 import control as ct
 import numpy as np
 from matplotlib.axes import Axes
+from matplotlib.ticker import MaxNLocator
 
+from .._linear.gains import magnitudes
 from .._typing import Array
 from .canvas import label_axes
 from .responses import Responses
+from .styles import Style
 from .units import (
     draw_against_frequency,
     draw_gains,
@@ -19,13 +22,15 @@ from .units import (
 )
 
 _NO_TITLE_OR_LEGEND: dict[str, Any] = {"title": False, "legend_loc": False}
-# Step errors whose peaks differ by more than this factor get an asinh axis, since on a linear one
+# Signed errors whose peaks differ by more than this factor get an asinh axis, since on a linear one
 # the poor models would flatten the good ones.
 _PEAK_RATIO = 20
 # That axis is steep about zero, so an error with more sign changes than this would fill the panel.
 _MOST_SIGN_CHANGES = 8
 # Values below this share of the error's peak do not count toward its sign changes.
 _SMALL_ERROR = 0.03
+# A phase axis reaches at least so many degrees beyond its curves, or it would magnify rounding.
+_LEAST_ANGLE = 0.01
 
 
 def step(ax: Axes, responses: Responses) -> list[Any]:
@@ -40,16 +45,23 @@ def step_error(ax: Axes, responses: Responses) -> list[Any]:
     plant, *models = responses.in_time(step=True)
     errors = [plant - model for model in models]
     lines = _in_time(ax, responses, errors, "Step error", with_plant=False)
+    _stretch_about_zero(ax, errors, responses.styles[1:])
+    return lines
+
+
+def _stretch_about_zero(ax: Axes, errors: list[Array], styles: list[Style]) -> None:
+    """Give errors of very different sizes an axis that shows them all."""
     peaks = [peak for error in errors if (peak := np.nanmax(abs(error), initial=0.0)) > 0]
     is_smooth = all(_sign_changes(error) <= _MOST_SIGN_CHANGES for error in errors)
-    if peaks and is_smooth and max(peaks) > _PEAK_RATIO * min(peaks):
+    in_turn = all("gid" in style for style in styles)  # so that none can hide another
+    if peaks and (is_smooth or in_turn) and max(peaks) > _PEAK_RATIO * min(peaks):
         linear = 10 ** np.floor(np.log10(max(min(peaks), 1e-4 * max(peaks))))
         ax.set_yscale("asinh", linear_width=linear, subs=None)
         ax.autoscale(axis="y")
         decades = linear * 10.0 ** np.arange(6)
+        decades = decades[1::2] if max(peaks) > 1e3 * linear else decades
         ticks, (low, high) = np.concatenate([-decades, [0], decades]), ax.get_ylim()
         ax.set_yticks(np.sort(ticks[(low <= ticks) & (ticks <= high)]))
-    return lines
 
 
 def _sign_changes(error: Array) -> int:
@@ -65,6 +77,17 @@ def magnitude(ax: Axes, responses: Responses) -> list[Any]:
     depth = 1e-7 if responses.half_step else 1e-12  # a zero at z = -1 would stretch the axis
     limit_gains(ax, max(lowest, depth * highest), 1.5 * highest)
     return _with_marks(ax, responses, lines)
+
+
+def magnitude_and_error(ax: Axes, responses: Responses) -> list[Any]:
+    """Draw the magnitudes, and below them each model's error as a thin dotted line."""
+    lines, (plant, *models) = magnitude(ax, responses), responses.in_frequency
+    rates, errors = in_frequency_unit(responses.omega), [abs(plant - model) for model in models]
+    for error, style in zip(errors, responses.styles[1:], strict=True):
+        lines += ax.plot(rates, in_gain_unit(error), **style | {"linestyle": ":", "linewidth": 1})
+    if (lowest := min(error.max() for error in errors) / 10) > 0:
+        ax.set_ylim(bottom=min(ax.get_ylim()[0], float(in_gain_unit(lowest))))
+    return lines
 
 
 def singular_values(ax: Axes, responses: Responses) -> list[Any]:
@@ -87,17 +110,44 @@ def phase(ax: Axes, responses: Responses) -> list[Any]:
         degrees = np.degrees(np.unwrap(np.angle(values)))
         curves.append(degrees - 360 * np.round((degrees[0] - start) / 360))
         start = curves[0][0]
-    unit, label = (1.0, "Phase [deg]") if setting("deg") else (np.pi / 180, "Phase [rad]")
-    shown = [unit * curve for curve in curves]
-    lines = draw_against_frequency(ax, responses.omega, shown, responses.styles, label)
-    low, high = np.min(curves) - 10, np.max(curves) + 10
-    if any(np.any(system.delays) for system in responses.systems):
-        low = max(low, start - 910)  # a delay's phase falls without end
+    has_delay = any(np.any(system.delays) for system in responses.systems)
+    limits = start - 900 if has_delay else -np.inf, np.inf  # a delay's phase falls without end
+    lines = _draw_angles(ax, responses.omega, curves, responses.styles, "Phase", limits)
+    return _with_marks(ax, responses, lines)
+
+
+def phase_error(ax: Axes, responses: Responses) -> list[Any]:
+    """Draw the plant's phase less each model's; more than half a turn says nothing further."""
+    plant, *models = responses.in_frequency
+    curves = [np.degrees(np.unwrap(np.angle(plant * model.conj()))) for model in models]
+    styles = responses.styles[1:]
+    lines = _draw_angles(ax, responses.omega, curves, styles, "Phase error", (-180, 180))
+    _stretch_about_zero(ax, [line.get_ydata() for line in lines], styles)
+    _shade_unfitted(ax, responses)
+    return lines
+
+
+def _draw_angles(
+    ax: Axes,
+    omega: Array,
+    degrees: list[Array],
+    styles: list[Style],
+    label: str,
+    limits: tuple[float, float],
+) -> list[Any]:
+    unit, name = (1.0, "deg") if setting("deg") else (np.pi / 180, "rad")
+    shown = [unit * curve for curve in degrees]
+    lines = draw_against_frequency(ax, omega, shown, styles, f"{label} [{name}]")
+    low, high = np.clip([np.min(degrees), np.max(degrees)], *limits)
+    margin = max(0.05 * (high - low), _LEAST_ANGLE)
+    low, high = low - margin, high + margin
     ax.set_ylim(unit * low, unit * high)
-    if setting("deg"):
+    if setting("deg") and high - low > 180:
         spacing = 45 * 2 ** np.ceil(np.log2(max((high - low) / 380, 1)))
         ax.set_yticks(spacing * np.arange(np.ceil(low / spacing), high / spacing))
-    return _with_marks(ax, responses, lines)
+    elif setting("deg"):
+        ax.yaxis.set_major_locator(MaxNLocator(7, steps=[1, 1.5, 3, 5, 10], min_n_ticks=3))
+    return lines
 
 
 def frequency_error(ax: Axes, responses: Responses) -> list[Any]:
@@ -108,10 +158,21 @@ def relative_error(ax: Axes, responses: Responses) -> list[Any]:
     return _error_over(ax, responses, abs(responses.in_frequency[0]) + 1e-300, "Relative error")
 
 
-def _error_over(ax: Axes, responses: Responses, scale: Array | float, label: str) -> list[Any]:
-    plant, *models = responses.in_frequency
+def error_norm(ax: Axes, responses: Responses) -> list[Any]:
+    """Draw the largest singular value of each model's error in all channels."""
+    return _error_over(ax, responses, 1.0, "Norm of the error", responses.matrices)
+
+
+def _error_over(
+    ax: Axes,
+    responses: Responses,
+    scale: Array | float,
+    label: str,
+    matrices: list[Array] | None = None,
+) -> list[Any]:
+    plant, *models = matrices or [values[:, None, None] for values in responses.in_frequency]
     floor = 1e-16 * abs(plant).max() + 1e-300
-    errors = [np.maximum(abs(plant - model), floor) / scale for model in models]
+    errors = [np.maximum(magnitudes(plant - model), floor) / scale for model in models]
     lines = draw_gains(ax, responses.omega, errors, responses.styles[1:], label)
     peaks = [error.max() for error in errors]
     highest = min(max(peaks), np.inf if np.isscalar(scale) else max(10, 10 * np.min(errors)))
@@ -185,10 +246,8 @@ def _in_time(
     times, is_stiff = responses.time_axis
     lines = []
     for curve, style in zip(curves, responses.styles[not with_plant :], strict=True):
-        data = ct.TimeResponseData(times, curve, issiso=True, sysname="model", output_labels=["y"])
-        lines += data.plot(ax=ax, plot_inputs=False, **_NO_TITLE_OR_LEGEND).lines[0, 0]
         is_coarse = responses.half_step and len(times) < 150
-        lines[-1].set(drawstyle="steps-post" if is_coarse else "default", **style)
+        lines += ax.plot(times, curve, drawstyle="steps-post" if is_coarse else "default", **style)
     ax.set(xscale="log" if is_stiff else "linear", xlim=(times[0], times[-1]))
     if with_plant:  # an unstable model must not push the plant out of sight
         low, high = min(curves[0].min(), 0), max(curves[0].max(), 0)

@@ -3,14 +3,19 @@
 The time axis comes from a trial step response on a logarithmic grid, which gives a rise time and a
 settling time. It ends a little after the plant has settled, or after a few periods or time
 constants if the plant never does. Where the rise is too quick to see on that scale, the axis is
-logarithmic, or gets more points at its start.
+logarithmic. That would squeeze any ringing into a band, so the axis of a plant that rings stays
+linear, and gets more points at its start.
 
 The frequency axis is the plant's default band, widened to its visible poles and zeros, the models'
 resonances and the fitted band. It has extra points around each resonance.
+
+A controller often has a near-integrator, whose gain would dwarf all its other poles and zeros. The
+axis then starts a little below where its gain flattens, or below the band of its loop, and
+only the gain from there on decides what is visible.
 """
 
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, NamedTuple
 
 import control as ct
 import numpy as np
@@ -42,6 +47,13 @@ _SETTLED = 0.005
 _STIFF_RATIO = 300
 # More zero crossings than this would blur into a band, so the axis then ends sooner.
 _MOST_CROSSINGS = 12
+# A response rings if it turns so often, by this share of its size, where a linear axis shows it.
+_RINGING_TURNS, _SWING = 6, 0.03
+# Swings of this share of the size count as crossings do, also if they ride on a slow drift.
+_LARGE_SWING = 0.3
+# Poles this far below the next corner of the gain are near-integrators. The axis shows their
+# slope over the second factor, or reaches the third below the band of a closed loop.
+_DRIFT_GAP, _DRIFT_SHOWN, _LOOP_MARGIN = 300, 30, 10
 # A discrete plant's axis goes on to the Nyquist frequency if it ends within this factor of it.
 _NEAR_NYQUIST = 100
 # The axis ends at this many radians of a delay's phase. Beyond, it would jump between two points.
@@ -111,8 +123,8 @@ def time_axis(
     The lists hold one channel of the plant's stable part, and then of each model's.
     """
     h, unstable = plant.interface.half_step, plant.unstable.poles
-    (rise, settled), *others = (_time_scales(stable, h) for stable in transients)
-    slowest = max((own for _, own in others), default=0.0)
+    (rise, settled, rings), *others = (_time_scales(stable, h) for stable in transients)
+    slowest = max((own.settled for own in others), default=0.0)
     end = 1.2 * (max(delays) + np.clip(slowest, settled, 2 * settled))
     if len(oscillations := unwarp(oscillating(unstable).imag, h)):
         period = 2 * np.pi / oscillations.min()
@@ -123,7 +135,7 @@ def time_axis(
         end = delays[0] + _GROWTH_TIME_CONSTANTS / growth
     rise = rise if _STIFF_RATIO * rise < settled else 0.0
     rise = min(filter(None, [rise, 0.0 if h else _hidden_rise(transients, end)]), default=0.0)
-    is_stiff = rise > 0 and not any(delays) and not len(unstable)
+    is_stiff = rise > 0 and not (rings or any(delays) or len(unstable))
     times = octaves(rise / 30, end, 48) if is_stiff else np.linspace(0, end, _TIMES)
     if rise and not is_stiff:
         times = np.union1d(times, delays[0] + octaves(rise / 30, 30 * end / _TIMES, 12))
@@ -152,10 +164,15 @@ def _hidden_rise(stable_parts: list[Realization], end: float) -> float:
     return float(early[np.argmax(hidden > hidden.max() / 2)])
 
 
-def _time_scales(stable: Realization, h: float) -> tuple[float, float]:
-    """Return when the step response has made half its move (0 if it rings), and has settled."""
+class _TimeScales(NamedTuple):
+    rise: float = 0.0  # when the step response has made half its move
+    settled: float = 0.0  # when it has settled, or has swung a dozen times
+    rings: bool = False
+
+
+def _time_scales(stable: Realization, h: float) -> _TimeScales:
     if not stable.order:
-        return 0.0, 0.0
+        return _TimeScales()
     poles = stable.poles
     times = octaves(0.02 / abs(poles).max(), -20 / poles.real.max() + 4 * h * stable.order, 24)
     if h:
@@ -167,16 +184,21 @@ def _time_scales(stable: Realization, h: float) -> tuple[float, float]:
         values = impulse_response(stable.transient, times)
     size = abs(values).max()
     if not size > 0:
-        return 0.0, 0.0
+        return _TimeScales()
     rise = times[np.argmax(abs(values - values[0]) >= 0.5 * size)]
     settled = times[np.flatnonzero(abs(values) > _SETTLED * size)[-1]]
     crossings = times[1:][values[1:] * values[:-1] < 0]
-    if len(crossings) > _MOST_CROSSINGS and 5 * crossings[4] < settled:
-        return 0.0, 5 * crossings[4]
-    return rise, settled
+    slopes = np.diff(values)
+    turns = 1 + np.flatnonzero(slopes[1:] * slopes[:-1] < 0)
+    swings, turned = abs(np.diff(values[turns])) / size, times[turns[:-1]]
+    for events in crossings, turned[swings > _LARGE_SWING]:
+        if len(events) > _MOST_CROSSINGS and 5 * events[4] < settled:
+            return _TimeScales(0.0, 5 * events[4], True)
+    late_turns = np.count_nonzero((swings > _SWING) & (turned > settled / 100))
+    return _TimeScales(rise, settled, bool(late_turns >= _RINGING_TURNS))
 
 
-def frequency_axis(systems: list[Plant], ranges: Ranges) -> Array:
+def frequency_axis(systems: list[Plant], ranges: Ranges, loop_band: Array | None = None) -> Array:
     """Return the frequencies at which to draw a plant, which comes first, and its models."""
     plant, h = systems[0], systems[0].interface.half_step
     if (known := plant.frequencies) is not None:
@@ -187,7 +209,8 @@ def frequency_axis(systems: list[Plant], ranges: Ranges) -> Array:
     if ranges.omega is not None and len(ranges.omega) > 2:
         return np.unique(np.minimum(ranges.omega, nyquist))
     grid = default_grid(plant)
-    low, high = _limits(systems, grid, ranges.fitted) if ranges.omega is None else ranges.omega
+    given = ranges.omega
+    low, high = _limits(systems, grid, ranges.fitted, loop_band) if given is None else given
     high = min(high, nyquist)
     rational = realizations(systems)
     peaks = unwarp(np.concatenate([grid, *(around_poles(s.compact.poles) for s in rational)]), h)
@@ -199,25 +222,53 @@ def frequency_axis(systems: list[Plant], ranges: Ranges) -> Array:
 
 
 def _limits(
-    systems: list[Plant], grid: Array, fitted: tuple[float, float] | None
+    systems: list[Plant], grid: Array, fitted: tuple[float, float] | None, loop_band: Array | None
 ) -> tuple[float, float]:
     """Widen the plant's band to its weaker features, the models' resonances and the fitted band."""
     h, rates = systems[0].interface.half_step, [grid[[0, -1]]]
+    start, end = grid[0] / _FURTHEST, grid[-1] * _FURTHEST
     for plant in realizations(systems[:1]):
-        peak = magnitudes(plant.stable_response(1j * grid)).max()
+        own, (beyond, is_flat) = _roots(plant), _beyond_drift(plant)
+        if loop_band is not None:
+            beyond, is_flat = loop_band[0] / _LOOP_MARGIN, True
+            rates.append(loop_band[[0, -1]])
+        scan = grid
+        if beyond > grid[0]:
+            scan = np.append(grid[grid > beyond], beyond)
+            start = beyond if is_flat else start
+            end = max(end, _MARGIN * abs(plant.poles).max(initial=beyond))
+        peak = magnitudes(plant.stable_response(1j * scan)).max()
         for system in realizations(systems):
-            roots = _roots(system) if system is plant else system.compact.poles
-            roots = abs(roots[roots != 0] if system is plant else oscillating(roots))
+            roots = abs(own[own != 0] if system is plant else oscillating(system.compact.poles))
             if len(roots):
                 seen = roots[magnitudes(system.rational_response(0.9 * roots)) > _VISIBLE * peak]
                 rates += [seen / _MARGIN, seen * _MARGIN]
-    features = np.concatenate(rates).clip(grid[0] / _FURTHEST, grid[-1] * _FURTHEST)
+    features = np.concatenate(rates).clip(start, end)
     low, high = unwarp(np.array([features.min(), features.max()]), h)
     if h and high * _NEAR_NYQUIST > np.pi / (2 * h):
         high = np.pi / (2 * h)
     if delay := max(np.max(system.delays) for system in systems):
         high = max(min(high, _ALIASING / delay), 10 * low)
     return (low, high) if fitted is None else (min(low, fitted[0]), max(high, fitted[1]))
+
+
+def _beyond_drift(plant: RationalPlant) -> tuple[float, bool]:
+    """Return a frequency a little below what follows the near-integrators, or 0 if there are none.
+
+    Also tell whether what follows is a flattening of the gain. If it is a further pole, the slow
+    ones are a process's dominant lag, which the axis has to show.
+    """
+    poles = plant.compact.poles
+    rates = np.sort(abs(poles))
+    gaps = np.flatnonzero(rates[1:] > _DRIFT_GAP * rates[:-1])
+    if not len(gaps) or len(oscillating(poles[abs(poles) <= rates[gaps[0]]])):
+        return 0.0, False
+    slow, following = rates[gaps[0] : gaps[0] + 2]
+    scan = log_grid(3 * slow, following / 1.5, 6)
+    gains = magnitudes(plant.stable_response(1j * scan))
+    flat = scan[:-1][gains[1:] > gains[:-1] * (scan[0] / scan[1]) ** 0.5]
+    corner = flat.min(initial=following)
+    return (corner / _DRIFT_SHOWN, len(flat) > 0) if corner > _DRIFT_GAP * slow else (0.0, False)
 
 
 def _roots(plant: RationalPlant) -> Array:

@@ -33,6 +33,7 @@ class Responses:
     styles: list[Style]
     channel: tuple[int, int]
     ranges: Ranges
+    loop_band: Array | None = None  # the warped frequencies that matter to a closed loop
 
     @property
     def half_step(self) -> float:
@@ -71,7 +72,7 @@ class Responses:
 
     @cached_property
     def omega(self) -> Array:
-        return frequency_axis(self.systems, self.ranges)
+        return frequency_axis(self.systems, self.ranges, self.loop_band)
 
     @cached_property
     def in_frequency(self) -> list[Array]:

@@ -30,7 +30,7 @@ def distinct_curves(
     for name, model in models.items():
         reading = take_in(model)
         rivals = [g for g in groups if np.isclose(errors[name], errors[g[1][0]], _SAME, 0)]
-        if same := [names for other, names in rivals if _coincide(reading, other)]:
+        if same := [names for other, names in rivals if coincide(reading, other)]:
             same[0].append(name)
         elif len(groups) < most or name in always:
             groups.append((reading, [name]))
@@ -39,15 +39,16 @@ def distinct_curves(
     ]
 
 
-def _coincide(*models: Plant) -> bool:
+def coincide(*models: Plant, tolerance: float = _SAME) -> bool:
+    """Tell whether two models have the same response and delays, to a share of their size."""
     if len(pair := realizations(models)) < 2:
         return False
     first, second = pair
     poles = np.concatenate([part.poles for m in (first, second) for part in (m.stable, m.unstable)])
     omega = np.outer([0.31, 1.013], abs(poles[poles != 0]) if poles.any() else 1.0).ravel()
     own, other = first.rational_response(omega), second.rational_response(omega)
-    is_alike = np.all(abs(own - other) <= _SAME * abs(own).max(axis=0))
-    return bool(is_alike and np.allclose(first.delays, second.delays, rtol=_SAME, atol=0))
+    is_alike = np.all(abs(own - other) <= tolerance * abs(own).max(axis=0))
+    return bool(is_alike and np.allclose(first.delays, second.delays, rtol=tolerance, atol=0))
 
 
 def _label(names: list[str]) -> str:

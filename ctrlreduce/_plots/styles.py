@@ -19,6 +19,11 @@ _METHODS = (
 PLANT_STYLE: Style = {"color": "0.65", "linestyle": "-", "linewidth": 3.0, "zorder": 2.0}
 
 
+class Frame(str):
+    """The name of one of several models that are shown in turn. They all have the first style, and
+    their lines carry the name as their id."""
+
+
 def seniority(method: str) -> int:
     """Return a method's own place among the styles; any other name comes after them all."""
     return _METHODS.index(method) if method in _METHODS else len(_METHODS)
@@ -26,6 +31,9 @@ def seniority(method: str) -> int:
 
 def model_styles(methods: Iterable[str]) -> list[Style]:
     """Return a style for each method; models that overlap show through each other's dashes."""
+    methods = list(methods)
+    if methods and all(isinstance(method, Frame) for method in methods):
+        return [model_styles(_METHODS[:1])[0] | {"gid": frame} for frame in methods]
     places: list[int] = []
     for method in methods:
         place = seniority(method)

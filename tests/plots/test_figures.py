@@ -112,7 +112,7 @@ def test_models_with_a_feedthrough_are_listed_apart(table):
 
 def test_a_filter_shows_its_step_and_its_stopband():
     result = fit(ct.tf(firwin(64, 0.2), [1] + [0] * 63, 1), 12, "balanced")
-    step, magnitude = (lines[0] for lines in result.plot().lines[0])
+    step, magnitude, _ = (lines[0] for lines in result.plot().lines[0])
     assert 45 < step.get_xdata()[-1] < 160
     assert step.get_ydata()[-1] == pytest.approx(1, abs=0.01)
     assert magnitude.get_xdata()[-1] == pytest.approx(np.pi, rel=1e-5)
@@ -141,10 +141,10 @@ def test_samples_of_delay_are_no_ring_of_zeros(form):
 
 
 def test_the_users_ranges(table):
-    step, magnitude = table.plot(timepts=3, omega=[0.5, 20]).axes[0]
+    step, magnitude, _ = table.plot(timepts=3, omega=[0.5, 20]).axes[0]
     assert (step.get_xlim(), magnitude.get_xlim()) == ((0, 3), pytest.approx((0.5, 20)))
     times, omega = np.linspace(1, 2, 7), np.array([1.0, 2.0, 5.0])
-    step, magnitude = (lines[0] for lines in table.plot(timepts=times, omega=omega).lines[0])
+    step, magnitude, _ = (lines[0] for lines in table.plot(timepts=times, omega=omega).lines[0])
     assert_allclose(step.get_data(), [times, [exact_step(SHAMASH, t) for t in times]])
     assert_allclose(magnitude.get_data(), [omega, abs(SHAMASH(1j * omega))])
     assert len(table.plot(timepts=[2, 8]).lines[0, 0][0].get_xdata()) > 100
