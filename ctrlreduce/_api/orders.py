@@ -12,15 +12,19 @@ from .._constraints.base import UnfitModel
 from .._criteria.grid_doubts import UNSTABLE
 from .._errors import ReductionError
 from .._limits import MAX_SWEEP
+from .._results.comparison import Comparison
+from .._results.recipe import Recipe
 from .._results.sweep import Sweep, SweepRow
+from .._typing import is_integer
 from ..optimize import Optimizer
 from .build import read_call
 from .flow import Outcome, Reducer
-from .method import make_method
+from .method import Method, make_method
 from .options import Options, check_order
 from .progress import counted
 
 _STALL_POLES, _STALL_SHARE = 4, 0.9  # `tol` on data gives up when so many poles leave that share
+_OBSERVERS = ("callback", "progress")  # a line that makes a model again can do without them
 
 
 def sweep(
@@ -62,15 +66,48 @@ def sweep(
     call = read_call(sys, chosen, max(orders or [0]))
     own = make_method(method, chosen, is_measured=True)
     reducer = Reducer(call.problem(own), own)
+    name = call.source.interface.name
+    recipe = _recipe(sys, name, orders, method, own, options)
     orders = _lower_orders(reducer) if orders is None else orders
     if not orders:
         raise ReductionError("There is no order to try. Give orders below the plant's own.")
     return Sweep(
         rows=tuple(_row(reducer, order) for order in counted(orders, "order", chosen.progress)),
-        plant_name=call.source.interface.name,
+        plant_name=name,
         method=own.name,
         objective=reducer.problem.criterion.name,
         original_margins=reducer.problem.plant_fields().get("original_margins"),
+        _setting=Comparison(
+            rows=(),
+            plant_name=name,
+            plant_ire=math.nan,
+            order=orders[-1],
+            objective=reducer.problem.criterion.name,
+            **call.report_fields,
+        ),
+        _recipe=recipe,
+    )
+
+
+def _recipe(
+    sys: Any, name: str, orders: Any, method: Any, own: Method, keywords: dict[str, Any]
+) -> Recipe | None:
+    """Return the calls that make a sweep's models, unless its seed never gives them again."""
+    from .reduce import fit_quietly  # that module imports this one
+
+    if not is_integer(own.options.seed):
+        return None
+    # A sweep measures a classic's models by options that `reduce` refuses for it.
+    given, usable, default = (vars(o) for o in (own.options, own.usable(own.options), Options()))
+    refused = [key for key in keywords if given[key] is not usable[key] is default[key]]
+    single = {key: value for key, value in keywords.items() if key not in (*refused, *_OBSERVERS)}
+    chosen = {} if isinstance(method, str) and own.name == "mbde" else {"method": method}
+    return Recipe(
+        name,
+        orders,
+        chosen | keywords,
+        chosen | single,
+        lambda order: fit_quietly(sys, order, method, **single).model,
     )
 
 

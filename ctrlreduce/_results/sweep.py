@@ -3,14 +3,17 @@
 import math
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass, field, fields
+from os import PathLike
 from typing import Any
 
 import control as ct
 
 from ..metrics._margins import Margins
 from . import loops
+from .comparison import Comparison
 from .pickling import HoldsSystems
-from .tables import Column, Table
+from .recipe import Recipe
+from .tables import Column, Table, save
 
 
 @dataclass(frozen=True, eq=False, kw_only=True)
@@ -57,7 +60,8 @@ class SweepRow(HoldsSystems):
 class Sweep(Table):
     """The error of one method at each order; `sweep` returns one.
 
-    It prints and exports like a `Comparison`, and ``table[3]`` is the `SweepRow` of order 3.
+    It prints and exports like a `Comparison`, and ``table[3]`` is the `SweepRow` of order 3. In
+    Jupyter it also shows the order picker of `to_html`.
 
     Attributes
     ----------
@@ -71,6 +75,8 @@ class Sweep(Table):
     method: str
     objective: str
     original_margins: Margins | None = None
+    _setting: Comparison | None = None  # has no rows, but all else that a plot of the models needs
+    _recipe: Recipe | None = None
 
     def __getitem__(self, order: int) -> SweepRow:
         return {row.order: row for row in self}[order]
@@ -93,6 +99,24 @@ class Sweep(Table):
         return plot_orders(
             self.to_records(), self._title(), self.method, self.objective, original, ax
         )
+
+    def to_html(self, path: str | PathLike[str] | None = None) -> str:
+        """Return a page for choosing the order by eye, and write it to `path` if given.
+
+        The page needs no server and no network. It has the errors against the order, and a slider
+        that shows each order's plot, its figures, and the line of Python that makes its model.
+        Each such call of `reduce` is run once, to check that it gives the sweep's model. Where it
+        does not, or once ten seconds have gone on checks, the line repeats the sweep instead.
+        """
+        from .picker import page
+
+        return save(page(self), path)
+
+    def _repr_html_(self) -> str:
+        from .picker import framed
+
+        # A notebook that is not trusted drops the frame, so the table stands outside it.
+        return f"<div>{super()._repr_html_()}{framed(self)}</div>"
 
     def to_records(self) -> list[dict[str, Any]]:
         """Return one dict of plain values per order, as ``pandas.DataFrame`` takes them."""

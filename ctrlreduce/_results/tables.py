@@ -69,7 +69,7 @@ class Table(ABC):
         writer = csv.writer(buffer, lineterminator="\n")
         writer.writerows([list(record) for record in records[:1]])
         writer.writerows([map(_csv_cell, record.values()) for record in records])
-        return _save(buffer.getvalue(), path)
+        return save(buffer.getvalue(), path)
 
     def to_markdown(self, path: str | PathLike[str] | None = None) -> str:
         """Return the table as Markdown, and write it to `path` if given."""
@@ -77,7 +77,7 @@ class Table(ABC):
         rule = ["---" if column.format is None else "---:" for column in self._columns()]
         table = "\n".join(f"| {' | '.join(row)} |" for row in [heading, rule, *body])
         blocks = [_markdown(self._title()), table, *map(_markdown, self._notes())]
-        return _save("\n\n".join(blocks) + "\n", path)
+        return save("\n\n".join(blocks) + "\n", path)
 
     def to_latex(self, path: str | PathLike[str] | None = None) -> str:
         """Return a LaTeX ``tabular`` that needs no package, and write it to `path` if given."""
@@ -90,7 +90,7 @@ class Table(ABC):
         ]
         lines = [title, r"\hline", heading, r"\hline", *body, r"\hline", *notes]
         text = "\n".join([rf"\begin{{tabular}}{{{alignment}}}", *lines, "\\end{tabular}\n"])
-        return _save(text, path)
+        return save(text, path)
 
     def _repr_html_(self) -> str:
         sides = ["left" if column.format is None else "right" for column in self._columns()]
@@ -182,7 +182,7 @@ def _latex(text: str) -> str:
     return "".join(_LATEX.get(character, character) for character in text)
 
 
-def _save(text: str, path: str | PathLike[str] | None) -> str:
+def save(text: str, path: str | PathLike[str] | None) -> str:
     if path is not None:
         Path(path).write_text(text, encoding="utf-8")
     return text
