@@ -1,37 +1,49 @@
 """The samples of the README and the manual, and the short examples, run as they are written."""
 
-import doctest
 import json
 import re
 import runpy
 import sys
 from pathlib import Path
 
+import pictures
 import pytest
+from PIL import Image
 
 ROOT = Path(__file__).parent.parent
-SAMPLE = re.compile(r"^```(python|pycon)\n(.*?)^```", re.DOTALL | re.MULTILINE)
-PAGES = [
-    p
-    for p in [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
-    if SAMPLE.search(p.read_text("utf-8"))
-]
+PAGES = [page for page in pictures.PAGES if pictures.samples(page)]
 
 
 @pytest.mark.parametrize("page", PAGES, ids=lambda page: page.name)
 def test_samples(page, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
-    scope, runner = (
-        {},
-        doctest.DocTestRunner(optionflags=doctest.ELLIPSIS | doctest.NORMALIZE_WHITESPACE),
-    )
-    for language, code in SAMPLE.findall(page.read_text("utf-8")):
-        if language == "python":
-            exec(compile(code, page.name, "exec"), scope)
-        else:
-            session = doctest.DocTestParser().get_doctest(code, scope, page.name, page.name, 0)
-            assert not runner.run(session, clear_globs=False).failed
-            scope = session.globs
+    scope = {}
+    for sample in pictures.samples(page):
+        assert pictures.run(sample, scope)
+
+
+def test_every_picture_exists_is_small_and_is_shown():
+    named = {
+        (page.parent / name).resolve()
+        for page in pictures.PAGES
+        for name in pictures.IMAGE.findall(page.read_text("utf-8"))
+    }
+    assert named == {path.resolve() for path in ROOT.glob("docs/images/*")}
+    assert max(path.stat().st_size for path in named) < 150_000
+
+
+def test_a_picture_is_the_figure_of_the_sample_before_it(tmp_path):
+    def sample(colour):
+        return f"```pycon\n>>> figure = plt.figure(facecolor='{colour}')\n```\n"
+
+    page, start = tmp_path / "page.md", "```python\nimport matplotlib.pyplot as plt\n```\n"
+    page.write_text(f"{start}{sample('red')}{sample('blue')}![b](b.png)\n{sample('lime')}")
+    pictures.redraw(page)
+    with Image.open(tmp_path / "b.png") as image:
+        assert image.convert("RGB").getpixel((0, 0)) == (0, 0, 255)
+    page.write_text(f"{start}![none](none.png)\n")
+    with pytest.raises(SystemExit, match=r"none\.png"):
+        pictures.redraw(page)
 
 
 @pytest.mark.parametrize(
