@@ -8,6 +8,7 @@ import io
 import re
 import warnings
 from collections.abc import Callable, Sequence
+from typing import Any
 
 import control as ct
 import matplotlib as mpl
@@ -17,7 +18,7 @@ from .._text import as_text
 from .canvas import offscreen
 from .styles import Frame
 
-_SETTINGS = {
+_SETTINGS: dict[Any, Any] = {
     "svg.fonttype": "none",  # names stay text, in the browser's fonts
     "svg.hashsalt": "ctrlreduce",  # the same sweep gives the same page
     "svg.image_inline": True,

@@ -84,7 +84,8 @@ def magnitude_and_error(ax: Axes, responses: Responses) -> list[Any]:
     lines, (plant, *models) = magnitude(ax, responses), responses.in_frequency
     rates, errors = in_frequency_unit(responses.omega), [abs(plant - model) for model in models]
     for error, style in zip(errors, responses.styles[1:], strict=True):
-        lines += ax.plot(rates, in_gain_unit(error), **style | {"linestyle": ":", "linewidth": 1})
+        lines += ax.plot(rates, in_gain_unit(error), **style)
+        lines[-1].set(linestyle=":", linewidth=1)
     if (lowest := min(error.max() for error in errors) / 10) > 0:
         ax.set_ylim(bottom=min(ax.get_ylim()[0], float(in_gain_unit(lowest))))
     return lines

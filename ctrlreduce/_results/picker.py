@@ -7,7 +7,6 @@ the user's ever reaches that script.
 from dataclasses import fields, replace
 from html import escape
 from importlib.resources import files
-from math import nan
 from string import Template
 from typing import TYPE_CHECKING
 
@@ -100,16 +99,7 @@ def _responses(sweep: "Sweep") -> str:
     """Return the default plot of a comparison of all the orders, or say why there is none."""
     if sweep._setting is None:
         return "<p>This sweep was saved without its plant. Run it again to see the responses.</p>"
-    shared = {entry.name for entry in fields(ComparisonRow)}
-    rows = tuple(
-        # Without a value, no two orders share a curve.
-        ComparisonRow(
-            **{key: value for key, value in vars(row).items() if key in shared}
-            | {"method": frame(row.order), "value": nan}
-        )
-        for row in sweep
-        if row.model is not None
-    )
+    rows = tuple(_as_frame(row) for row in sweep if row.model is not None)
     if not rows:
         return "<p>No order gave a model.</p>"
     comparison, names = replace(sweep._setting, rows=rows), [row.method for row in rows]
@@ -119,3 +109,10 @@ def _responses(sweep: "Sweep") -> str:
         return f"<p>The responses cannot be drawn. {escape(str(error))}</p>"
     keys = f'<i class="plant"></i>{escape(sweep.plant_name)}<i class="model"></i>'
     return f'<p class="keys">{keys}the model of order <output></output></p>{svg}'
+
+
+def _as_frame(row: "SweepRow") -> ComparisonRow:
+    """Return an order as a row of a comparison. It has no value, so that it shares no curve."""
+    names = {entry.name for entry in fields(ComparisonRow)} - {"value"}
+    shared = {name: value for name, value in vars(row).items() if name in names}
+    return ComparisonRow(method=frame(row.order), **shared)

@@ -8,6 +8,7 @@ from typing import Any
 
 import control as ct
 
+from .._errors import ReductionError
 from ..metrics._margins import Margins
 from . import loops
 from .comparison import Comparison
@@ -86,6 +87,14 @@ class Sweep(Table):
 
     def __len__(self) -> int:
         return len(self.rows)
+
+    def __getstate__(self) -> dict[str, Any]:
+        try:
+            if self._setting is not None:
+                self._setting.__getstate__()
+        except ReductionError:  # a function without a band cannot be stored as samples
+            return vars(self) | {"_setting": None}
+        return vars(self)
 
     def plot(self, *, ax: Any = None) -> ct.ControlPlot:
         """Plot the H∞ error and the relative error, with their lower bounds, against the order.

@@ -159,6 +159,13 @@ def test_an_order_without_a_model_says_why():
     assert "The lowest possible order is 2" in page
 
 
+@pytest.mark.usefixtures("without_plots")
+def test_a_sweep_pickles_even_if_its_loop_cannot():
+    table = cr.sweep(G, [2], loop=lambda s: 1 / s)
+    assert str(pickle.loads(pickle.dumps(table))) == str(table)
+    assert "without its plant" not in table.to_html()
+
+
 def test_a_released_sweep_writes_what_it_has():
     table = pickle.loads((Path(__file__).parents[1] / "release/1aeac2c/sweep.pickle").read_bytes())
     page = table.to_html()
