@@ -12,6 +12,7 @@ from .._sources.intake import is_record
 from .._typing import Array
 from ..metrics._margins import Margins
 from . import loops
+from .channel import DEFAULT_CHANNEL
 from .pickling import HoldsSystems
 from .tables import Column, Table
 
@@ -129,7 +130,7 @@ class Comparison(HoldsSystems, Table):
         kind: str = "overview",
         *,
         ax: Any = None,
-        channel: tuple[int, int] = (0, 0),
+        channel: tuple[int, int] = DEFAULT_CHANNEL,
         timepts: Any = None,
         omega: Any = None,
         methods: Iterable[str] | str | None = None,
@@ -141,7 +142,7 @@ class Comparison(HoldsSystems, Table):
         kind : str, default "overview"
             "step", "impulse", "bode", "step-error", "frequency-error", "relative-error", "poles" or
             "convergence".
-            The overview has the step response, the magnitude, and the error in both. With a loop
+            The overview has the step response, magnitude and phase, and their errors. With a loop
             there are also "loop-step", "sensitivity" and "nyquist", and those make the overview.
             "step-grid" and "magnitude-grid" show all channels, as does "singular-values".
             A record has only "convergence" and an overview of data, residual and input.
@@ -149,7 +150,8 @@ class Comparison(HoldsSystems, Table):
             Where to draw; by default a new figure. With fewer axes than the kind has panels, the
             first panels are drawn.
         channel : (int, int), default (0, 0)
-            The output and input to show of a MIMO system.
+            The output and input to show of a MIMO system. If it is left out, an overview in a new
+            figure shows all channels.
         timepts : float or array_like, optional
             The final time, the first and the last, or all times.
         omega : array_like, optional

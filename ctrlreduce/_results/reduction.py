@@ -9,6 +9,7 @@ import numpy as np
 
 from .._typing import Array
 from ..metrics._margins import Margins
+from .channel import DEFAULT_CHANNEL
 from .loops import in_words
 from .pickling import HoldsSystems
 from .records import record_summary
@@ -93,7 +94,7 @@ class Reduction(HoldsSystems):
         kind: str = "overview",
         *,
         ax: Any = None,
-        channel: tuple[int, int] = (0, 0),
+        channel: tuple[int, int] = DEFAULT_CHANNEL,
         timepts: Any = None,
         omega: Any = None,
     ) -> ct.ControlPlot:
