@@ -31,6 +31,7 @@ from .region import region_for
 
 # Long data is first searched on so many points, or so many for each pole.
 _COARSE_SAMPLES = 150
+_SMALL = 10_000  # samples times poles; a search with fewer takes a fraction of a second
 _GUESSED_ORDERS = 2  # below the asked one, where a known plant's own poles serve further down
 # A loop does not feel a pole far beyond the last frequency where it has this share of its gain.
 # Such poles would only fake huge derivatives.
@@ -56,6 +57,13 @@ class GridObjective(PlantObjective):
     @property
     def effort(self) -> Effort:
         return Effort.GLANCE if self.nonlinearity is None else Effort.STARTS
+
+    @property
+    def minds_numerator(self) -> bool:
+        """That doubles the time. It seldom pays for a sum of squares of one channel, or of many."""
+        if not self.loss.is_least_squares or self.nonlinearity or self.spec.fits_delay:
+            return True
+        return not self.structure.is_cheap and self.samples.values.size * self.order < _SMALL
 
     @property
     def lower_orders(self) -> range:

@@ -71,11 +71,8 @@ class Objective(ABC):
 
     @property
     def minds_numerator(self) -> bool:
-        """Whether a model with a shorter numerator is such a route.
-
-        One channel's linear least squares gain nothing from it, and would take twice as long.
-        """
-        return not (self.loss.is_least_squares and self.effort is Effort.GLANCE)
+        """Whether a model with a shorter numerator is such a route."""
+        return True
 
     def is_scanned(self, order: int) -> bool:
         """Tell whether one scan can cover all models of this order."""

@@ -21,7 +21,7 @@ from .starts import extended_starts, source_starts
 
 HIGHEST_CONTINUED_ORDER = 30  # up to here the lower orders are solved first, at cubic cost
 _OPTIMA_KEPT = 3  # of each order, to be extended to the next
-_LARGE = 40  # coordinates; a lower order with more is polished only briefly
+_COSTLY = 30_000  # entries of a MIMO Jacobian; a lower order with more is polished only briefly
 _REARRANGEMENTS = 3  # rounds of moves that no descent can make
 _DELAY_STEPS = 30  # the most moves of a discrete delay, at a descent each
 _WARM_START_SHARE, _LOWER_ORDER_SHARE = 0.6, 0.5  # of what is left of a limited budget
@@ -156,11 +156,15 @@ class Continuation:
                 self._remember(cost, extended_starts(objective, cost, self._optima(0)))
             elif self._effort is Effort.GLANCE:
                 self._glance(cost, _QUICK._replace(steps=min(_QUICK.steps, order)))
-            elif self.settings.polish and cost.coordinates.dimensions > _LARGE:
+            elif self.settings.polish and self._is_costly(cost):
                 self._glance(cost, _BRIEF)
             else:
                 self.rank(cost, self._effort is Effort.FULL)
         return self.known[objective.key(order)]
+
+    def _is_costly(self, cost: CostFunction) -> bool:
+        entries = cost.entries * cost.coordinates.dimensions
+        return entries > _COSTLY and not self.objective.structure.is_cheap
 
     def _glance(self, cost: CostFunction, glance: _Glance) -> None:
         points = self._warm_starts(cost)

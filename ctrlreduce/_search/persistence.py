@@ -50,7 +50,7 @@ def persist(
         per_set = _RUNS * (_MEMBERS * _GENERATIONS + 10 * len(best))
         if not (count := int(min(sections[-1] + 1, max(end - budget.evaluations, 0) / per_set))):
             break
-        starts = []
+        starts: list[Array] = []
         for first in rng.permutation(sections[-1] + 1)[:count]:
             is_free = np.isin(sections, [first, *rng.choice(sections, idle)])
             starts += _in_each_band(cost, settings, best, is_free, rng)

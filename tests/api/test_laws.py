@@ -4,32 +4,44 @@ import re
 
 import control as ct
 import pytest
-from cells import OPTIONS, Cell, covering_cells, drawn, pairs, random_cell, refusals
+from cells import cell_with, covering_cells, drawn, pairs, random_cell, refusals
 from laws import NOTHING_LEAKS, Judge, Trial, breaches, recovery
 from numpy.random import default_rng
 
 CELLS = covering_cells()
-# Cells of the long pass that still break a law, by seed: why, and how each breach begins.
+# Cells of the long pass that still break a law, by seed: why, how each breach begins, and the cell.
 KNOWN = {
     12: (
         "a non-convex fit ends in another local minimum in other units",
         {"form_and_units_do_not_matter": r"11\.\d+, but 11\."},
+        {"shape": (2, 2), "poles": "integrating", "decades": 4, "roll_off": "steep"}
+        | {"objective": "l2", "grid": "own", "weight": "relative", "delay": "fitted"}
+        | {"call": "compare"},
     ),
     26: (
         "coefficients in z cannot hold the slow stable model of unstable, delayed data",
         {NOTHING_LEAKS: "ReductionError: The reduced model cannot be stored accurately"},
+        {"source": "data", "time": "discrete", "poles": "unstable", "decades": 2}
+        | {"roll_off": "steep", "objective": "l1", "grid": "own", "delay": "fixed"},
     ),
     401: (
         "a record over four decades ends in a local minimum, with a warning",
         {"recovery": r"off by 0\.01"},
+        {"source": "record", "shape": (2, 2), "decades": 4, "delay": "fitted"}
+        | {"feedthrough": "plant"},
     ),
     439: (
         "coefficients in z fix the offset of the plant's ramp to too few digits",
         {"form_and_units_do_not_matter": r".* as tf", "the_reported_error_is_true": r"1\.6"},
+        {"source": "tf", "shape": (3, 2), "time": "discrete", "poles": "integrating"}
+        | {"decades": 2, "delay": "fixed", "call": "sweep"},
     ),
     458: (
         "a fit of the delay misses the minimum that the plant's own delay gives",
         {"no_worse_than_a_simpler_route": r"1\.1\d times that of a fixed delay$"},
+        {"source": "data", "shape": (3, 2), "decades": 4, "objective": "l2", "grid": "own"}
+        | {"weight": "relative", "delay": "fitted", "feedthrough": "free", "match_dc": False}
+        | {"call": "compare"},
     ),
 }
 
@@ -50,7 +62,7 @@ def test_the_laws(cell):
 
 @pytest.mark.parametrize("seed", [known(seed) for seed in KNOWN])
 def test_the_cells_that_still_break_a_law(seed):
-    if found := breaches(random_cell(seed)):
+    if found := breaches(cell_with(seed, **KNOWN[seed][2])):
         patterns = KNOWN[seed][1]
         assert found.keys() == patterns.keys(), found
         assert all(re.match(patterns[law], found[law]) for law in found), found
@@ -65,7 +77,7 @@ def test_every_pair_of_options_meets():
 
 
 def test_the_judge_sees_a_wrong_model():
-    trial = Trial(Cell(*(row[0] for row in OPTIONS.values()), seed=0))
+    trial = Trial(cell_with(0))
     model, value, notes = trial.called
     assert not list(recovery(trial, Judge(trial)))
     trial.called = model * ct.tf(1, [0.01 / trial.truth.rates.min(), 1]), value, notes

@@ -59,8 +59,8 @@ class ColumnResiduals(MatrixFrequencyResiduals):
         C, errors, _ = equations.compressed()
         fitted = (C @ equations.design[:, :order]).view(complex)
         slopes = chains.log_derivatives(self.samples.omega)
-        gradient = as_real(slopes) @ as_real(np.vecdot(fitted, errors, axis=1))[..., None]
-        energies = np.vecdot(fitted, fitted, axis=1).real[:, None]
+        gradient = as_real(slopes) @ as_real(np.vecdot(fitted.mT, errors.mT))[..., None]
+        energies = np.vecdot(fitted.mT, fitted.mT).real[:, None]
         changes = as_real(fitted[:, :, None] * slopes[:, None]).reshape(
             count, -1, 2 * len(slopes.T)
         )

@@ -37,9 +37,8 @@ class CommonPoles(SharedStates):
     _remedy = "Use fewer frequencies or channels, or a lower order."
 
     def blank(self, source: Source, order: int) -> Specification[Any]:
-        A = source.unstable.A
-        sizes = {"residue_rank": min(source.interface.shape), "repeated_poles": _repeated(A)}
-        return replace(super().blank(source, order), **sizes)
+        rank, repeated = min(source.interface.shape), _repeated(source.unstable.A)
+        return replace(super().blank(source, order), residue_rank=rank, repeated_poles=repeated)
 
     def substitution(self, spec: Specification[Any], is_sampled: bool) -> Substitution:
         return Substitution(spec)

@@ -188,8 +188,8 @@ class MatrixFrequencyResiduals(SampledResiduals):
 
     def _normal_equations(self, chains: Any) -> NormalEquations:
         design, grid = _real_rows(self._design(chains)), (self.samples.omega, self._weights)
-        rest = self._target, self._far_end(chains), self._slack
-        return NormalEquations(chains, self.space, *grid, design, *rest)
+        N = self._far_end(chains)
+        return NormalEquations(chains, self.space, *grid, design, self._target, N, self._slack)
 
     def _solved(self, chains: Any, delays: Array) -> MatrixFit:
         design, N = _real_rows(self._design(chains)), self._far_end(chains) / np.sqrt(self._slack)
@@ -308,7 +308,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
         return self._driven(design)
 
     @property
-    def _shape(self) -> tuple[int, int, int]:
+    def _shape(self) -> tuple[int, ...]:
         """The rows and the columns of the error, and the frequencies."""
         values, left, right = self.samples.values, self.samples.left, self.samples.right
         if left is None or right is None:

@@ -35,7 +35,7 @@ def linearised_on_grid(
     fit = residuals.completed(linear)
     jacobian = residuals.completed_jacobian(linear, fit, jacobian.view(complex))
     stacked = np.concatenate([fit.residuals[:, None], jacobian], axis=1)
-    values = terms(replace(fit, residuals=np.vstack(stacked), stride=stacked.shape[1]))
+    values = terms(replace(fit, residuals=np.vstack([*stacked]), stride=stacked.shape[1]))
     values = values.reshape(*stacked.shape[:2], -1)
     cost.budget.record(points.size)
     return Linearisation(cost.score(fit), values[:, 0], values[:, 1:])
