@@ -36,13 +36,6 @@ KNOWN = {
         {"source": "tf", "shape": (3, 2), "time": "discrete", "poles": "integrating"}
         | {"decades": 2, "delay": "fixed", "call": "sweep"},
     ),
-    458: (
-        "a fit of the delay misses the minimum that the plant's own delay gives",
-        {"no_worse_than_a_simpler_route": r"1\.1\d times that of a fixed delay$"},
-        {"source": "data", "shape": (3, 2), "decades": 4, "objective": "l2", "grid": "own"}
-        | {"weight": "relative", "delay": "fitted", "feedthrough": "free", "match_dc": False}
-        | {"call": "compare"},
-    ),
 }
 
 
@@ -67,6 +60,12 @@ def test_the_cells_that_still_break_a_law(seed):
         assert found.keys() == patterns.keys(), found
         assert all(re.match(patterns[law], found[law]) for law in found), found
         raise KnownBreach(found)
+
+
+def test_a_fitted_delay_is_no_worse_than_a_fixed_one_or_than_no_feedthrough():
+    plant = {"source": "data", "shape": (3, 2), "decades": 4, "grid": "own", "delay": "fitted"}
+    options = {"objective": "l2", "weight": "relative", "feedthrough": "free", "match_dc": False}
+    assert breaches(cell_with(458, **plant, **options)) == {}
 
 
 def test_every_pair_of_options_meets():
