@@ -239,7 +239,7 @@ def test_the_bare_optimiser_chooses_the_poles():
         (
             {"numdeg": 1},
             "no meaning for a MIMO.*feedthrough=True",
-            {"feedthrough": True},
+            {"numdeg": None, "feedthrough": True},
             hidden(0, 1),
         ),
         (
