@@ -3,7 +3,7 @@
 `krylov` describes the method, and the envelope to which errors are relative.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,7 @@ class Candidate:
     peaks: tuple[float, float, float]  # g, a and b of the envelope
     boundary: float  # a pole that decays more slowly than this is not safely stable
     origin: float  # a pole nearer to the origin than this is an integrator
+    _responses: dict[float, Array] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> Realization:
@@ -43,12 +44,19 @@ class Candidate:
 
     @cached_property
     def response(self) -> Array:
-        return self.model.response(1j * self.grid)
+        return self.response_at(self.grid)
 
     @cached_property
     def hankel_values(self) -> Array:
         """Those of the stable part, over its peak gain."""
         return Balancing(self.stable).hankel_values / self.peaks[0]
+
+    def response_at(self, omega: Array) -> Array:
+        """Return the response; a candidate is asked for the same frequencies again and again."""
+        known, asked = self._responses, omega.tolist()
+        if new := [w for w in asked if w not in known]:
+            known.update(zip(new, self.model.response(1j * np.array(new)), strict=True))
+        return np.array([known[w] for w in asked])
 
     def scale(self, omega: Array) -> Array:
         """Return the envelope."""
@@ -79,17 +87,21 @@ def make_candidate(
 ) -> Candidate:
     """Project, and keep the unstable poles that are among the `confirmed` ones of the pencil."""
     assert extent.at_infinity is not None
-    whole = spaces.dense(_CEILING * extent.fastest).with_feedthrough(extent.at_infinity)
-    poles, boundary, origin = whole.poles, RESOLUTION * norm, 0.0
-    at_origin = np.zeros(whole.order, dtype=bool)
+    boundary, origin = RESOLUTION * norm, 0.0
+
+    def at_origin(poles: Array) -> Array:
+        return origin_cluster(poles, norm) & (extent.at_zero is None)
+
+    unsafe, stable = spaces.dense(
+        _CEILING * extent.fastest, lambda poles: at_origin(poles) | _unsafe(poles, boundary)
+    )
+    stable, integrators = stable.with_feedthrough(extent.at_infinity), at_origin(unsafe.poles)
     if extent.at_zero is None:
-        at_origin = origin_cluster(poles, norm)
-        origin = max(boundary, 10 * abs(poles[at_origin]).max(initial=0.0))
-    unsafe, stable = separate(whole, at_origin | _unsafe(poles, boundary))
+        origin = max(boundary, 10 * abs(unsafe.poles[integrators]).max(initial=0.0))
     upper = unsafe.poles.real + 1j * abs(unsafe.poles.imag)
     is_true = (abs(upper[:, None] - confirmed) <= SAME_POLE * abs(upper[:, None])).any(axis=1)
     unstable, stray = separate(unsafe, is_true | (abs(upper) <= origin))
-    if at_origin.any():  # before any scaling, which would blur a rounded double integrator
+    if integrators.any():  # before any scaling, which would blur a rounded double integrator
         parts = split(stable + unstable, norm, minimal=False)
         stable, unstable = parts.stable, parts.unstable
     stable = scale_states(stable)  # with transport, its entries dwarf its poles
@@ -115,7 +127,9 @@ def _grid(poles: Array, extent: Extent) -> Array:
     light = resonant(poles)
     # On the flank of a peak, a wrong frequency shows as much as a wrong damping.
     flanks = light.imag + 0.5 * np.maximum(abs(light.real), 1e-9 * light.imag)
-    return np.union1d(band, flanks)
+    # A resonance that the projection lacks lies between two that it has.
+    peaks = np.sort(light.imag)
+    return np.union1d(band, np.append(flanks, (peaks[1:] + peaks[:-1]) / 2))
 
 
 def _with_lag(stable: Realization, gain: Array, rate: float, least: float) -> Realization:

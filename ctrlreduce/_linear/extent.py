@@ -82,7 +82,8 @@ def _toward_infinity(pencil: Pencil, start: float, top: float) -> tuple[float, A
     scan = []
     for s in 0.0137 * start * _STRIDE ** np.arange(count):  # off the round numbers
         with suppress(np.linalg.LinAlgError):
-            scan.append((s, *pencil.solve(s)[2:]))
+            solution = pencil.solve(s, rough=np.inf)  # what rounding the matrices may do is no pole
+            scan.append((s, solution.value, solution.noise))
     points, values, noise = map(np.array, zip(*scan, strict=True))
     changes = np.diff(values, axis=0)
     changes[abs(changes) <= _SIGNIFICANT * (noise[1:] + noise[:-1])] = 0

@@ -32,7 +32,7 @@ from .subspaces import Subspaces
 _FINEST, _COARSEST = 1e-10, 1e-4  # the range of the goal; rounding prevents a finer one
 _MARGIN = 1e-2  # the goal, over the least error that a model of the order can have
 # The first projection serves every order up to this; a higher one makes low orders wait.
-_SHARED_ORDER = 30
+_SHARED_ORDER = 20
 # From the error of one projection to the goal of the next. A smaller factor costs more rounds of
 # tests, and a larger one more states than a call needs.
 _REFINEMENT = 30.0
@@ -48,6 +48,8 @@ _ROUND_COST = 0.05, 1e6  # dense work per cubed state and per round, in entries 
 # below that level or the bases have grown by less than that factor.
 _STALL = 3, 1e-7, 1.05
 _REFINEMENTS = 3  # factorisations in which a guess must settle on a pole
+P=[3,0.1,2.2,3,200]
+_WIDEST = 1e-10
 _BESIDE = 1e-6  # how far from a pole it is interpolated, relative to its modulus
 
 
@@ -75,16 +77,19 @@ def goal_for(hankel_values: Array, order: int, tol: float) -> float:
 class _Samples:
     """The direct solves on the imaginary axis."""
 
-    omega: list[float] = field(default_factory=list)
-    values: list[Array] = field(default_factory=list)
-    noise: list[float] = field(default_factory=list)
+    values: dict[float, Array] = field(default_factory=dict)  # by frequency
+    noise: dict[float, float] = field(default_factory=dict)
+
+    @property
+    def omega(self) -> Array:
+        return np.array(list(self.values))
 
     def errors(self, candidate: Candidate) -> tuple[Array, Array]:
-        """Return the error at each, and what rounding in the solve leaves of it."""
-        omega = np.array(self.omega)
-        gaps = magnitudes(np.array(self.values) - candidate.model.response(1j * omega))
-        scale = candidate.scale(omega)
-        return gaps / scale, (gaps - self.noise) / scale
+        """Return the error that each leaves possible, and the error that it proves."""
+        omega = self.omega
+        gaps = magnitudes(np.array(list(self.values.values())) - candidate.response_at(omega))
+        scale, noise = candidate.scale(omega), [self.noise.get(w, 0.0) for w in self.values]
+        return np.maximum(gaps, noise) / scale, (gaps - noise) / scale
 
 
 class Projector:
@@ -97,7 +102,7 @@ class Projector:
         self._extent, self._norm = extent, norm
         pencil = replace(pencil, on_factorization=on_factorization)
         rate = _central_rate(pencil, extent)
-        self._pencil = pencil.equilibrated(rate)
+        self._pencil = pencil.equilibrated(rate).ordered(rate)
         capacity = min(_MOST_STATES, _MOST_ENTRIES // pencil.order, pencil.order)
         self._spaces = Subspaces(self._pencil, rate, capacity)
         self._samples = _Samples()
@@ -141,11 +146,15 @@ class Projector:
     def _best_candidate(self, fixed_goal: float | None) -> Candidate:
         """Run rounds until the goal is met or out of reach; by default that of the shared order."""
         previous, best = None, self._latest
+        goal, is_settled = fixed_goal or _FINEST, bool(fixed_goal)
         history: list[tuple[float, int]] = []
         for rounds_left in reversed(range(_MOST_ROUNDS)):
+            self._spaces.absorb()
             size = self._spaces.size
             candidate = make_candidate(self._spaces, self._extent, self._unstable, self._norm)
-            goal = fixed_goal or goal_for(candidate.hankel_values, _SHARED_ORDER, 1.0)
+            if not is_settled:
+                before, goal = goal, goal_for(candidate.hankel_values, _SHARED_ORDER, 1.0)
+                is_settled = goal > _FINEST and abs(goal / before - 1) < 0.1
             misses = self._test(candidate, previous, goal)
             best = min([candidate, best or candidate], key=self._error)
             history.append((self._error(best), size))
@@ -174,15 +183,22 @@ class Projector:
                 if np.linalg.norm(gap, 2) >= _FAINT * peak:
                     self._used.add(omega)
 
-    def _sample(self, omega: float) -> Solution | None:
-        """Solve at a frequency and record the response; None if a pole lies exactly there."""
+    def _sample(self, omega: float, expected: Array | float = 0, allowed: float = -1) -> Solution | None:
+        """Solve at a frequency and record the response.
+
+        Return None if a pole lies exactly there, or if a rough solve is as `expected`.
+        """
         with suppress(np.linalg.LinAlgError):
             factors = self._pencil.factor(1j * omega)
-            solution, self._entries = self._pencil.solve(1j * omega, factors), factors.entries
-            if omega not in self._samples.omega:
-                self._samples.omega.append(omega)
-                self._samples.values.append(solution.value)
-                self._samples.noise.append(float(np.linalg.norm(solution.noise)))
+            self._entries = factors.entries
+            if allowed > 0 and omega not in self._samples.values:
+                value = self._pencil.rough_response(factors)
+                if np.linalg.norm(value - expected) <= allowed:
+                    self._samples.values[omega] = value
+                    return None
+            solution = self._pencil.solve(1j * omega, factors)
+            self._samples.values[omega] = solution.value
+            self._samples.noise[omega] = float(np.linalg.norm(solution.error))
             return solution
         return None
 
@@ -195,35 +211,40 @@ class Projector:
 
     def _test(self, candidate: Candidate, previous: Candidate | None, goal: float) -> int:
         """Test at new frequencies, interpolate where that fails, and return how often it did."""
-        size, misses = self._spaces.size, 0
+        size, misses, taken = self._spaces.size, 0, 0
         affordable = int((_ROUND_COST[0] * size**3 + _ROUND_COST[1]) / self._entries)
         resonances = len(oscillating(candidate.model.poles))
-        checks = min(_CHECKS[0] + int(resonances + _ROUND_COST[1] / self._entries), _CHECKS[1])
-        for omega in self._frequencies(candidate, previous, goal, checks):
-            if (solution := self._sample(omega)) is None:
+        checks = _CHECKS[0] + int(resonances + _ROUND_COST[1] / self._entries)
+        checks = min(checks, max(_CHECKS[1], min(P[4],int(P[0]*affordable))))
+        points = np.array(list(self._frequencies(candidate, previous, goal, checks)))
+        expected, scales = candidate.response_at(points), candidate.scale(points)
+        for omega, value, scale in zip(points.tolist(), expected, scales, strict=True):
+            least = P[1] if misses else P[3]
+            if (solution := self._sample(omega, value, least * goal * scale)) is None:
                 continue
-            point = np.array([omega])
-            gap = solution.value - candidate.model.response(1j * point)[0]
-            allowed = goal * candidate.scale(point)[0] + np.linalg.norm(solution.noise)
-            if np.linalg.norm(gap, 2) > allowed:
-                self._interpolate(solution, gap, allowed / 10)
+            gap, noise = solution.value - value, float(np.linalg.norm(solution.error))
+            excess = (np.linalg.norm(gap, 2) - noise) / (goal * scale)
+            misses += excess > P[3]
+            if excess > least:
+                self._interpolate(solution, gap, (goal * scale + noise) / 10)
                 self._used.add(omega)
-                misses += 1
-                if misses > affordable + 1 or self._spaces.size > 1.5 * size + 10:
+                taken += 1
+                if taken > affordable + 1 or self._spaces.size > P[2] * size + 10:
                     break
+        self._spaces.absorb()
         return misses
 
     def _frequencies(
         self, candidate: Candidate, previous: Candidate | None, goal: float, count: int
     ) -> Iterator[float]:
         """Yield the unused samples that the candidate misses, and then `count` new frequencies."""
-        solved, excess = np.array(self._samples.omega), self._samples.errors(candidate)[1]
+        solved, excess = self._samples.omega, self._samples.errors(candidate)[1]
         ranked = solved[np.argsort(-excess)[: np.count_nonzero(excess > goal)]]
         yield from [omega for omega in ranked.tolist() if omega not in self._used]
         grid, scale = candidate.grid, candidate.scale(candidate.grid)
         doubt = magnitudes(candidate.stray.response(1j * grid))
         if previous is not None:
-            doubt += magnitudes(candidate.response - previous.model.response(1j * grid))
+            doubt += magnitudes(candidate.response - previous.response_at(grid))
         claims = [np.sqrt(magnitudes(candidate.response) / scale + goal), doubt / scale + goal]
         # A response changes over about the distance to the nearest pole.
         reach = abs(1j * grid[:, None] - np.append(candidate.model.poles, 0)).min(axis=1)
@@ -295,7 +316,8 @@ def _central_rate(pencil: Pencil, extent: Extent) -> float:
     values = np.array([pencil.solve(1j * w).value for w in omega.tolist()])
     a = (magnitudes(values - extent.at_infinity) * np.sqrt(omega)).max()
     b = (magnitudes(values - extent.at_zero.value) / np.sqrt(omega)).max()
-    return float(np.clip(a / b, middle, max(middle, extent.fastest))) if b else middle
+    lowest = min(middle, max(extent.slowest, _WIDEST * extent.fastest))
+    return float(np.clip(a / b, lowest, max(middle, extent.fastest))) if b else middle
 
 
 def _is_among(pole: complex, poles: list[complex]) -> bool:

@@ -2,9 +2,15 @@
 
 With K = sE - A, one sparse LU gives the states X = K⁻¹B, the costates Y = K⁻ᵀCᵀ and the response
 D + CX. To first order a change δK moves the response by -Yᵀ δK X, which bounds its rounding error.
+
+With the residual R = B - KX, the response D + CX + YᵀR is right to second order. Where the terms
+of KX cancel, as in a stiffness matrix, R is itself mostly rounding. It is then formed by accurate
+`products`, and X and Y are corrected until the response settles (iterative refinement).
 """
 
+import math
 from collections.abc import Callable
+from copy import copy
 from dataclasses import dataclass, replace
 from functools import cached_property
 from typing import Any, NamedTuple, TypeAlias
@@ -14,6 +20,7 @@ from scipy import sparse
 from scipy.sparse.linalg import splu
 
 from .._typing import Array
+from .products import GAIN, AccurateMatrix
 from .realization import EPS
 
 Sparse: TypeAlias = Any  # a SciPy array in CSC format
@@ -21,31 +28,54 @@ Sparse: TypeAlias = Any  # a SciPy array in CSC format
 _SINGULAR = 0.5 / EPS  # a condition number; a lower one takes very slow poles for integrators
 _ARNOLDI_STEPS = 12  # each costs a solve, and separates closer poles
 _CONVERGED = 1e-7  # residual of an eigenvector; a higher one may take a stray value for a pole
-# On a mesh this halves the fill of the default ordering, which is safe under any pivoting. Without
-# relax=1, SuperLU's padded supernodes can multiply the fill by twenty instead.
+_ROUGH = 1e-9  # a response is refined if rounding may have moved it by more than this share
+_CORRECTIONS = 8  # of a solve; each gains as many digits as the first solve had
+_SCALING_STRIDE = 16.0  # points whose moduli are within this factor share one scaling
+# On a mesh this halves the fill of the default ordering, which is safe under any pivoting.
 _SYMMETRIC_LU = {
     "permc_spec": "MMD_AT_PLUS_A",
     "diag_pivot_thresh": 0.01,
-    "relax": 1,
     "panel_size": 4,
     "options": {"SymmetricMode": True},
 }
+_FILL_PER_PANEL, _WIDEST_PANEL = 16, 12  # SuperLU's panels pay only where the factors are dense
 
 
 class Factors:
     """The LU factors of a sparse matrix whose rows and columns were first scaled to one size."""
 
-    def __init__(self, matrix: Sparse, *, is_definite: bool = False) -> None:
-        """Factor the matrix; `is_definite` says that it is symmetric, with good pivots in place."""
-        self._rows, self._columns = equilibrate(matrix)
-        matrix, self._is_symmetric = scaled(matrix, self._rows, self._columns), is_definite
+    def __init__(
+        self,
+        matrix: Sparse,
+        *,
+        is_definite: bool = False,
+        scales: tuple[Array, Array] | None = None,
+        fill: int = 0,
+    ) -> None:
+        """Factor the matrix; `is_definite` says that it is symmetric, with good pivots in place.
+
+        With `scales`, it has been scaled by these. `fill` is as in `Pencil`.
+        """
+        self._rows, self._columns = scales or equilibrate(matrix)
+        matrix = matrix if scales else scaled(matrix, self._rows, self._columns)
+        self._is_symmetric = is_definite
         # Minimum degree takes quadratic time over a column that is nearly full.
         is_mesh = is_definite and np.diff(matrix.indptr).max() < 10 * np.sqrt(matrix.shape[0])
+        options = dict(_SYMMETRIC_LU) if is_mesh else {}
+        if fill:
+            panel = min(max(fill // _FILL_PER_PANEL, 1), _WIDEST_PANEL)
+            options |= {"permc_spec": "NATURAL", "panel_size": panel}
         try:
-            self._lu = splu(matrix, **_SYMMETRIC_LU if is_mesh else {})
+            # Without relax=1, SuperLU's padded supernodes can multiply the fill by twenty.
+            self._lu = splu(matrix, relax=1, **options)
         except RuntimeError as error:
             raise np.linalg.LinAlgError(str(error)) from None
         self.entries: int = self._lu.nnz
+
+    @property
+    def ordering(self) -> Array:
+        """The columns in the order of their elimination."""
+        return np.argsort(self._lu.perm_c)
 
     def solve(self, right: Array, *, transposed: bool = False) -> Array:
         """Solve for a block of columns, which must be real if the matrix is."""
@@ -69,6 +99,32 @@ class Solution(NamedTuple):
     costates: Array
     value: Array
     noise: Array  # how far rounding, of the matrices or in the solve, may have moved each entry
+    error: Array  # how far each may be from the response of the matrices as they are stored
+    is_refined: bool
+
+
+class _Combinations:
+    """Forms sE - A, scaled, without the cost of sparse arithmetic."""
+
+    def __init__(self, A: Sparse, E: Sparse) -> None:
+        self.sizes = abs(A), abs(E)
+        self._both = sparse.csc_array(A + 1j * E)  # gives the two one pattern
+        self._both.sum_duplicates()
+        self._rows = self._both.indices.astype(np.intp)
+        self._columns = np.repeat(np.arange(A.shape[1]), np.diff(self._both.indptr))
+        self._scales: dict[float, tuple[Array, Array]] = {}
+
+    def at(self, s: complex) -> tuple[Sparse, tuple[Array, Array]]:
+        """Return the scaled matrix, and the factors of its rows and its columns."""
+        rate = _SCALING_STRIDE ** round(math.log(abs(s), _SCALING_STRIDE)) if s else 0.0
+        if rate not in self._scales:
+            self._scales[rate] = equilibrate(self.sizes[0] + rate * self.sizes[1])
+        both, (rows, columns) = self._both, self._scales[rate]
+        matrix = copy(both)  # shares the pattern
+        matrix.data = (s * both.data.imag - both.data.real) * (
+            rows[self._rows] * columns[self._columns]
+        )
+        return matrix, (rows, columns)
 
 
 @dataclass(frozen=True, eq=False)
@@ -81,6 +137,7 @@ class Pencil:
     D: Array
     E: Sparse
     on_factorization: Callable[[], object] = tuple  # told of each one, before it starts
+    fill: int = 0  # entries of an LU for each state, if the states are in the order for one
 
     @property
     def order(self) -> int:
@@ -92,10 +149,20 @@ class Pencil:
         is_symmetric = all((abs(M - M.T) - 10 * EPS * abs(M)).max() <= 0 for M in (self.A, self.E))
         return is_symmetric and bool(np.all(self.A.diagonal() * self.E.diagonal() < 0))
 
+    @cached_property
+    def accurate(self) -> tuple[AccurateMatrix, ...]:
+        """A, E and their transposes."""
+        return tuple(map(AccurateMatrix, (self.A, self.E, self.A.T, self.E.T)))
+
+    @cached_property
+    def _combinations(self) -> _Combinations:
+        return _Combinations(self.A, self.E)
+
     def factor(self, s: complex) -> Factors:
         """Factor sE - A, in real arithmetic if s is real."""
         self.on_factorization()
-        return Factors(_narrowed(s) * self.E - self.A, is_definite=self.is_diffusive)
+        matrix, scales = self._combinations.at(_narrowed(s))
+        return Factors(matrix, is_definite=self.is_diffusive, scales=scales, fill=self.fill)
 
     def regular_factors(self, matrix: Sparse, worst: float = _SINGULAR) -> Factors | None:
         """Factor a matrix, unless its condition number is beyond `worst`."""
@@ -106,18 +173,48 @@ class Pencil:
             return None
         return factors if factors.condition() < worst else None
 
-    def solve(self, s: complex, factors: Factors | None = None) -> Solution:
-        """Solve at the point s, with the factors of sE - A if they are at hand."""
+    def solve(self, s: complex, factors: Factors | None = None, rough: float = _ROUGH) -> Solution:
+        """Solve at the point s, with the factors of sE - A if they are at hand.
+
+        The solve is refined if its rounding may exceed the share `rough` of the response.
+        """
         factors, s = factors or self.factor(s), _narrowed(s)
         with np.errstate(all="ignore"):
             X, Y = factors.solve(self.B), factors.solve(self.C.T, transposed=True)
             correction = Y.T @ (self.B + self.A @ X - s * (self.E @ X))
-            sizes = abs(X)
-            terms = abs(Y).T @ (abs(self.A) @ sizes + abs(s) * (abs(self.E) @ sizes))
+            sizes, (A, E) = abs(X), self._combinations.sizes
+            terms = abs(Y).T @ (A @ sizes + abs(s) * (E @ sizes))
             noise = EPS * (terms + abs(self.D)) + abs(correction)
-        if not np.isfinite(noise).all():
-            raise np.linalg.LinAlgError("The solve overflowed.")
-        return Solution(X, Y, self.D + self.C @ X + correction, noise)
+            if not np.isfinite(noise).all():
+                raise np.linalg.LinAlgError("The solve overflowed.")
+            plain = Solution(X, Y, self.D + self.C @ X + correction, noise, noise, False)
+            is_rough = noise.max() > rough * abs(plain.value).max()
+            return self._refined(plain, s, factors) if is_rough else plain
+
+    def rough_response(self, factors: Factors) -> Array:
+        """Return the response where sE - A has these factors, by one solve and unchecked."""
+        with np.errstate(all="ignore"):
+            if len(self.C) <= self.B.shape[1]:
+                return self.D + factors.solve(self.C.T, transposed=True).T @ self.B
+            return self.D + self.C @ factors.solve(self.B)
+
+    def _refined(self, solution: Solution, s: complex, factors: Factors) -> Solution:
+        """Correct the solve for as long as that lowers its error."""
+        (A, E, At, Et), X, Y = self.accurate, solution.states, solution.costates
+        for _ in range(_CORRECTIONS):
+            pull, inertia = A @ X, s * (E @ X)
+            residual = self.B + pull - inertia
+            step = factors.solve(self.C.T + At @ Y - s * (Et @ Y), transposed=True)
+            Y = Y + step
+            terms = abs(self.D) + abs(self.C) @ abs(X) + abs(Y).T @ (abs(pull) + abs(inertia))
+            rounding, change = EPS * terms + GAIN * solution.noise, abs(step).T @ abs(residual)
+            if not (rounding + change).max() < solution.error.max():
+                break
+            value, X = self.D + self.C @ X + Y.T @ residual, X + factors.solve(residual)
+            solution = Solution(X, Y, value, solution.noise, rounding + change, True)
+            if change.max() <= rounding.max():
+                break
+        return solution
 
     def poles_near(self, s: complex) -> Array:
         """Return the eigenvalues that Arnoldi's method on (sE - A)⁻¹E finds accurately."""
@@ -149,6 +246,16 @@ class Pencil:
         A, E = (scaled(M, rows, columns) for M in (self.A, self.E))
         return replace(self, A=A, B=rows[:, None] * self.B, C=self.C * columns, E=E)
 
+    def ordered(self, rate: float) -> "Pencil":
+        """Return the same model with its states in an order that every LU can keep."""
+        try:
+            factors = self.factor(rate)
+        except np.linalg.LinAlgError:  # a pole lies exactly there
+            return self
+        order, fill = factors.ordering, factors.entries // self.order
+        A, E = (sparse.csc_array(M[order][:, order]) for M in (self.A, self.E))
+        return replace(self, A=A, B=self.B[order], C=self.C[:, order], E=E, fill=fill)
+
     def bilinear_transform(self, h: float) -> "Pencil":
         """Return a discrete model's bilinear transform, z = (1 + hs)/(1 - hs); see `tustin`."""
         factors = self.regular_factors(self.E + self.A)
@@ -162,9 +269,10 @@ class Pencil:
 def equilibrate(matrix: Sparse, sweeps: int = 6) -> tuple[Array, Array]:
     """Return powers of two for the rows and the columns that bring their sums near one (Ruiz)."""
     sizes = abs(matrix)
+    transposed = sizes.T
     rows, columns = np.ones(sizes.shape[0]), np.ones(sizes.shape[1])
     for _ in range(sweeps):
-        across, down = rows * (sizes @ columns), columns * (sizes.T @ rows)
+        across, down = rows * (sizes @ columns), columns * (transposed @ rows)
         rows = rows / np.sqrt(np.where(across > 0, across, 1.0))
         columns = columns / np.sqrt(np.where(down > 0, down, 1.0))
     return 2.0 ** np.round(np.log2(rows)), 2.0 ** np.round(np.log2(columns))

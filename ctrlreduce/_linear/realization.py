@@ -185,6 +185,11 @@ class Realization:
         if not self.order:
             return np.zeros((len(s), 1, 1), dtype=complex) + self.D
         T, B, C = self._triangular_model
+        if self.order > _BLOCK and np.count_nonzero(T) == np.count_nonzero(T.diagonal()):
+            residues = (C.T[:, :, None] * B[:, None]).reshape(self.order, -1)
+            with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
+                values = 1 / (s[:, None] - T.diagonal()) @ residues
+            return values.reshape(len(s), outputs, inputs) + self.D
         states = B.repeat(len(s), axis=1)
         shifts = np.tile(s, inputs) if inputs > 1 else s
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
