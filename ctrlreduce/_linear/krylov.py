@@ -4,6 +4,8 @@ Each round projects (see `subspaces`) and then tests the result against direct s
 frequencies: in turn where the last round changed it most, and where the samples are thinnest for
 the poles nearby. A solve that it misses joins the bases. It is accepted when it misses none, so
 its error is measured at frequencies that it has not used. A finer projection goes on from there.
+The dense work of a round grows with the cube of the size. So a large projection gets more tests in
+each round, and a round that has failed also takes in the solves that it only just met.
 
 A projection can have unstable poles that G lacks. Each is looked for in the sparse pencil. One that
 is found there is interpolated and kept. The others are left out before the test, and a small lag
@@ -16,6 +18,7 @@ Errors are relative to the envelope min(g, a/√ω, b√ω), where g, a and b ar
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from typing import Any, NamedTuple
 
 import numpy as np
 
@@ -33,6 +36,7 @@ _FINEST, _COARSEST = 1e-10, 1e-4  # the range of the goal; rounding prevents a f
 _MARGIN = 1e-2  # the goal, over the least error that a model of the order can have
 # The first projection serves every order up to this; a higher one makes low orders wait.
 _SHARED_ORDER = 20
+_SETTLED = 0.1  # a goal that a round has changed by less than this share is not worked out again
 # From the error of one projection to the goal of the next. A smaller factor costs more rounds of
 # tests, and a larger one more states than a call needs.
 _REFINEMENT = 30.0
@@ -42,15 +46,27 @@ _MOST_DIRECTIONS = 12  # from one solve; more fill the bases with one frequency
 _MOST_UNSTABLE = 100  # unstable and undamped poles, each of which costs two factorisations
 _FIRST_STRIDE = 100.0  # between the first frequencies
 _FAINT = 1e-8  # of the gain so far; a first solve below it only serves as a test
-_CHECKS = 6, 60  # new frequencies to pass; resonances and cheap solves raise their number
+# The numbers of new frequencies to pass: the least, the most that resonances and cheap solves raise
+# it to, and the most where a round costs even more than those.
+_CHECKS = 6, 60, 200
+_NEAR_MISS = 0.1  # of the goal; these would be the next round's misses
+_GROWTH = 2.2  # of the bases in one round; more spends vectors on what the first ones mend
+# Beyond this size a round takes so long that it is not repeated for so many times the goal.
+_LENIENCE = 300, 3.0
 _ROUND_COST = 0.05, 1e6  # dense work per cubed state and per round, in entries of an LU
 # Rounding sets the limit once this many rounds have not halved the error, and the error is
 # below that level or the bases have grown by less than that factor.
 _STALL = 3, 1e-7, 1.05
 _REFINEMENTS = 3  # factorisations in which a guess must settle on a pole
-P=[3,0.1,2.2,3,200]
-_WIDEST = 1e-10
+_WIDEST = 1e-10  # the least central rate over the fastest; below it that pole passes for infinite
 _BESIDE = 1e-6  # how far from a pole it is interpolated, relative to its modulus
+
+
+class Watcher(NamedTuple):
+    """Who is told of the work; by default nobody."""
+
+    on_factorization: Callable[[], object] = tuple
+    on_forecast: Callable[[float], object] = float  # gets the number that are likely still to come
 
 
 @dataclass(frozen=True, eq=False)
@@ -61,15 +77,16 @@ class Projection:
     error: float  # the largest at any direct solve, relative to the envelope
     goal: float  # the error that it was made for
     is_finest: bool  # whether trying again would not lower the error
-    hankel_values: Array  # of the stable part, over its peak gain
+    order: int  # up to this it is known to be fine enough, without its Hankel values
+    hankel_values: Callable[[], Array]  # of the stable part, over its peak gain
     peaks: tuple[float, float, float]  # g, a and b
     grid: Array  # frequencies that cover the band and each resonance
     envelope: Array  # on that grid
 
 
-def goal_for(hankel_values: Array, order: int, tol: float) -> float:
+def goal_for(hankel_values: Array | None, order: int, tol: float) -> float:
     """Return the error allowed to a projection that is to be reduced to `order`, or to `tol`."""
-    least = min(hankel_values[order:].max(initial=0.0), tol)
+    least = tol if hankel_values is None else min(hankel_values[order:].max(initial=0.0), tol)
     return float(np.clip(_MARGIN * least, _FINEST, _COARSEST))
 
 
@@ -95,12 +112,10 @@ class _Samples:
 class Projector:
     """Makes one projection after another, each finer than the last."""
 
-    def __init__(
-        self, pencil: Pencil, extent: Extent, norm: float, on_factorization: Callable[[], object]
-    ) -> None:
+    def __init__(self, pencil: Pencil, extent: Extent, norm: float, watcher: Watcher) -> None:
         """`norm` decides what is an integrator, as in `split`."""
-        self._extent, self._norm = extent, norm
-        pencil = replace(pencil, on_factorization=on_factorization)
+        self._extent, self._norm, self._watcher = extent, norm, watcher
+        pencil = replace(pencil, on_factorization=watcher.on_factorization)
         rate = _central_rate(pencil, extent)
         self._pencil = pencil.equilibrated(rate).ordered(rate)
         capacity = min(_MOST_STATES, _MOST_ENTRIES // pencil.order, pencil.order)
@@ -119,16 +134,16 @@ class Projector:
         """How many numbers the bases hold, which is most of the memory in use."""
         return self._pencil.order * self._spaces.size * (1 if self._pencil.is_diffusive else 2)
 
-    def report_to(self, on_factorization: Callable[[], object]) -> None:
-        """Tell this function of each factorisation from now on."""
-        self._pencil = replace(self._pencil, on_factorization=on_factorization)
+    def report_to(self, watcher: Watcher) -> None:
+        """Tell this watcher of the work from now on."""
+        self._watcher = watcher
+        self._pencil = replace(self._pencil, on_factorization=watcher.on_factorization)
 
     def refine(self) -> None:
         """Add the next of the `projections`."""
         last = self.projections[-1] if self.projections else None
-        goal = max(min(last.error, last.goal) / _REFINEMENT, _FINEST) if last else None
-        best = self._latest = self._best_candidate(goal)
-        goal = goal or goal_for(best.hankel_values, _SHARED_ORDER, 1.0)
+        finer = max(min(last.error, last.goal) / _REFINEMENT, _FINEST) if last else None
+        best, goal = self._best_candidate(finer)
         errors, excess = self._samples.errors(best)
         is_stuck = last is not None and excess.max() > goal and 2 * errors.max() > last.error
         projection = Projection(
@@ -136,36 +151,36 @@ class Projector:
             error=float(errors.max()),
             goal=goal,
             is_finest=bool(is_stuck or min(goal, errors.max()) <= _FINEST),
-            hankel_values=best.hankel_values,
+            order=_SHARED_ORDER,
+            hankel_values=lambda: best.hankel_values,
             peaks=best.peaks,
             grid=best.grid,
             envelope=best.scale(best.grid),
         )
-        self.projections += (projection,)
+        self._latest, self.projections = best, (*self.projections, projection)
 
-    def _best_candidate(self, fixed_goal: float | None) -> Candidate:
+    def _best_candidate(self, fixed_goal: float | None) -> tuple[Candidate, float]:
         """Run rounds until the goal is met or out of reach; by default that of the shared order."""
         previous, best = None, self._latest
-        goal, is_settled = fixed_goal or _FINEST, bool(fixed_goal)
+        goal, is_settled = fixed_goal or _FINEST, fixed_goal is not None
         history: list[tuple[float, int]] = []
         for rounds_left in reversed(range(_MOST_ROUNDS)):
-            self._spaces.absorb()
-            size = self._spaces.size
+            size = self._spaces.absorb()
             candidate = make_candidate(self._spaces, self._extent, self._unstable, self._norm)
             if not is_settled:
                 before, goal = goal, goal_for(candidate.hankel_values, _SHARED_ORDER, 1.0)
-                is_settled = goal > _FINEST and abs(goal / before - 1) < 0.1
-            misses = self._test(candidate, previous, goal)
+                is_settled = _FINEST < goal < _COARSEST and abs(goal / before - 1) < _SETTLED
+            has_failed = self._test(candidate, previous, goal)
             best = min([candidate, best or candidate], key=self._error)
             history.append((self._error(best), size))
-            is_stuck = self._spaces.size == size or _has_stalled(history) or rounds_left < 3
-            is_last = not misses or is_stuck
+            is_stuck = self._spaces.absorb() == size or _has_stalled(history) or rounds_left < 3
+            is_last = not has_failed or is_stuck
             if self._examine(candidate, is_last) and rounds_left:
-                best, history = None, []  # these lack a pole
+                best, history, is_settled = None, [], fixed_goal is not None  # these lack a pole
             elif is_last:
                 break
             previous = candidate
-        return best if misses and best else candidate
+        return best if has_failed and best else candidate, goal
 
     def _error(self, candidate: Candidate) -> float:
         return float(self._samples.errors(candidate)[0].max())
@@ -183,15 +198,16 @@ class Projector:
                 if np.linalg.norm(gap, 2) >= _FAINT * peak:
                     self._used.add(omega)
 
-    def _sample(self, omega: float, expected: Array | float = 0, allowed: float = -1) -> Solution | None:
+    def _sample(self, omega: float, expected: Any = None, allowed: float = 0) -> Solution | None:
         """Solve at a frequency and record the response.
 
-        Return None if a pole lies exactly there, or if a rough solve is as `expected`.
+        Return None if a pole lies exactly there, or if a rough solve is within `allowed` of the
+        `expected` response, which saves the rest of the work.
         """
         with suppress(np.linalg.LinAlgError):
             factors = self._pencil.factor(1j * omega)
             self._entries = factors.entries
-            if allowed > 0 and omega not in self._samples.values:
+            if expected is not None and omega not in self._samples.values:
                 value = self._pencil.rough_response(factors)
                 if np.linalg.norm(value - expected) <= allowed:
                     self._samples.values[omega] = value
@@ -209,30 +225,40 @@ class Projector:
         count = min(np.count_nonzero(sizes >= least), _MOST_DIRECTIONS)
         self._spaces.interpolate(solution, left[:, :count], right[:count].conj().T)
 
-    def _test(self, candidate: Candidate, previous: Candidate | None, goal: float) -> int:
-        """Test at new frequencies, interpolate where that fails, and return how often it did."""
-        size, misses, taken = self._spaces.size, 0, 0
+    def _test(self, candidate: Candidate, previous: Candidate | None, goal: float) -> bool:
+        """Test at new frequencies, interpolate where that fails, and tell whether it did."""
+        size, taken = self._spaces.size, 0
         affordable = int((_ROUND_COST[0] * size**3 + _ROUND_COST[1]) / self._entries)
-        resonances = len(oscillating(candidate.model.poles))
-        checks = _CHECKS[0] + int(resonances + _ROUND_COST[1] / self._entries)
-        checks = min(checks, max(_CHECKS[1], min(P[4],int(P[0]*affordable))))
+        limit = min(_LENIENCE[1] * goal, _COARSEST) if size > _LENIENCE[0] else goal
+        # Leaving out the strays can spoil even the solves that were used.
+        has_failed = self._samples.errors(candidate)[1].max() > max(limit, _STALL[1])
+        checks = self._checks(candidate, affordable)
         points = np.array(list(self._frequencies(candidate, previous, goal, checks)))
+        self._watcher.on_forecast(len(points) * self._rounds_left(previous, goal))
         expected, scales = candidate.response_at(points), candidate.scale(points)
         for omega, value, scale in zip(points.tolist(), expected, scales, strict=True):
-            least = P[1] if misses else P[3]
-            if (solution := self._sample(omega, value, least * goal * scale)) is None:
+            allowed = scale * (_NEAR_MISS * goal if has_failed else limit)
+            if (solution := self._sample(omega, value, allowed)) is None:
                 continue
             gap, noise = solution.value - value, float(np.linalg.norm(solution.error))
-            excess = (np.linalg.norm(gap, 2) - noise) / (goal * scale)
-            misses += excess > P[3]
-            if excess > least:
+            if np.linalg.norm(gap, 2) > allowed + noise:
                 self._interpolate(solution, gap, (goal * scale + noise) / 10)
                 self._used.add(omega)
-                taken += 1
-                if taken > affordable + 1 or self._spaces.size > P[2] * size + 10:
+                has_failed, taken = True, taken + 1
+                if taken > affordable + 1 or self._spaces.size > _GROWTH * size + 10:
                     break
-        self._spaces.absorb()
-        return misses
+        return bool(has_failed)
+
+    def _checks(self, candidate: Candidate, affordable: int) -> int:
+        """Return the number of new frequencies; a round costs as much as `affordable` solves."""
+        least, usual, most = _CHECKS
+        wanted = least + len(oscillating(candidate.model.poles)) + _ROUND_COST[1] / self._entries
+        return int(min(wanted, np.clip(3 * affordable, usual, most)))
+
+    def _rounds_left(self, previous: Candidate | None, goal: float) -> float:
+        """Guess how many there are, this one included: each gains about a digit."""
+        error = self._error(previous) if previous else 1.0
+        return float(np.log10(np.clip(error / goal, 20, 1e5)))
 
     def _frequencies(
         self, candidate: Candidate, previous: Candidate | None, goal: float, count: int
@@ -307,7 +333,8 @@ def _first_frequencies(extent: Extent) -> Array:
 def _central_rate(pencil: Pencil, extent: Extent) -> float:
     """Return the rate at which the projection's rounding is to be least.
 
-    That is the middle of the poles, or the envelope's crest where very slow poles hardly show.
+    That is the envelope's crest: a structure's strong modes are slow, and its fastest pole may be
+    1e10 times faster. A symmetric projection loses so little that the middle of the poles will do.
     """
     middle = 1.0137 * float(np.sqrt(extent.slowest * extent.fastest))
     if pencil.is_diffusive or extent.at_zero is None:

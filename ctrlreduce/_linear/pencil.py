@@ -31,6 +31,7 @@ _CONVERGED = 1e-7  # residual of an eigenvector; a higher one may take a stray v
 _ROUGH = 1e-9  # a response is refined if rounding may have moved it by more than this share
 _CORRECTIONS = 8  # of a solve; each gains as many digits as the first solve had
 _SCALING_STRIDE = 16.0  # points whose moduli are within this factor share one scaling
+_THOROUGH_SWEEPS = 60  # of the scaling for a projection; fewer leave a trace of the user's units
 # On a mesh this halves the fill of the default ordering, which is safe under any pivoting.
 _SYMMETRIC_LU = {
     "permc_spec": "MMD_AT_PLUS_A",
@@ -240,7 +241,7 @@ class Pencil:
 
     def equilibrated(self, rate: float) -> "Pencil":
         """Return the same model in units that make sE - A evenly sized where |s| is `rate`."""
-        rows, columns = equilibrate(abs(self.A) + rate * abs(self.E))
+        rows, columns = equilibrate(abs(self.A) + rate * abs(self.E), _THOROUGH_SWEEPS)
         if self.is_diffusive:
             columns = rows
         A, E = (scaled(M, rows, columns) for M in (self.A, self.E))

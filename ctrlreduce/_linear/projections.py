@@ -7,7 +7,7 @@ earlier calls decide how much of the sequence is already there, and never what a
 from collections.abc import Callable
 
 from .extent import Extent
-from .krylov import Projection, Projector, goal_for
+from .krylov import Projection, Projector, Watcher, goal_for
 from .pencil import Pencil
 
 # Bases with more entries (100 MB) are freed after a call, and built again for a finer projection.
@@ -27,23 +27,31 @@ class Projections:
         """Return the first that may be reduced to `order`, or to `tol`, if it has been made."""
         return next((made for made in self._made if _suffices(made, order, tol)), None)
 
-    def make(self, order: int, tol: float, on_factorization: Callable[[], object]) -> Projection:
+    def make(
+        self,
+        order: int,
+        tol: float,
+        on_factorization: Callable[[], object],
+        on_forecast: Callable[[float], object] = float,
+    ) -> Projection:
         """Return that projection, after extending the sequence as far as it takes."""
         if found := self.find(order, tol):
             return found
+        watcher = Watcher(on_factorization, on_forecast)
         # A projector is put back only between two projections, so an interrupted one is dropped.
         projector = self._idle.pop() if self._idle else None
-        projector = projector or Projector(self._pencil, self.extent, self.norm, on_factorization)
-        projector.report_to(on_factorization)
+        projector = projector or Projector(self._pencil, self.extent, self.norm, watcher)
+        projector.report_to(watcher)
         while not (found := self.find(order, tol)):
             projector.refine()
             self._made += projector.projections[len(self._made) :]
         if not found.is_finest and projector.basis_entries <= _MOST_IDLE_ENTRIES:
-            projector.report_to(tuple)
+            projector.report_to(Watcher())
             self._idle = [projector]
         return found
 
 
 def _suffices(projection: Projection, order: int, tol: float) -> bool:
-    goal = goal_for(projection.hankel_values, order, tol)
+    hankel_values = projection.hankel_values() if order > projection.order else None
+    goal = goal_for(hankel_values, order, tol)
     return projection.is_finest or min(projection.error, projection.goal) <= goal

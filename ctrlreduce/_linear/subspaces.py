@@ -7,14 +7,15 @@ A diffusive model gets one basis for both, since that keeps it symmetric and so 
 """
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 from scipy.linalg import qr
 
 from .._typing import Array
-from .pencil import Pencil, Solution
+from .pencil import Pencil, Solution, Sparse
+from .products import AccurateMatrix
 from .realization import Realization
+from .scaling import balancing_scale
 from .schur import real_schur_form
 from .split import separate
 
@@ -77,15 +78,15 @@ class Subspaces:
         if sum(states.shape[1] for states, _ in self._waiting) >= _WAITING * self.size:
             self.absorb()
 
-    def absorb(self) -> None:
-        """Add the waiting solves to the bases, all in one pass over those."""
+    def absorb(self) -> int:
+        """Add the waiting solves to the bases, all in one pass over those, and return the size."""
         if not self._waiting:
-            return
+            return self.size
         states, costates = map(np.hstack, zip(*self._waiting, strict=True))
         self._waiting = []
         if self._left is self._right:
             self._right.extend(np.hstack([states, costates]))
-            return
+            return self.size
         added = self._right.extend(states), self._left.extend(costates)
         # A vector without a partner in the other basis would drop out of the projection.
         surplus, K = self._right.size - self._left.size, self._shifted
@@ -93,6 +94,7 @@ class Subspaces:
             self._left.extend(K @ added[0][-surplus:].T)
         elif surplus < 0:
             self._right.extend(K.T @ added[1][surplus:].T)
+        return self.size
 
     def dense(
         self, ceiling: float, choose: Callable[[Array], Array]
@@ -106,15 +108,22 @@ class Subspaces:
         """
         self.absorb()
         pencil, V, W = self._pencil, self._right.rows, self._left.rows
-        plain = pencil.A, pencil.E, pencil.A.T, pencil.E.T
-        A, E, At, Et = pencil.accurate if self._has_cancellation else plain
-        self._A, self._E = self._bordered(self._A, A, At), self._bordered(self._E, E, Et)
+        self._E = self._bordered(self._E, pencil.E)
+        if self._has_cancellation:
+            self._A = self._accurately(*pencil.accurate[::2])
+        else:
+            self._A = self._bordered(self._A, pencil.A)
         shift, zero = self._shift, np.zeros_like(pencil.D)
         if not self._A.size:
             return Realization.static(zero), Realization.static(zero)
         left, right, is_symmetric = self._normalizers(shift * self._E - self._A)
         matrix = left @ self._E @ right
-        T, Z = real_schur_form((matrix + matrix.T) / 2 if is_symmetric else matrix)
+        if is_symmetric:
+            matrix = (matrix + matrix.T) / 2
+        else:
+            scale = balancing_scale(matrix)[:, None]
+            matrix, left, right = matrix * scale.T / scale, left / scale, right * scale.T
+        T, Z = real_schur_form(matrix)
         inverted = Realization(T, Z.T @ left @ (W @ pencil.B), (pencil.C @ V.T) @ right @ Z, zero)
         finite, _ = separate(inverted, abs(inverted.poles) * ceiling > 1)
         chosen, rest = separate(finite, choose(shift - 1 / finite.poles))
@@ -141,10 +150,18 @@ class Subspaces:
         # the smallest ones, which products and elimination do keep.
         return np.linalg.solve(left.T @ K @ right, left.T), right, False
 
-    def _bordered(self, known: Array, matrix: Any, transposed: Any) -> Array:
+    def _bordered(self, known: Array, matrix: Sparse) -> Array:
         """Return Wᵀ matrix V, given its part from before the bases last grew."""
         V, W, (rows, columns) = self._right.rows, self._left.rows, known.shape
         beside = W @ (matrix @ V[columns:].T)
-        is_shared = self._left is self._right
-        below = beside[:columns] if is_shared else V[:columns] @ (transposed @ W[rows:].T)
-        return np.hstack([np.vstack([known, below.T]), beside])
+        below = (
+            beside[:columns].T if self._left is self._right else (W[rows:] @ matrix) @ V[:columns].T
+        )
+        return np.hstack([np.vstack([known, below]), beside])
+
+    def _accurately(self, matrix: AccurateMatrix, transposed: AccurateMatrix) -> Array:
+        """Return Wᵀ matrix V, with the matrix applied to the smoother vector of each pair."""
+        V, W = self._right.rows, self._left.rows
+        right, left = matrix @ V.T, transposed @ W.T
+        is_smoother = np.linalg.norm(right, axis=0) < np.linalg.norm(left, axis=0)[:, None]
+        return np.where(is_smoother, W @ right, left.T @ V.T)

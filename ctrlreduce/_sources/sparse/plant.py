@@ -31,6 +31,12 @@ class SparsePlant(RationalPlant):
     def projection_error(self) -> float:
         return self.projection.error
 
+    def least_error(self, model: RationalPlant, grid: WeightedGrid) -> float:
+        """Return the projection's error, or that under the grid's weights if it is larger."""
+        weighted = grid()
+        on_grid = 0.0 if weighted is None else _errors_on_grid(self, model, *weighted)[0]
+        return max(self.projection.error, float(on_grid))
+
     def doubts(self, model: RationalPlant, grid: WeightedGrid) -> list[str]:
         """Return a note if the projection's error is not well below the model's.
 
@@ -38,7 +44,7 @@ class SparsePlant(RationalPlant):
         there the two are compared by further direct solves.
         """
         if (weighted := grid()) is None:
-            ours, theirs = self.projection.error, _least_error(self, model)
+            ours, theirs = self.projection.error, _mildest_error(self, model)
         else:
             ours, theirs = _errors_on_grid(self, model, *weighted)
         if ours <= max(_NOISE, _WELL_BELOW * theirs):
@@ -64,7 +70,7 @@ def _gaps(plant: RationalPlant, model: RationalPlant, warped: Array) -> Array:
         return magnitudes(np.nan_to_num(plant.respond(warped) - model.respond(warped)))
 
 
-def _least_error(plant: SparsePlant, model: RationalPlant) -> float:
+def _mildest_error(plant: SparsePlant, model: RationalPlant) -> float:
     """Return the model's relative error under the mildest of the envelope's three weightings."""
     grid, (g, a, b) = plant.projection.grid, plant.projection.peaks
     gaps, root = _gaps(plant, model, grid), np.sqrt(grid)

@@ -1,17 +1,16 @@
 """From a descriptor plant's matrices to an ordinary plant, by a projection that calls share."""
 
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
 from contextlib import contextmanager
 from dataclasses import dataclass, field, fields, replace
 from typing import Any, NamedTuple
 
 import numpy as np
-from tqdm import tqdm
 
 from ..._errors import ReductionError
 from ..._linear.descriptions import Matrices
 from ..._linear.extent import Extent, find_extent
-from ..._linear.krylov import Projection
+from ..._linear.krylov import Projection, Watcher
 from ..._linear.pencil import Factors, Pencil
 from ..._linear.projections import Projections
 from ..._linear.realization import Realization
@@ -22,6 +21,7 @@ from ..frequency_data import check_grid
 from ..rational import RationalPlant
 from ..reading import rational_plant
 from .plant import ImproperPlant, SparsePlant
+from .progress import progress_bar
 
 _SLOWEST_SHARE = 1e-3  # of the slowest rate: where the stability boundary lies at the most
 _DENSE_STATES = 200  # up to here, with a regular E, projecting would save nothing
@@ -54,22 +54,32 @@ class ProjectedOnce:
 
     def plant(self, demand: Demand) -> Plant:
         """Return the dense stand-in, or an improper plant's response on the demanded band."""
+        plant = self._stand_in(demand)
+        if demand.tol and demand.tol < (error := plant.projection_error or 0.0):
+            remedy = "Raise tol above that, or give an order" if error < 1 else "Give an order"
+            raise ReductionError(
+                f"The finest projection of this plant is off by {error:.2g}, so no model can be "
+                f"shown to meet tol={demand.tol:g}. {remedy}."
+            )
+        return plant
+
+    def _stand_in(self, demand: Demand) -> Plant:
         order, tol = demand.order, demand.tol or 1.0
         if self._unprojected is not None:
             return self._unprojected
         known = self._projections.find(order, tol) if self._projections else None
         if known is not None and known in self._plants:
             return self._plants[known]
-        with self._watched(demand.progress) as on_factorization:
-            pencil = replace(self.pencil, on_factorization=on_factorization)
+        with self._watched(demand.progress) as watcher:
+            pencil = replace(self.pencil, on_factorization=watcher.on_factorization)
             extent = self._extent = self._extent or find_extent(pencil)
             if extent.at_infinity is None:
-                return self._on_band(pencil, demand.omega)
+                return self._on_band(pencil, demand.omega, watcher)
             if pencil.order <= _DENSE_STATES and extent.has_regular_mass:
                 self._unprojected = self._whole()
                 return self._unprojected
             projections = self._projections = self._projections or self._prepared(pencil, extent)
-            projection = projections.make(order, tol, on_factorization)
+            projection = projections.make(order, tol, *watcher)
             self._plants[projection] = self._projected(projection, projections, extent.at_infinity)
         return self._plants[projection]
 
@@ -88,14 +98,13 @@ class ProjectedOnce:
         return np.array([self._responses[w] for w in omega.tolist()], dtype=complex)
 
     @contextmanager
-    def _watched(self, progress: bool) -> Iterator[Callable[[], object]]:
-        """Yield the function that counts factorisations."""
+    def _watched(self, progress: bool) -> Iterator[Watcher]:
         try:
             if not progress:
-                yield self.pencil.on_factorization
+                yield Watcher()
                 return
-            with tqdm(desc=f"Projecting {self.interface.name}", unit=" LU") as bar:
-                yield bar.update
+            with progress_bar(f"Projecting {self.interface.name}") as watcher:
+                yield watcher
         except np.linalg.LinAlgError as error:
             raise ReductionError(
                 "The plant's matrices are so badly conditioned that its projection broke down. "
@@ -147,7 +156,7 @@ class ProjectedOnce:
         parts = {part.name: getattr(plant, part.name) for part in fields(plant)}
         return SparsePlant(**parts, projection=projection, solve=self.response)
 
-    def _on_band(self, pencil: Pencil, omega: Any) -> ImproperPlant:
+    def _on_band(self, pencil: Pencil, omega: Any, watcher: Watcher) -> ImproperPlant:
         interface = self.interface
         if omega is None:
             fault = "it is not causal" if interface.half_step else "its gain grows without bound"
@@ -157,6 +166,7 @@ class ProjectedOnce:
                 "reduce(G, 10, omega=np.geomspace(low, high, 200))."
             )
         grid = check_grid(omega, interface.half_step)
+        watcher.on_forecast(len(grid) + 1)
         values, centre = self.response(grid, pencil), float(interface.half_step > 0)
         factors = pencil.regular_factors(centre * pencil.E - pencil.A)
         gain = pencil.solve(centre, factors).value if factors else None
