@@ -36,6 +36,7 @@ class Candidate:
     peaks: tuple[float, float, float]  # g, a and b of the envelope
     boundary: float  # a pole that decays more slowly than this is not safely stable
     origin: float  # a pole nearer to the origin than this is an integrator
+    slack: float = 1.0  # by which a is raised in the envelope
     _responses: dict[float, Array] = field(default_factory=dict)
 
     @cached_property
@@ -47,9 +48,20 @@ class Candidate:
         return self.response_at(self.grid)
 
     @cached_property
+    def _balancing(self) -> Balancing:
+        return Balancing(self.stable)
+
+    @property
     def hankel_values(self) -> Array:
         """Those of the stable part, over its peak gain."""
-        return Balancing(self.stable).hankel_values / self.peaks[0]
+        return self._balancing.hankel_values / self.peaks[0]
+
+    def h2_slack(self, order: int) -> float:
+        """Return how far the error of its balanced truncation exceeds the peak one, under √ω/a."""
+        (g, a, _), s = self.peaks, 1j * self.grid
+        truncated = self._balancing.balanced.truncated(order)
+        gaps = magnitudes(self.stable.response(s) - truncated.response(s))
+        return float((gaps * np.sqrt(self.grid)).max() / a / (gaps.max() / g or 1.0))
 
     def response_at(self, omega: Array) -> Array:
         """Return the response; a candidate is asked for the same frequencies again and again."""
@@ -61,7 +73,7 @@ class Candidate:
     def scale(self, omega: Array) -> Array:
         """Return the envelope."""
         (g, a, b), root = self.peaks, np.sqrt(omega)
-        envelope = np.minimum(g, np.minimum(a / root, b * root)).clip(_NEGLIGIBLE * g)
+        envelope = np.minimum(g, np.minimum(self.slack * a / root, b * root)).clip(_NEGLIGIBLE * g)
         # Beside an undamped pole, the response magnifies the rounding of that pole.
         nearness = omega / abs(1j * omega[:, None] - np.append(self.unstable.poles, 0)).min(axis=1)
         return envelope + _UNSTABLE_SHARE * nearness * magnitudes(

@@ -13,6 +13,8 @@ restores the DC gain.
 
 Errors are relative to the envelope min(g, a/√ω, b√ω), where g, a and b are the peaks of |G|,
 √ω |G - G(∞)| and |G - G(0)|/√ω. So one figure stands for the H∞, the H2 and the step error.
+In a structure, a model's error lies far above the strongest mode, so its H2 error is many times its
+peak error. Where rounds are dear, the first projection raises a by that factor, its slack.
 """
 
 from collections.abc import Callable, Iterator
@@ -51,8 +53,9 @@ _FAINT = 1e-8  # of the gain so far; a first solve below it only serves as a tes
 _CHECKS = 6, 60, 200
 _NEAR_MISS = 0.1  # of the goal; these would be the next round's misses
 _GROWTH = 2.2  # of the bases in one round; more spends vectors on what the first ones mend
-# Beyond this size a round takes so long that it is not repeated for so many times the goal.
-_LENIENCE = 300, 3.0
+_DEAR = 200  # states from which a round takes longer than its tests
+_LENIENCE = 3.0  # a dear round is not repeated for a miss within so many times the goal
+_MOST_SLACK = 10.0  # a search's H2 error may lie well below that of balanced truncation
 _ROUND_COST = 0.05, 1e6  # dense work per cubed state and per round, in entries of an LU
 # Rounding sets the limit once this many rounds have not halved the error, and the error is
 # below that level or the bases have grown by less than that factor.
@@ -76,12 +79,18 @@ class Projection:
     model: Realization
     error: float  # the largest at any direct solve, relative to the envelope
     goal: float  # the error that it was made for
+    slack: float  # at most so many times larger is the error under the plain envelope
     is_finest: bool  # whether trying again would not lower the error
     order: int  # up to this it is known to be fine enough, without its Hankel values
     hankel_values: Callable[[], Array]  # of the stable part, over its peak gain
     peaks: tuple[float, float, float]  # g, a and b
     grid: Array  # frequencies that cover the band and each resonance
     envelope: Array  # on that grid
+
+    @property
+    def accuracy(self) -> float:
+        """The finest goal that it stands for, under the plain envelope."""
+        return self.slack * min(self.error, self.goal)
 
 
 def goal_for(hankel_values: Array | None, order: int, tol: float) -> float:
@@ -142,34 +151,43 @@ class Projector:
     def refine(self) -> None:
         """Add the next of the `projections`."""
         last = self.projections[-1] if self.projections else None
-        finer = max(min(last.error, last.goal) / _REFINEMENT, _FINEST) if last else None
+        finer = max(last.accuracy / _REFINEMENT, _FINEST) if last else None
         best, goal = self._best_candidate(finer)
+        plain = replace(best, slack=1.0)
+        if self._error(best) > _LENIENCE * goal:  # then it may be as large as a model's error
+            best = plain
         errors, excess = self._samples.errors(best)
-        is_stuck = last is not None and excess.max() > goal and 2 * errors.max() > last.error
+        is_stuck = last is not None and excess.max() > goal and 2 * errors.max() > last.slack * last.error
+        g, a, b = best.peaks
         projection = Projection(
             model=best.model,
             error=float(errors.max()),
             goal=goal,
+            slack=best.slack,
             is_finest=bool(is_stuck or min(goal, errors.max()) <= _FINEST),
             order=_SHARED_ORDER,
             hankel_values=lambda: best.hankel_values,
-            peaks=best.peaks,
+            peaks=(g, best.slack * a, b),
             grid=best.grid,
             envelope=best.scale(best.grid),
         )
-        self._latest, self.projections = best, (*self.projections, projection)
+        self._latest, self.projections = plain, (*self.projections, projection)
 
     def _best_candidate(self, fixed_goal: float | None) -> tuple[Candidate, float]:
         """Run rounds until the goal is met or out of reach; by default that of the shared order."""
         previous, best = None, self._latest
-        goal, is_settled = fixed_goal or _FINEST, fixed_goal is not None
+        goal, slack, is_settled = fixed_goal or _FINEST, 1.0, fixed_goal is not None
         history: list[tuple[float, int]] = []
         for rounds_left in reversed(range(_MOST_ROUNDS)):
             size = self._spaces.absorb()
             candidate = make_candidate(self._spaces, self._extent, self._unstable, self._norm)
             if not is_settled:
                 before, goal = goal, goal_for(candidate.hankel_values, _SHARED_ORDER, 1.0)
-                is_settled = _FINEST < goal < _COARSEST and abs(goal / before - 1) < _SETTLED
+                is_settled = size > _DEAR and abs(goal / before - 1) < _SETTLED
+                most = min(_MOST_SLACK, _COARSEST / goal)
+                slack = np.clip(candidate.h2_slack(_SHARED_ORDER), 1, most) if is_settled else 1.0
+            if slack > 1:
+                candidate = replace(candidate, slack=float(slack))
             has_failed = self._test(candidate, previous, goal)
             best = min([candidate, best or candidate], key=self._error)
             history.append((self._error(best), size))
@@ -229,7 +247,7 @@ class Projector:
         """Test at new frequencies, interpolate where that fails, and tell whether it did."""
         size, taken = self._spaces.size, 0
         affordable = int((_ROUND_COST[0] * size**3 + _ROUND_COST[1]) / self._entries)
-        limit = min(_LENIENCE[1] * goal, _COARSEST) if size > _LENIENCE[0] else goal
+        limit = min(_LENIENCE * goal, _COARSEST / candidate.slack) if size > _DEAR else goal
         # Leaving out the strays can spoil even the solves that were used.
         has_failed = self._samples.errors(candidate)[1].max() > max(limit, _STALL[1])
         checks = self._checks(candidate, affordable)
@@ -343,7 +361,9 @@ def _central_rate(pencil: Pencil, extent: Extent) -> float:
     values = np.array([pencil.solve(1j * w).value for w in omega.tolist()])
     a = (magnitudes(values - extent.at_infinity) * np.sqrt(omega)).max()
     b = (magnitudes(values - extent.at_zero.value) / np.sqrt(omega)).max()
-    lowest = min(middle, max(extent.slowest, _WIDEST * extent.fastest))
+    # Rounding scatters the infinite poles of a singular E, and a low rate brings them nearer.
+    lowest = min(middle, _WIDEST * extent.fastest) if extent.has_regular_mass else middle
+    lowest = max(lowest, extent.slowest)
     return float(np.clip(a / b, lowest, max(middle, extent.fastest))) if b else middle
 
 

@@ -54,4 +54,4 @@ class Projections:
 def _suffices(projection: Projection, order: int, tol: float) -> bool:
     hankel_values = projection.hankel_values() if order > projection.order else None
     goal = goal_for(hankel_values, order, tol)
-    return projection.is_finest or min(projection.error, projection.goal) <= goal
+    return projection.is_finest or projection.accuracy <= goal * (1 + 1e-9)
