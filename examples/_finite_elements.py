@@ -4,6 +4,7 @@ from typing import Any
 
 import numpy as np
 from scipy import sparse
+from scipy.sparse.linalg import splu
 
 
 def first_order_form(M: Any, D: Any, K: Any, b: np.ndarray) -> tuple[Any, ...]:
@@ -11,6 +12,22 @@ def first_order_form(M: Any, D: Any, K: Any, b: np.ndarray) -> tuple[Any, ...]:
     A = sparse.block_array([[None, identity], [-K, -D]], format="csc")
     E = sparse.block_diag([identity, M], format="csc")
     return A, np.append(zero, b)[:, None], np.append(b, zero)[None], E
+
+
+def direct_response(matrices: tuple[Any, ...], points: np.ndarray) -> np.ndarray:
+    """Return C (sE - A)⁻¹ B at each point, corrected by residuals in long double.
+
+    A plain solve with the beam is off by more than a good model of it is. The correction helps only
+    where a long double has more digits than a double, as on x86.
+    """
+    A, B, C, E = matrices
+    long_A, long_E, values = A.astype(np.longdouble), E.astype(np.longdouble), []
+    for s in points:
+        factors, states = splu(sparse.csc_array(s * E - A)), np.zeros(B.shape, np.clongdouble)
+        for _ in range(3):
+            states += factors.solve((B + long_A @ states - s * (long_E @ states)).astype(complex))
+        values.append(C @ states.astype(complex))
+    return np.array(values)
 
 
 def triple_chain(masses: int = 500) -> tuple[Any, ...]:

@@ -1,8 +1,8 @@
-"""Reduce the rails and a power system, beside pyMOR's balanced truncation if that is installed.
+"""Reduce the rails, a power system and two structures, beside pyMOR if that is installed.
 
 The folder holds rail_1357.mat to rail_79841.mat and bips98_606.mat; docs/sparse.md credits them.
-Each tool runs in a process of its own, whose CPU time and peak memory are reported. Peak errors
-come from direct solves on the sparse matrices. Needs Linux or macOS.
+The structures need no file. Each tool runs in a process of its own, whose CPU time and peak memory
+are reported. Peak errors come from direct solves on the sparse matrices. Needs Linux or macOS.
 """
 
 import argparse
@@ -19,23 +19,28 @@ from typing import Any
 
 import control as ct
 import numpy as np
+from _finite_elements import cantilever, direct_response, triple_chain
 from _peers import is_installed
 from _sparse_files import read_matrices
 from scipy import sparse
-from scipy.sparse.linalg import splu
 
 from ctrlreduce import descriptor, fit, metrics
 
 RAILS = [f"rail_{states}" for states in (1357, 5177, 20209, 79841)]
-ORDERS = dict.fromkeys(RAILS, 20) | {"bips98_606": 30}
+STRUCTURES = {"triple_chain": triple_chain, "cantilever": cantilever}
+ORDERS = dict.fromkeys([*RAILS, *STRUCTURES], 20) | {"bips98_606": 30}
 GRIDS = dict.fromkeys(RAILS, np.geomspace(1e-5, 10, 13)) | {
-    "bips98_606": np.geomspace(0.01, 100, 200)
+    "bips98_606": np.geomspace(0.01, 100, 200),
+    "triple_chain": np.geomspace(1e-3, 3, 1500),
+    "cantilever": np.geomspace(10, 1e6, 3000),
 }
 Matrices = tuple[np.ndarray, ...]
 
 
 def read(path: Path) -> tuple[Any, ...]:
     """Return A, B, C and E; none of these plants has a D."""
+    if path.stem in STRUCTURES:
+        return STRUCTURES[path.stem]()
     A, B, C, E = (sparse.csc_array(read_matrices(path)[name], dtype=float) for name in "ABCE")
     shift = 0.05 if path.stem.startswith("bips") else 0.0  # its usual stable version
     return A - shift * E, B.toarray(), C.toarray(), E
@@ -77,7 +82,7 @@ def run_ours(path: Path, search: bool, peer: tuple[str, Matrices] | None) -> lis
         rows["pyMOR"] = peer[0], ct.ss(*peer[1])
 
     points = 1j * np.append(0, GRIDS[path.stem])
-    true = np.array([C @ splu(s * E - A).solve(B + 0j) for s in points])
+    true = direct_response((A, B, C, E), points)
     peak = np.linalg.norm(true, 2, axis=(1, 2)).max()
     lines = [f"{path.stem} to order {order}, projection error {first.projection_error:.1g}"]
     for name, (cost, model) in rows.items():
@@ -86,7 +91,7 @@ def run_ours(path: Path, search: bool, peer: tuple[str, Matrices] | None) -> lis
         reported = metrics.hinf_error(plant, model) / peak
         ise = metrics.ise(plant, model, transient=True)  # a truncation misses the DC gain
         lines.append(
-            f"  {name:25}{cost:>19}   peak error {solved:.3%} (reported {reported:.3%}), "
+            f"  {name:25}{cost:>19}   peak error {solved:.2e} (reported {reported:.2e}), "
             f"ISE {ise:.4g}"
         )
     return lines
@@ -101,7 +106,7 @@ def peer_result(path: Path, store: Path | None) -> tuple[str, Matrices] | None:
     saved = store / f"{path.stem}.pickle" if store else None
     if saved and saved.exists():
         return pickle.loads(saved.read_bytes())
-    if path.stem not in RAILS or not is_installed("pymor"):  # its method needs a regular E
+    if path.stem == "bips98_606" or not is_installed("pymor"):  # its method needs a regular E
         return None
     result = in_own_process(run_pymor, path)
     if saved:

@@ -20,6 +20,7 @@ peak error. Where rounds are dear, the first projection raises a by that factor,
 from collections.abc import Callable, Iterator
 from contextlib import suppress
 from dataclasses import dataclass, field, replace
+from itertools import pairwise
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -30,7 +31,7 @@ from .candidate import SAME_POLE, Candidate, make_candidate
 from .extent import Extent
 from .gains import magnitudes
 from .grids import oscillating
-from .pencil import Pencil, Solution
+from .pencil import ROUGH, Pencil, Solution
 from .realization import Realization
 from .subspaces import Subspaces
 
@@ -62,6 +63,7 @@ _ROUND_COST = 0.05, 1e6  # dense work per cubed state and per round, in entries 
 _STALL = 3, 1e-7, 1.05
 _REFINEMENTS = 3  # factorisations in which a guess must settle on a pole
 _WIDEST = 1e-10  # the least central rate over the fastest; below it that pole passes for infinite
+_WHOLE_SLOPE = 0.15  # from a whole number; among its modes a beam's gain has a slope of 1.5 or 1.75
 _BESIDE = 1e-6  # how far from a pole it is interpolated, relative to its modulus
 
 
@@ -112,10 +114,12 @@ class _Samples:
 
     def errors(self, candidate: Candidate) -> tuple[Array, Array]:
         """Return the error that each leaves possible, and the error that it proves."""
-        omega = self.omega
-        gaps = magnitudes(np.array(list(self.values.values())) - candidate.response_at(omega))
-        scale, noise = candidate.scale(omega), [self.noise.get(w, 0.0) for w in self.values]
-        return np.maximum(gaps, noise) / scale, (gaps - noise) / scale
+        omega, values = self.omega, np.array(list(self.values.values()))
+        gaps, scale = magnitudes(values - candidate.response_at(omega)), candidate.scale(omega)
+        noise = np.array([self.noise.get(w, 0.0) for w in self.values])
+        # A solve that refinement could not mend vouches for nothing finer, however well it is met.
+        unmended = np.where(noise > ROUGH * abs(values).sum(axis=(1, 2)), noise, 0.0)
+        return np.maximum(gaps, unmended) / scale, (gaps - noise) / scale
 
 
 class Projector:
@@ -157,7 +161,9 @@ class Projector:
         if self._error(best) > _LENIENCE * goal:  # then it may be as large as a model's error
             best = plain
         errors, excess = self._samples.errors(best)
-        is_stuck = last is not None and excess.max() > goal and 2 * errors.max() > last.slack * last.error
+        is_stuck = (
+            last is not None and excess.max() > goal and 2 * errors.max() > last.slack * last.error
+        )
         g, a, b = best.peaks
         projection = Projection(
             model=best.model,
@@ -355,16 +361,29 @@ def _central_rate(pencil: Pencil, extent: Extent) -> float:
     1e10 times faster. A symmetric projection loses so little that the middle of the poles will do.
     """
     middle = 1.0137 * float(np.sqrt(extent.slowest * extent.fastest))
-    if pencil.is_diffusive or extent.at_zero is None:
+    if pencil.is_diffusive:
         return middle
+    # Rounding scatters the infinite poles of a singular E, and a low rate brings them nearer.
+    lowest = min(middle, _WIDEST * extent.fastest) if extent.has_regular_mass else middle
+    if extent.at_zero is None:
+        return _top_of_rigid_motion(pencil, lowest, middle)
     omega = _first_frequencies(extent)
     values = np.array([pencil.solve(1j * w).value for w in omega.tolist()])
     a = (magnitudes(values - extent.at_infinity) * np.sqrt(omega)).max()
     b = (magnitudes(values - extent.at_zero.value) / np.sqrt(omega)).max()
-    # Rounding scatters the infinite poles of a singular E, and a low rate brings them nearer.
-    lowest = min(middle, _WIDEST * extent.fastest) if extent.has_regular_mass else middle
     lowest = max(lowest, extent.slowest)
     return float(np.clip(a / b, lowest, max(middle, extent.fastest))) if b else middle
+
+
+def _top_of_rigid_motion(pencil: Pencil, lowest: float, highest: float) -> float:
+    """Return the highest rate at which the gain goes as 1, 1/s or 1/s², if there is one."""
+    rates = (highest / 10.0 ** np.arange(1 + int(np.log10(highest / lowest)))).tolist()
+    with suppress(np.linalg.LinAlgError), np.errstate(divide="ignore", invalid="ignore"):
+        gains = (np.log10(np.linalg.norm(pencil.solve(s).value - pencil.D)) for s in rates)
+        for rate, (above, below) in zip(rates, pairwise(gains), strict=False):
+            if abs(below - above - np.arange(3)).min() < _WHOLE_SLOPE:
+                return rate
+    return highest
 
 
 def _is_among(pole: complex, poles: list[complex]) -> bool:

@@ -28,7 +28,7 @@ Sparse: TypeAlias = Any  # a SciPy array in CSC format
 _SINGULAR = 0.5 / EPS  # a condition number; a lower one takes very slow poles for integrators
 _ARNOLDI_STEPS = 12  # each costs a solve, and separates closer poles
 _CONVERGED = 1e-7  # residual of an eigenvector; a higher one may take a stray value for a pole
-_ROUGH = 1e-9  # a response is refined if rounding may have moved it by more than this share
+ROUGH = 1e-9  # a response is refined if rounding may have moved it by more than this share
 _CORRECTIONS = 8  # of a solve; each gains as many digits as the first solve had
 _SCALING_STRIDE = 16.0  # points whose moduli are within this factor share one scaling
 _THOROUGH_SWEEPS = 60  # of the scaling for a projection; fewer leave a trace of the user's units
@@ -174,7 +174,7 @@ class Pencil:
             return None
         return factors if factors.condition() < worst else None
 
-    def solve(self, s: complex, factors: Factors | None = None, rough: float = _ROUGH) -> Solution:
+    def solve(self, s: complex, factors: Factors | None = None, rough: float = ROUGH) -> Solution:
         """Solve at the point s, with the factors of sE - A if they are at hand.
 
         The solve is refined if its rounding may exceed the share `rough` of the response.

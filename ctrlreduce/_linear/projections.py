@@ -9,6 +9,7 @@ from collections.abc import Callable
 from .extent import Extent
 from .krylov import Projection, Projector, Watcher, goal_for
 from .pencil import Pencil
+from .realization import EPS
 
 # Bases with more entries (100 MB) are freed after a call, and built again for a finer projection.
 _MOST_IDLE_ENTRIES = 12_500_000
@@ -54,4 +55,4 @@ class Projections:
 def _suffices(projection: Projection, order: int, tol: float) -> bool:
     hankel_values = projection.hankel_values() if order > projection.order else None
     goal = goal_for(hankel_values, order, tol)
-    return projection.is_finest or projection.accuracy <= goal * (1 + 1e-9)
+    return projection.is_finest or projection.accuracy <= goal * (1 + 10 * EPS)

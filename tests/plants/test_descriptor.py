@@ -1,6 +1,7 @@
 """Sparse and descriptor plants, judged by direct solves on their own matrices."""
 
 import pickle
+import re
 import tracemalloc
 from types import SimpleNamespace
 
@@ -182,6 +183,29 @@ def test_a_poor_projection_is_owned_up_to(monkeypatch):
         metrics.ise(G, result.model)
     monkeypatch.setattr(krylov, "_MOST_STATES", 16)
     assert not fit(descriptor(*heat()), 1, "balanced").notes
+
+
+@pytest.mark.filterwarnings("ignore:The model's error is measured on a projection")
+@pytest.mark.parametrize("objective", ["ise", "hinf", "h2", "l2"])
+def test_no_error_is_reported_below_that_of_the_projection(monkeypatch, objective):
+    monkeypatch.setattr(krylov, "_MOST_STATES", 8)
+    G, full = descriptor(*heat()), dense(heat())
+    options = {"objective": objective, "match_dc": objective != "h2"}
+    result = fit(G, 7, "balanced", match_dc=options["match_dc"])
+    least = result.projection_error
+    assert result.relative_error == pytest.approx(least)
+    (swept,), (compared,) = (
+        sweep(G, [7], "balanced", **options),
+        compare(G, 7, "balanced", **options),
+    )
+    assert swept.relative_error >= least > 1e-5
+    assert compared.value == swept.value
+    assert compared.hinf_error == swept.hinf_error > 0.99 * least * full.dcgain()
+    if objective == "ise":
+        assert result.value == compared.ise == pytest.approx(swept.value)
+        assert compared.ise > metrics.ise(full, compared.model) / 4 > metrics.ise(G, compared.model)
+    with pytest.raises(ReductionError, match="finest projection"):
+        fit(G, method="balanced", tol=least / 10)
 
 
 def test_a_weight_on_what_the_projection_neglects_draws_a_warning(plate):
@@ -406,7 +430,9 @@ def test_progress_is_shown_only_on_request(capsys):
     reduce(descriptor(*heat()), 3, "balanced")
     assert capsys.readouterr() == ("", "")
     reduce(descriptor(*heat(), name="plate"), 3, "balanced", progress=True)
-    assert "Projecting plate" in capsys.readouterr().err
+    shown = [int(n) for n in re.findall(r"Projecting plate.*?(\d+)/100", capsys.readouterr().err)]
+    assert shown == sorted(shown)
+    assert (shown[0], shown[-1]) == (0, 100)
 
 
 def test_an_interrupted_projection_leaves_the_plant_usable(monkeypatch, plate):
