@@ -86,7 +86,7 @@ def run_ours(path: Path, search: bool, peer: tuple[str, Matrices] | None) -> lis
     peak = np.linalg.norm(true, 2, axis=(1, 2)).max()
     lines = [f"{path.stem} to order {order}, projection error {first.projection_error:.1g}"]
     for name, (cost, model) in rows.items():
-        gaps = true - np.moveaxis(model(points), -1, 0)
+        gaps = true - np.moveaxis(model(points, squeeze=False), -1, 0)
         solved = np.linalg.norm(gaps, 2, axis=(1, 2)).max() / peak
         reported = metrics.hinf_error(plant, model) / peak
         ise = metrics.ise(plant, model, transient=True)  # a truncation misses the DC gain

@@ -184,12 +184,11 @@ class Realization:
             return np.concatenate(parts)
         if not self.order:
             return np.zeros((len(s), 1, 1), dtype=complex) + self.D
-        T, B, C = self._triangular_model
-        if self.order > _BLOCK and np.count_nonzero(T) == np.count_nonzero(T.diagonal()):
-            residues = (C.T[:, :, None] * B[:, None]).reshape(self.order, -1)
+        if self.order > _BLOCK and (residues := self._diagonal_residues) is not None:
             with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
-                values = 1 / (s[:, None] - T.diagonal()) @ residues
-            return values.reshape(len(s), outputs, inputs) + self.D
+                values = residues @ (1 / (s - self.poles[:, None])).view(float)
+            return values.view(complex).T.reshape(len(s), outputs, inputs) + self.D
+        T, B, C = self._triangular_model
         states = B.repeat(len(s), axis=1)
         shifts = np.tile(s, inputs) if inputs > 1 else s
         with np.errstate(divide="ignore", invalid="ignore", over="ignore"):
@@ -202,6 +201,14 @@ class Realization:
                     states[:start] += above @ states[start:end]
             values = (C @ states).reshape(outputs, inputs, len(s))
         return values.transpose(2, 0, 1) + self.D
+
+    @cached_property
+    def _diagonal_residues(self) -> Array | None:
+        """Each state's residue in each channel, of shape (channels, states), if A is diagonal."""
+        if np.count_nonzero(self.A) > np.count_nonzero(self.A.diagonal()):
+            return None
+        residues = (self.C[:, None] * self.B.T).reshape(-1, self.order)
+        return None if np.iscomplexobj(residues) else residues
 
     @cached_property
     def _triangular_model(self) -> tuple[Array, Array, Array]:

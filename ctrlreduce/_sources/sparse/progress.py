@@ -12,7 +12,7 @@ from tqdm import tqdm
 from ..._linear.krylov import Watcher
 
 _TOTAL = 100
-_FIRST_FORECAST = 40  # about what a plant without resonances takes
+_FIRST_FORECAST = 100  # between what a plant without resonances takes and what a structure does
 _RESERVE = 5  # factorisations that are always expected, so that only the end fills the bar
 _FORMAT = "{l_bar}{bar}| {n_fmt}/{total_fmt} [{elapsed}{postfix}]"
 
