@@ -3,7 +3,7 @@
 `krylov` describes the method, and the envelope to which errors are relative.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, field
 from functools import cached_property
 
 import numpy as np
@@ -36,6 +36,8 @@ class Candidate:
     peaks: tuple[float, float, float]  # g, a and b of the envelope
     boundary: float  # a pole that decays more slowly than this is not safely stable
     origin: float  # a pole nearer to the origin than this is an integrator
+    slack: float = 1.0  # by which a is raised in the envelope
+    _responses: dict[float, Array] = field(default_factory=dict)
 
     @cached_property
     def model(self) -> Realization:
@@ -43,17 +45,35 @@ class Candidate:
 
     @cached_property
     def response(self) -> Array:
-        return self.model.response(1j * self.grid)
+        return self.response_at(self.grid)
 
     @cached_property
+    def _balancing(self) -> Balancing:
+        return Balancing(self.stable)
+
+    @property
     def hankel_values(self) -> Array:
         """Those of the stable part, over its peak gain."""
-        return Balancing(self.stable).hankel_values / self.peaks[0]
+        return self._balancing.hankel_values / self.peaks[0]
+
+    def h2_slack(self, order: int) -> float:
+        """Return how far the error of its balanced truncation exceeds the peak one, under √ω/a."""
+        (g, a, _), s = self.peaks, 1j * self.grid
+        truncated = self._balancing.balanced.truncated(order)
+        gaps = magnitudes(self.stable.response(s) - truncated.response(s))
+        return float((gaps * np.sqrt(self.grid)).max() / a / (gaps.max() / g or 1.0))
+
+    def response_at(self, omega: Array) -> Array:
+        """Return the response; a candidate is asked for the same frequencies again and again."""
+        known, asked = self._responses, omega.tolist()
+        if new := [w for w in asked if w not in known]:
+            known.update(zip(new, self.model.response(1j * np.array(new)), strict=True))
+        return np.array([known[w] for w in asked])
 
     def scale(self, omega: Array) -> Array:
         """Return the envelope."""
         (g, a, b), root = self.peaks, np.sqrt(omega)
-        envelope = np.minimum(g, np.minimum(a / root, b * root)).clip(_NEGLIGIBLE * g)
+        envelope = np.minimum(g, np.minimum(self.slack * a / root, b * root)).clip(_NEGLIGIBLE * g)
         # Beside an undamped pole, the response magnifies the rounding of that pole.
         nearness = omega / abs(1j * omega[:, None] - np.append(self.unstable.poles, 0)).min(axis=1)
         return envelope + _UNSTABLE_SHARE * nearness * magnitudes(
@@ -79,17 +99,21 @@ def make_candidate(
 ) -> Candidate:
     """Project, and keep the unstable poles that are among the `confirmed` ones of the pencil."""
     assert extent.at_infinity is not None
-    whole = spaces.dense(_CEILING * extent.fastest).with_feedthrough(extent.at_infinity)
-    poles, boundary, origin = whole.poles, RESOLUTION * norm, 0.0
-    at_origin = np.zeros(whole.order, dtype=bool)
+    boundary, origin = RESOLUTION * norm, 0.0
+
+    def at_origin(poles: Array) -> Array:
+        return origin_cluster(poles, norm) & (extent.at_zero is None)
+
+    unsafe, stable = spaces.dense(
+        _CEILING * extent.fastest, lambda poles: at_origin(poles) | _unsafe(poles, boundary)
+    )
+    stable, integrators = stable.with_feedthrough(extent.at_infinity), at_origin(unsafe.poles)
     if extent.at_zero is None:
-        at_origin = origin_cluster(poles, norm)
-        origin = max(boundary, 10 * abs(poles[at_origin]).max(initial=0.0))
-    unsafe, stable = separate(whole, at_origin | _unsafe(poles, boundary))
+        origin = max(boundary, 10 * abs(unsafe.poles[integrators]).max(initial=0.0))
     upper = unsafe.poles.real + 1j * abs(unsafe.poles.imag)
     is_true = (abs(upper[:, None] - confirmed) <= SAME_POLE * abs(upper[:, None])).any(axis=1)
     unstable, stray = separate(unsafe, is_true | (abs(upper) <= origin))
-    if at_origin.any():  # before any scaling, which would blur a rounded double integrator
+    if integrators.any():  # before any scaling, which would blur a rounded double integrator
         parts = split(stable + unstable, norm, minimal=False)
         stable, unstable = parts.stable, parts.unstable
     stable = scale_states(stable)  # with transport, its entries dwarf its poles
@@ -115,7 +139,9 @@ def _grid(poles: Array, extent: Extent) -> Array:
     light = resonant(poles)
     # On the flank of a peak, a wrong frequency shows as much as a wrong damping.
     flanks = light.imag + 0.5 * np.maximum(abs(light.real), 1e-9 * light.imag)
-    return np.union1d(band, flanks)
+    # A resonance that the projection lacks lies between two that it has.
+    peaks = np.sort(light.imag)
+    return np.union1d(band, np.append(flanks, (peaks[1:] + peaks[:-1]) / 2))
 
 
 def _with_lag(stable: Realization, gain: Array, rate: float, least: float) -> Realization:
