@@ -21,6 +21,7 @@ from .methods import resolve_method
 from .options import Options, check_order
 from .orders import failure_fields
 from .progress import counted
+from .vouching import vouched
 
 _PAPER_SEARCHES = ("mbde", "de", "clde", "fbde", "ara")
 
@@ -140,7 +141,8 @@ def _model_row(call: Call, name: str, system: Any, transient: bool) -> Compariso
 
 def _measured(call: Call, name: str, model: RationalPlant, transient: bool) -> ComparisonRow:
     margins = call.loop.fields(model) if call.loop else {}
-    measures = call.criterion().row_fields(model, transient)
+    criterion = call.criterion()
+    measures = vouched(call.source, criterion, model, **criterion.row_fields(model, transient))
     return ComparisonRow(method=name, model=model.given, **measures, **margins)
 
 

@@ -23,6 +23,7 @@ from .delivery import Delivery, model_name
 from .method import Method
 from .problem import Problem
 from .progress import counted
+from .vouching import vouched
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,12 +56,18 @@ class Reducer:
     def value(self, outcome: Outcome) -> float:
         """Return the criterion's value, measured on the returned object and the whole source."""
         if outcome.reading not in self._values:
-            self._values[outcome.reading] = self.problem.criterion.value(outcome.reading)
+            value = self.problem.criterion.value(outcome.reading)
+            self._values[outcome.reading] = self.vouched(outcome, value=value)["value"]
         return self._values[outcome.reading]
 
     def relative_error(self, outcome: Outcome) -> float:
         """Return what `tol` is compared with; NaN for a user's own objective."""
-        return self.problem.criterion.relative(outcome.reading, self.value(outcome))
+        error = self.problem.criterion.relative(outcome.reading, self.value(outcome))
+        return self.vouched(outcome, relative_error=error)["relative_error"]
+
+    def vouched(self, outcome: Outcome, **fields: Any) -> dict[str, Any]:
+        """Return the fields, with no error below what the source can vouch for."""
+        return vouched(self.problem.source, self.problem.criterion, outcome.reading, **fields)
 
     def lower_bound(self, order: int, *, sharpen: bool) -> tuple[float, float]:
         """Return a value, and its relative error, that no model beats; NaN if there is none."""

@@ -132,7 +132,7 @@ def _row(reducer: Reducer, order: int) -> SweepRow:
         model=outcome.system,
         value=reducer.value(outcome),
         relative_error=reducer.relative_error(outcome),
-        hinf_error=criterion.peak_error(outcome.reading),
+        **reducer.vouched(outcome, hinf_error=criterion.peak_error(outcome.reading)),
         hankel_bound=criterion.hankel_bound(reducer.most_states(order), outcome.reading),
         note=" ".join(outcome.notes),
         **reducer.problem.fields(outcome.reading),

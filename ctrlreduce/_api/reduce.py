@@ -260,5 +260,5 @@ def _describe(call: Call, reducer: Reducer, outcome: Outcome) -> Reduction:
         projection_error=problem.source.projection_error,
         **call.report_fields,
         **problem.fields(outcome.reading),
-        **problem.criterion.fields(outcome.reading, outcome.fit),
+        **reducer.vouched(outcome, **problem.criterion.fields(outcome.reading, outcome.fit)),
     )

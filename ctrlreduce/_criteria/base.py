@@ -54,6 +54,10 @@ class Criterion(ABC):
     ) -> Objective:
         """Return what a search minimises, or refuse models for which that is infinite."""
 
+    def value_at(self, relative: float) -> float:
+        """Return the value that has this relative error; NaN if there is none."""
+        return math.nan
+
     def substitution(self, spec: Specification[Any]) -> Substitution:
         """Return the problem on which every method is to work."""
         return Substitution(spec)

@@ -42,6 +42,9 @@ class PlantCriterion(Criterion):
     def relative(self, model: RationalPlant, value: float) -> float:
         return self._relative(value)
 
+    def value_at(self, relative: float) -> float:
+        return self.reference * relative**self.measure.loss.degree
+
     def lower_bound(self, order: int, *, sharpen: bool) -> tuple[float, float]:
         plant = self.plant.realized()
         if plant is None or not self.is_plain or self.name not in BOUNDED_OBJECTIVES:

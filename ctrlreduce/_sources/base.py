@@ -180,6 +180,10 @@ class Source(ABC):
         """Return notes on what the source cannot vouch for in this model."""
         return []
 
+    def least_error(self, model: "RationalPlant", grid: "WeightedGrid") -> float:
+        """Return the lowest relative error that the source can vouch for in this model."""
+        return 0.0
+
     def advice(self) -> str:
         """Return what else to try, beside a higher order, when a model fits poorly."""
         return ""
