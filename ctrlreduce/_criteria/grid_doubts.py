@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._linear.gains import magnitudes
+from .._linear.grids import resonant
 from .._linear.tustin import unwarp, warp
 from .._sources.base import Plant
 from .._sources.samples import Samples
@@ -17,6 +18,7 @@ from .instability import unstable_pole
 from .plant_criterion import POOR
 
 _HIDDEN_PEAK = 3  # an error between the points, of this many times the highest on them, is noted
+_STRAY_PEAK = 10  # as is a resonance outside a band, of this many times the plant's highest gain
 _VISIBLE = 5e-3  # errors below this share of the response need no explanation
 # A poor fit on this share of the data is noted, if its gains span that ratio.
 _LOST_SHARE, _WIDE_GAIN = 0.2, 1e3
@@ -73,6 +75,26 @@ def instability(error: PointwiseError, model: Plant, omega: Array, fit: Fit) -> 
         f"{UNSTABLE} near {place}: the RMS error is then {remaining:.2g} of the response, against "
         f"{errors / sizes:.2g} with this stable model. If the plant is unstable, fit a stable loop "
         "around it and open that again with ct.feedback. If it is not, check the sign of the phase."
+    ]
+
+
+def stray_peak(error: PointwiseError, model: Plant, omega: Array) -> list[str]:
+    """Return a note if the model resonates outside the band, far above any gain of the plant."""
+    plant, h = error.plant, error.half_step
+    peaks = unwarp(resonant(model.poles).imag, h)
+    peaks = peaks[(peaks < omega[0]) | (peaks > omega[-1])]
+    if not len(peaks) or plant.frequencies is not None:  # data has a note of its own
+        return []
+    known = np.concatenate([warp(np.append(omega, peaks), h), _resonances(plant)])
+    with np.errstate(all="ignore"):
+        highest = magnitudes(np.nan_to_num(plant.respond(known), posinf=0.0, neginf=0.0)).max()
+    highest, gains = max(highest, abs(plant.steady).max()), magnitudes(model.response_at(peaks))
+    if not gains.max() > _STRAY_PEAK * highest > 0:
+        return []
+    return [
+        f"Outside the band the model has a resonance at {peaks[gains.argmax()]:.3g} rad/s, "
+        f"{gains.max() / highest:.3g} times as high as the plant's highest gain. If signals reach "
+        "that frequency, widen the band or change the order."
     ]
 
 

@@ -17,8 +17,7 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._fitting.nonlinear import Nonlinearity
-from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, frequency_grid, log_grid
+from .._linear.grids import Response, around_poles, frequency_grid, log_grid
 from .._linear.quadrature import adaptive_rule, trapezoid_weights
 from .._linear.tustin import unwarp, warp
 from .._sources.model import Specification
@@ -42,13 +41,7 @@ class ParsevalIntegral(PointwiseCriterion):
         self, name: str, error: PointwiseError, nonlinearity: Nonlinearity | None = None
     ) -> None:
         super().__init__(name, error, nonlinearity)
-        if error.weigh and error.is_linear and not (self.half_step or is_relative(error.weight)):
-            near, far = error.weigh(error.whole_axis[-1] * np.array([1.0, 10.0]))
-            if far > 2 * near:
-                raise ReductionError(
-                    f"The weight grows without bound, which makes {name!r} infinite. Give it a "
-                    "roll-off, or use objective='l2'."
-                )
+        require_roll_off(name, error)
 
     def grid_for(self, model: RationalPlant) -> tuple[Array, Array] | None:
         is_band = self._table is None and is_relative(self.error.weight)
@@ -78,8 +71,7 @@ class ParsevalIntegral(PointwiseCriterion):
         plant, h, table = self.plant, self.half_step, self._table
         is_whole_axis = table is None and not is_relative(self.error.weight)
         is_pinned = self.name == "h2" and not h and is_whole_axis and self._weighs_infinity
-        is_settled = any(side.integrators for side in self.error.sides) and not self.error.is_linear
-        if plant.order < math.inf and (is_pinned or (self.name == "ise" and not is_settled)):
+        if plant.order < math.inf and (is_pinned or (self.name == "ise" and not self._is_settled)):
             require_finite_value(self.name, spec)
         shared: dict[str, Any] = {
             "nonlinearity": self._nonlinearity,
@@ -119,21 +111,6 @@ class ParsevalIntegral(PointwiseCriterion):
             limit = error.level(np.unique(table[table > 0])[:1]).real
         return limit
 
-    @cached_property
-    def _weighs_infinity(self) -> bool:
-        """Whether a difference in feedthrough shows in the error."""
-        omega = self._axis[-1] * np.array([1.0, 10.0])
-        sides = self.error.sensitivities(omega)
-        near, far = self.error.weights(omega) * (1 if sides is None else magnitudes(sides[0]))
-        return bool(far > near / 2)
-
-    def _density(self, warped: Array) -> Array:
-        """Return what turns the squared error at warped frequencies into the integrand."""
-        h = self.half_step
-        if self.name == "ise":
-            return 1 / (np.pi * (2 * h or 1.0) * warped**2)
-        return (2 * h or 1.0) / (np.pi * (1 + (h * warped) ** 2))
-
     def _resample(self, warped: Array) -> Samples:
         return self._with_quadrature(unwarp(warped, self.half_step))
 
@@ -143,41 +120,65 @@ class ParsevalIntegral(PointwiseCriterion):
     def _steps(self, omega: Array) -> Array:
         h = self.half_step
         if not h:
-            return trapezoid_weights(omega) * self._density(omega)
+            return trapezoid_weights(omega) * density(self.name, omega, h)
         warped = warp(omega, h)  # in the user's frequencies, since data may end at the Nyquist one
-        return trapezoid_weights(omega) * self._density(warped) * (1 + (h * warped) ** 2)
+        return trapezoid_weights(omega) * density(self.name, warped, h) * (1 + (h * warped) ** 2)
 
     def _integral(self, response: Any, poles: Array, is_truncated: bool) -> float:
         h, table = self.half_step, self._table
 
         def integrand(warped: Array) -> Array:
-            return (abs(response(unwarp(warped, h))) ** 2).sum(axis=(1, 2)) * self._density(warped)
+            squares = (abs(response(unwarp(warped, h))) ** 2).sum(axis=(1, 2))
+            return squares * density(self.name, warped, h)
 
         if table is not None:
             omega = np.unique(table[table > 0])
             total = float((abs(response(omega)) ** 2).sum(axis=(1, 2)) @ self._steps(omega))
         else:
-            total = self._over_the_axis(integrand, poles, is_truncated)
+            is_open = not is_relative(self.error.weight)
+            total, diverges = axis_integral(integrand, self._axis, poles, (is_open, is_open))
+            if diverges and not is_truncated and self._is_above_rounding(total):
+                return math.inf
         return total ** (self.measure.loss.degree / 2)
 
     def _is_above_rounding(self, total: float) -> bool:
         return total > 1e-12 * self.reference ** (2 / self.measure.loss.degree)
 
-    def _over_the_axis(self, integrand: Any, poles: Array, is_truncated: bool) -> float:
-        axis, edges = self._axis, self._axis[::2]
-        is_whole = not is_relative(self.error.weight)
-        low, high = axis[0], axis[-1]
-        if is_whole:
-            low, high = abs(poles).min(initial=1e2 * low) / 1e2, 1e3 * abs(poles).max(initial=high)
-        edges = frequency_grid(log_grid(low, high, 1), edges, around_poles(poles))
-        _, weights, values = adaptive_rule(integrand, edges, 1e-8)
-        total = float(weights @ values)
-        if not is_whole:
-            return total
-        ends = np.array([low, 10 * low, high, high / 10])
-        tails, inner = (ends * integrand(ends)).reshape(2, 2).T
-        # What still grows toward an end of the axis, and is more than rounding, does so for ever.
-        diverges = (tails > 3 * inner) & (tails > 0.3 * total) & (total > 0)
-        if diverges.any() and not is_truncated and self._is_above_rounding(total):
-            return math.inf
-        return total + float(tails[~diverges].sum())
+
+def require_roll_off(name: str, error: PointwiseError) -> None:
+    """Refuse a weight under which an integral up to infinite frequency has no end."""
+    if error.weigh and error.is_linear and not (error.half_step or is_relative(error.weight)):
+        near, far = error.weigh(error.whole_axis[-1] * np.array([1.0, 10.0]))
+        if far > 2 * near:
+            raise ReductionError(
+                f"The weight grows without bound, which makes {name!r} infinite. Give it a "
+                "roll-off, or use objective='l2'."
+            )
+
+
+def density(name: str, warped: Array, h: float) -> Array:
+    """Return what turns the squared error at warped frequencies into the integrand."""
+    if name == "ise":
+        return 1 / (np.pi * (2 * h or 1.0) * warped**2)
+    return (2 * h or 1.0) / (np.pi * (1 + (h * warped) ** 2))
+
+
+def axis_integral(
+    integrand: Response, axis: Array, poles: Array, open_ends: tuple[bool, bool]
+) -> tuple[float, bool]:
+    """Integrate over the axis, and on to zero and infinity where its ends are open.
+
+    Also tell whether a tail diverges; the integral is then without that tail.
+    """
+    low = abs(poles).min(initial=1e2 * axis[0]) / 1e2 if open_ends[0] else axis[0]
+    high = 1e3 * abs(poles).max(initial=axis[-1]) if open_ends[1] else axis[-1]
+    edges = frequency_grid(log_grid(low, high, 1), axis[::2], around_poles(poles))
+    _, weights, values = adaptive_rule(integrand, edges, 1e-8)
+    total = float(weights @ values)
+    if not any(open_ends):
+        return total, False
+    ends = np.array([[low, 10 * low], [high, high / 10]])[list(open_ends)].ravel()
+    tails, inner = (ends * integrand(ends)).reshape(-1, 2).T
+    # What still grows toward an end of the axis, and is more than rounding, does so for ever.
+    diverges = (tails > 3 * inner) & (tails > 0.3 * total) & (total > 0)
+    return total + float(tails[~diverges].sum()), bool(diverges.any())

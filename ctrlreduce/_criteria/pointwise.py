@@ -7,6 +7,7 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._fitting.nonlinear import Nonlinearity
+from .._linear.gains import magnitudes
 from .._linear.tustin import unwarp, warp
 from .._sources.model import Specification, Weighting
 from .._sources.rational import RationalPlant
@@ -65,6 +66,19 @@ class PointwiseCriterion(PlantCriterion):
         if is_relative(self.error.weight):
             return self.error.default_band()
         return self._within_weight(self.error.whole_axis)
+
+    @cached_property
+    def _weighs_infinity(self) -> bool:
+        """Whether a difference in feedthrough shows in the error."""
+        omega = self._axis[-1] * np.array([1.0, 10.0])
+        sides = self.error.sensitivities(omega)
+        near, far = self.error.weights(omega) * (1 if sides is None else magnitudes(sides[0]))
+        return bool(far > near / 2)
+
+    @property
+    def _is_settled(self) -> bool:
+        """Whether an integrator in a loop gives every model the same steady state."""
+        return not self.error.is_linear and any(side.integrators for side in self.error.sides)
 
     def _within_weight(self, warped: Array) -> Array:
         weigh, h = self.error.weigh, self.half_step
