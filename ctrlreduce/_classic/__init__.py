@@ -11,6 +11,7 @@ from .dominant import dominant_pole
 from .half_rule import half_rule
 from .hankel import hankel
 from .irka import irka
+from .modal import count_poles, modal
 from .pade import pade
 from .polynomial import differentiation, stability_equation
 from .routh import routh, routh_hurwitz, routh_pade
@@ -27,6 +28,9 @@ class Classic:
     is_weighted: bool = False  # follows a weight, or that of a closed loop
     for_feedback: bool = False  # `compare` adds it only where the error is one in feedback
     takes: str = "model"  # the kind of source
+    takes_band: bool = False
+    # For a method that keeps the plant's own poles: how many of them lie in a band.
+    count_poles: Callable[[RationalPlant, tuple[float, float]], float] | None = None
 
 
 CLASSICS = {
@@ -39,8 +43,9 @@ CLASSICS = {
     "dominant-pole": Classic(dominant_pole),
     "half-rule": Classic(half_rule, makes_delay=True),
     "two-point": Classic(two_point, makes_delay=True, takes="record"),
-    "balanced": Classic(balanced, state_space=True, is_weighted=True),
+    "balanced": Classic(balanced, state_space=True, is_weighted=True, takes_band=True),
     "hankel": Classic(hankel, state_space=True),
     "irka": Classic(irka, state_space=True),
     "coprime": Classic(coprime, state_space=True, for_feedback=True),
+    "modal": Classic(modal, state_space=True, takes_band=True, count_poles=count_poles),
 }
