@@ -72,6 +72,6 @@ def band_criterion(
 def frequencies_to_solve(omega: Any, band: tuple[float, float] | None) -> Array | None:
     """Return the grid on which an improper sparse plant is read: the user's, or one on the band."""
     if omega is not None or band is None or band[1] == math.inf:
-        return omega  # type: ignore[no-any-return]
+        return omega
     low, high = band[0] or band[1] / _SOLVES**2, band[1]
     return np.union1d(np.geomspace(low, high, _SOLVES), np.linspace(low, high, _SOLVES))

@@ -54,7 +54,7 @@ def _refitted(
         states, constant = from_impulse_form(states, h), impulse_form(plant.stable, h).D
 
     def rows(responses: Array) -> Array:
-        stacked = np.vstack((weights[:, None, None] * responses).mT)
+        stacked = np.concatenate((weights[:, None, None] * responses).mT)
         return np.vstack([stacked.real, stacked.imag])
 
     design = rows(states.response(1j * warped))

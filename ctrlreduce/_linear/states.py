@@ -69,14 +69,19 @@ def matched_states(
     units = np.where((columns := sizes.max(axis=0, initial=0.0)) > 0, columns, 1.0)
     rows = (sizes / units).max(axis=1, initial=0.0)[:, None].clip(_INDEPENDENT**0.5)
     M, N = M / units, N / units
-    left, values, right = np.linalg.svd(N / rows)
-    rank, left = np.count_nonzero(values > _INDEPENDENT), left / rows
-    T = M @ (right[:rank].T / values[:rank]) @ left[:, :rank].T
+    T, Z = np.zeros((plant.order, model.order)), identity / rows
+    # Where not all can be met, what grows matters more than a constant offset.
+    is_steady = np.arange(N.shape[1]) < model.B.shape[1] * for_steps
+    for group in ~is_steady, is_steady:
+        left, values, right = np.linalg.svd(Z.T @ N[:, group])
+        rank, Z = np.count_nonzero(values > _INDEPENDENT), Z @ left
+        T += (M - T @ N)[:, group] @ (right[:rank].T / values[:rank]) @ Z[:, :rank].T
+        Z = Z[:, rank:]
     is_met = bool(np.all(abs(T @ N - M) <= _MET * (scale / units).max(axis=0, initial=0.0)))
-    if not stable.order or rank == model.order:
+    if not stable.order or not Z.size:
         return T, is_met
 
-    part, Z = stable.transient if for_steps else impulse_form(stable, h), left[:, rank:]
+    part = stable.transient if for_steps else impulse_form(stable, h)
     S, basis = part.triangular
     mirror, ports = _off_circles(-S.conj().T, circles), part.B.T @ basis
     if for_steps:  # the factor (1 - hs)/s of a step, taken at the mirrored poles
@@ -102,7 +107,7 @@ def _circles(poles: Poles, with_origin: bool) -> list[_Circle]:
         for distance in np.sort(distances)[::-1]:
             if radius < _CLEARANCE * distance and distance < _CLEARANCE * radius:
                 radius = distance / _CLEARANCE
-        circles.append(_Circle(centre, radius, np.count_nonzero(distances < radius)))
+        circles.append(_Circle(centre, radius, int(sum(distances < radius))))
     return circles
 
 
