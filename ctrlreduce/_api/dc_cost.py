@@ -9,7 +9,7 @@ import numpy as np
 from .._errors import ReductionError
 from .._sources.base import Plant
 from .._sources.grids import BAND_EDGE
-from .build import Call
+from .build import Call, read_call
 from .flow import Outcome, Reducer
 from .method import make_method
 
@@ -32,7 +32,7 @@ def cost_of_dc_match(call: Call, reducer: Reducer, outcome: Outcome) -> list[str
             return []
         free = replace(options, match_dc=False, seed=0, progress=False)
         method = make_method("mbde", free)
-        other = Reducer(call.problem(method, free), method)
+        other = Reducer(read_call(call.sys, free, outcome.fit.order).problem(method), method)
         ours = reducer.relative_error(outcome)
         theirs = other.relative_error(other.to_order(outcome.fit.order))
         if ours > _COSTLY * theirs:

@@ -208,12 +208,12 @@ class BandSum(PointwiseCriterion):
         try:
             first, last = unwarp(self._axis[[0, -1]], h)
         except ReductionError:  # a function need not have a band of its own
-            if high == math.inf:
-                raise ReductionError(
-                    "The plant function does not settle at high frequencies. Give the band an end."
-                ) from None
-            first = last = high / _LEAST_SPAN**2
-        high = high if high < math.inf else max(last, _LEAST_SPAN * low)
+            first, last = min(high, 1.0) / _LEAST_SPAN**2, _LEAST_SPAN**2 * (low or 1.0)
+        if high == math.inf:
+            high = max(last, _LEAST_SPAN * low)
+            gains = magnitudes(self.plant.response_at(high * np.geomspace(0.01, 1, 16)))
+            if gains[-1] > 2 * gains[0] and np.all(np.diff(gains) > 0):
+                raise ReductionError("The plant's gain grows without bound. Give the band an end.")
         return low or min(first, high / _LEAST_SPAN), high
 
     def _grid(self, count: int) -> Array:

@@ -82,9 +82,9 @@ def test_a_rod_keeps_its_own_poles_and_not_those_of_a_projection(n, order):
 
 
 def test_a_sparse_structure_with_double_poles_in_any_units():
-    n, w = 60, 1e6
+    n, w = 51, 1e6
     K, identity = -(w**2) * rod(n)[0], sparse.eye_array(n)
-    A = sparse.block_array([[None, identity], [-K, -0.01 * w * identity]])
+    A = sparse.block_array([[None, identity], [-K, -0.01 * K / w]])
     B, C = np.eye(2 * n, 1, -n - 17), np.eye(1, 2 * n, 17)
     twins = descriptor(sparse.block_diag([A, A]), linalg.block_diag(B, B), linalg.block_diag(C, C))
     model, own = reduce(twins, None, "modal", band=(0, 7 * w)), np.linalg.eigvalsh(K.toarray())

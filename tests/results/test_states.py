@@ -116,8 +116,8 @@ def test_what_the_model_cannot_hold_is_noted_when_it_is_asked_for():
 
 def test_what_grows_is_matched_even_where_the_steady_state_cannot_be():
     G, times = mixed(ct.ss(1 / ((s - 1) * (s + 3)))), np.linspace(0, 12, 13)
+    result = fit(G, 1, "modal")
     with pytest.warns(ReductionWarning, match="not exact in steady state"):
-        result = fit(G, 1, "modal")
         rebuilt = result.state_map @ ct.step_response(result.model, times).states
     assert_allclose(rebuilt[:, -1], ct.step_response(G, times).states[:, -1], rtol=1e-4)
 
