@@ -43,6 +43,7 @@ from .._structures.shared_states.structure import SharedStates
 from .._structures.siso.structure import Siso
 from .._typing import Array
 from ..metrics._functions import take_in_model
+from .bands import frequencies_to_solve
 from .criteria import Circumstances, default_objective, is_pair, plant_criterion, record_criterion
 from .method import Method
 from .options import Options
@@ -55,7 +56,8 @@ def read_call(sys: Any, options: Options, order: int = 0, tol: float | None = No
     """Take the user's system in; `order` and `tol` say how finely to project a sparse one."""
     sys = as_frequency_data(sys) if is_network(sys) else sys
     given = with_dead_time_split_off(sys) if options.delay_range(None) else sys
-    source = read_source(given, Demand(order, tol, options.omega, options.progress))
+    omega = frequencies_to_solve(options.omega, options.band)
+    source = read_source(given, Demand(order, tol, omega, options.progress))
     if isinstance(source, Plant):
         is_split = options.per_channel and not source.interface.is_siso
         return (ChannelsCall if is_split else PlantCall)(sys, options, source)
@@ -93,9 +95,10 @@ class Call(ABC):
         """The fields that a `Reduction` and a `Comparison` take from the call."""
         omega = np.ravel([] if self.options.omega is None else self.options.omega).astype(float)
         omega = omega[omega > 0]
+        shown = (float(omega.min()), float(omega.max())) if len(omega) else None
         return {
             "plant": self.source.as_reported(self.sys),
-            "_band": (float(omega.min()), float(omega.max())) if len(omega) else None,
+            "_band": self.options.band or shown,
             "_is_relative": is_relative(self.options.weight),
         } | (self.loop.plant_fields() if self.loop else {})
 
@@ -130,6 +133,7 @@ class Call(ABC):
                 match_dc=bool(options.match_dc),
                 fits_delay=options.fits_delay,
                 guides_function=callable(options.objective),
+                has_band=options.band is not None,
             )
         )
 
@@ -203,7 +207,9 @@ class PlantCall(Call):
 
     def named_criterion(self, name: str) -> PlantCriterion:
         options, partner = self.options, self.loop.partner if self.loop else None
-        return plant_criterion(name, self.source, partner, options.omega, options.weight)
+        return plant_criterion(
+            name, self.source, partner, options.omega, options.weight, options.band
+        )
 
     def problem(self, method: Method, options: Options | None = None) -> Problem:
         options = options or self.options
@@ -302,6 +308,8 @@ class RecordCall(Call):
     ) -> None:
         if options.loop is not None:
             raise ReductionError("A record cannot be part of a loop. Fit a model to it first.")
+        if options.band is not None:
+            raise ReductionError("A record has no frequencies. Leave band out.")
         if options.has_delay_matrix:
             raise ReductionError(
                 "The channels of a record share one setting for the delay. Pass delay=True, a "

@@ -72,7 +72,7 @@ def compare(
     if chosen.name is not None:
         raise ReductionError("name would give every model the same name. Leave it out.")
     is_plain = chosen.objective is None and not is_record(sys)
-    if is_plain and not chosen.match_dc and not chosen.fits_delay:
+    if is_plain and chosen.band is None and not chosen.match_dc and not chosen.fits_delay:
         chosen = replace(chosen, objective="hinf")
     call = read_call(sys, chosen, order)
     entries = _entries(_default_methods(call) if methods is None else methods, models)

@@ -1,6 +1,7 @@
 """From the user's objective, grid, weight and loop to a criterion."""
 
 from collections.abc import Callable
+from functools import partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -22,6 +23,7 @@ from .._sources.frequency_data import check_grid
 from .._sources.records.record import Record
 from .._sources.weights import channels_hint, evening_weights, is_relative, side_weights
 from ..metrics._pointwise import LoopError, PointwiseError, TwoSidedError
+from .bands import band_criterion
 
 _IN_A_LOOP = ("ise", "h2", "hinf", "l2", "l1")
 
@@ -37,11 +39,13 @@ class Circumstances(NamedTuple):
     match_dc: bool
     fits_delay: bool
     guides_function: bool  # the objective only gives the numerators for a user's function
+    has_band: bool
 
 
 # The first row that applies gives the default objective.
 _DEFAULTS: list[tuple[str, Callable[[Circumstances], bool]]] = [
     ("rms", lambda c: c.kind == "record"),
+    ("h2", lambda c: c.has_band),
     ("l2", lambda c: c.is_relative),
     ("l2", lambda c: c.guides_function and (c.has_grid or c.has_weight or not c.match_dc)),
     ("hinf", lambda c: c.is_classic and (c.has_weight or not c.match_dc)),
@@ -73,7 +77,7 @@ def record_criterion(
 
 
 def plant_criterion(
-    name: str, plant: Plant, partner: Plant | None, omega: Any, weight: Any
+    name: str, plant: Plant, partner: Plant | None, omega: Any, weight: Any, band: Any = None
 ) -> PlantCriterion:
     """Return the criterion of a named objective; `partner` is what the plant is in a loop with."""
     if name == "rms":
@@ -81,33 +85,46 @@ def plant_criterion(
             "The objective 'rms' needs a record in time, recording(t, y, u). For a system, "
             "use 'ise' or 'l2'."
         )
+    on_error = partial(_on_error, band=band)
     weighs_channels = not plant.interface.is_siso and (is_relative(weight) or is_pair(weight))
     if partner is not None:
         if name not in _IN_A_LOOP or is_relative(weight) or weighs_channels:
             what = f"objective={name!r}" if name not in _IN_A_LOOP else "such a weight"
             raise ReductionError(f"With loop, {what} has no meaning. Leave it out.")
         error = LoopError(plant, partner, weight)
-        return _on_error(name, error, omega, ClosedLoop(error))
+        return on_error(name, error, omega, ClosedLoop(error))
     if not weighs_channels:
-        return _on_error(name, PointwiseError(plant, weight), omega)
+        return on_error(name, PointwiseError(plant, weight), omega)
     domain, pointwise = MEASURES[name].domain, None
     left: Any
     right: Any
     if is_pair(weight):
         left, right = side_weights(weight, plant)
         if not (isinstance(left, np.ndarray) and isinstance(right, np.ndarray)):
-            return _on_error(name, TwoSidedError(plant, left, right), omega)
+            return on_error(name, TwoSidedError(plant, left, right), omega)
     else:
         grid = None if omega is None else check_grid(omega, plant.interface.half_step)
+        grid = (
+            grid
+            if band is None
+            else band_criterion(name, PointwiseError(plant), band, grid).points[0]
+        )
         left, right = evening_weights(plant, domain, grid)
         pointwise = weight if domain == "frequency" else None
-    inner = _on_error(name, PointwiseError(plant.between(left, right), pointwise), omega)
+    inner = on_error(name, PointwiseError(plant.between(left, right), pointwise), omega)
     return Scaled(plant, inner, left, right)
 
 
 def _on_error(
-    name: str, error: PointwiseError, omega: Any, nonlinearity: Nonlinearity | None = None
+    name: str,
+    error: PointwiseError,
+    omega: Any,
+    nonlinearity: Nonlinearity | None = None,
+    *,
+    band: Any,
 ) -> PlantCriterion:
+    if band is not None:
+        return band_criterion(name, error, band, omega, nonlinearity)
     plant = error.plant
     if name == "nugap":
         if omega is not None or error.is_weighted:

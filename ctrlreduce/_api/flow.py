@@ -142,7 +142,7 @@ class Reducer:
 
     def _solve(self, spec: Specification[Any], budget: Budget) -> Outcome:
         problem, report = self.problem, None
-        if (model := _minimal_model(spec)) is not None:
+        if (model := _minimal_model(spec)) is not None and self.method.accepts_minimal(spec):
             origin = "plant"
         else:
             model, report = self.method.run(self._delivery, spec, budget)

@@ -13,13 +13,14 @@ import numpy as np
 
 from .._classic import CLASSICS, Classic
 from .._classic.balanced import balanced
+from .._classic.fits_in_band import with_best_constant
 from .._errors import ReductionError
 from .._fitting.budget import Budget
 from .._limits import MAX_SEARCH_ORDER
 from .._search.continuation import HIGHEST_CONTINUED_ORDER, KnownOptima
 from .._search.driver import Report, search
 from .._search.exploration import Settings
-from .._sources.base import Source
+from .._sources.base import Source, rational
 from .._sources.model import Model, Specification
 from .._structures.base import Structure
 from .._structures.classic_form import ClassicForm
@@ -73,6 +74,17 @@ class Method(ABC):
     def delays(self, asked: Delays, own: float, given: Any) -> Delays:
         """Return the range of the model's delay, from the asked one and the plant's own."""
         return asked
+
+    def order_of_band(self, problem: Problem) -> int:
+        """Return the order that the user's band calls for."""
+        raise ReductionError(
+            f"The method {self.name!r} needs an order or tol. Only 'modal' takes its order from "
+            "the band."
+        )
+
+    def accepts_minimal(self, spec: Specification[Any]) -> bool:
+        """Tell whether a model that is the plant to rounding will do; its poles may be others."""
+        return True
 
     def relaxed(self, problem: Problem, spec: Specification[Any]) -> Specification[Any] | None:
         """Return a wider set of models to turn to, if none of `spec` meets the constraints."""
@@ -139,20 +151,44 @@ class ClassicMethod(Method):
             "Leave it out, or use a search such as 'mbde'."
         )
 
+    def order_of_band(self, problem: Problem) -> int:
+        count, band = self._classic.count_poles, self.options.band
+        if count is None or band is None:
+            return super().order_of_band(problem)
+        if not 0 < (order := count(rational(problem.source), band)) < math.inf:
+            raise ReductionError(
+                f"The plant has {'too many poles' if order else 'no pole'} from {band[0]:.6g} to "
+                f"{band[1]:.6g} rad/s. {'Narrow' if order else 'Widen'} the band, or give an order."
+            )
+        return int(order)
+
+    def accepts_minimal(self, spec: Specification[Any]) -> bool:
+        count = self._classic.count_poles
+        return count is None or count(spec.plant, (0.0, math.inf)) <= spec.order
+
     def run(
         self, delivery: Delivery, spec: Specification[Any], budget: Budget
     ) -> tuple[Model, None]:
         classic, criterion, options = self._classic, delivery.problem.criterion, self.options
         units = Substitution(spec) if options.weight is None else criterion.substitution(spec)
         weighting = None
-        if options.weight is not None or (classic.is_weighted and options.loop is not None):
+        is_shaped = options.loop is not None or options.band is not None
+        if options.weight is not None or (classic.is_weighted and is_shaped):
             weighting = criterion.weighting()
-            if weighting and not classic.is_weighted and not self._is_measured:
+            if weighting and weighting.varies and not (classic.is_weighted or self._is_measured):
                 raise ReductionError(
                     f"The method {self.name!r} cannot honour a weight that depends on frequency. "
                     "Use 'balanced', or a search such as 'mbde'."
                 )
-        model = units.restore(classic.run(replace(units.spec, weighting=weighting)))
+        own = replace(units.spec, weighting=weighting, band=options.band)
+        if options.band and options.feedthrough and not options.match_dc and classic.takes_band:
+            # Residualising would give a feedthrough too, but one that serves zero frequency.
+            model = classic.run(replace(own, match_dc=False))
+            if options.band[1] < math.inf and (in_band := criterion.weighting()):
+                model = with_best_constant(model, own, in_band)
+        else:
+            model = classic.run(own)
+        model = units.restore(model)
         model = model if classic.makes_delay else replace(model, delay=spec.plant.delay)
         if model.order == spec.order:
             return model, None

@@ -14,6 +14,7 @@ from .._errors import ReductionError, unknown_name
 from .._limits import MAX_RESTARTS
 from .._typing import Seed, is_integer, is_real
 from ..optimize._minimize import check_budget, make_rng
+from .bands import check_band
 
 _SEARCH_ONLY = ("seed", "restarts", "warm_start", "polish", "max_evaluations", "callback")
 _MEASURE = ("objective", "omega", "weight")
@@ -43,10 +44,13 @@ class Options:
     progress: bool = False
     feedthrough: bool | None = None
     common_poles: bool = False
+    band: tuple[float, float] | None = None
 
     def __post_init__(self) -> None:
+        if self.band is not None:
+            object.__setattr__(self, "band", check_band(self.band))
         if self.match_dc is None:
-            object.__setattr__(self, "match_dc", True)
+            object.__setattr__(self, "match_dc", self.dcgain is not None or not self._skips_dc)
         if self.objective is not None and not callable(self.objective):
             objective_name(self.objective)
         if self.numdeg is not None and not (is_integer(self.numdeg) and self.numdeg >= 0):
@@ -107,6 +111,10 @@ class Options:
         return cls(**keywords)
 
     @property
+    def _skips_dc(self) -> bool:
+        return self.band is not None and self.band[0] > 0
+
+    @property
     def has_delay_matrix(self) -> bool:
         return self.per_channel and np.array(self.delay, dtype=object).ndim == 2
 
@@ -147,9 +155,11 @@ class Options:
         is_weighted = may_scale or (classic.is_weighted and self.weight is not None)
         measure = _MEASURE[:1] if is_weighted else _MEASURE
         names = [*_SEARCH_ONLY, "common_poles", *(() if measured else measure)]
+        names += [] if measured or classic.takes_band else ["band"]
         defaults = {field.name: field.default for field in fields(self)}
         given = [name for name in names if not _is_default(getattr(self, name), defaults[name])]
-        return given + ["match_dc"] * (not (self.match_dc or classic.state_space))
+        is_met = self.match_dc or classic.state_space or (measured and self._skips_dc)
+        return given + ["match_dc"] * (not is_met)
 
     def usable_by(self, classic: Classic) -> "Options":
         """Return the options that a classic can honour, with the others at their defaults."""

@@ -14,6 +14,7 @@ from .._typing import Seed, is_real
 from ..optimize import Optimizer
 from .build import Call, read_call
 from .cautions import weaknesses
+from .dc_cost import cost_of_dc_match
 from .flow import Outcome, Reducer
 from .method import make_method
 from .methods import resolve_method
@@ -26,6 +27,7 @@ class _Default(int):
 
 
 _DEFAULT_ORDER = _Default(2)
+_SPLIT_ORDER = 20  # a sparse plant is projected as for this order, where a band decides the order
 
 
 def reduce(
@@ -39,6 +41,7 @@ def reduce(
     feedthrough: bool | None = None,
     delay: bool | ArrayLike | None = None,
     omega: ArrayLike | None = None,
+    band: tuple[float, float] | None = None,
     weight: Any = None,
     match_dc: bool | None = None,
     dcgain: ArrayLike | None = None,
@@ -91,11 +94,15 @@ def reduce(
         that range, and False leaves the model without one.
     omega : array_like, optional
         Frequencies in rad/s for "l2", "l1" and "hinf". The default follows the plant.
+    band : (float, float), optional
+        Only the frequencies from ``low`` to ``high`` count, in rad/s; ``high`` may be ``inf``. The
+        default objective is then "h2". With ``order=None``, "modal" keeps every pole in the band.
     weight : array_like, system, "relative" or tuple, optional
         Multiplies the error at each frequency; "relative" divides it by the plant's gain. A MIMO
         plant also takes (output weight, input weight), and "relative" evens out its channels.
     match_dc : bool, optional
         False drops the steady-state constraint, which the objectives on the step response need.
+        The default is True, except with a `band` that starts above zero.
     dcgain : float or array_like, optional
         The DC gain of frequency data or of a record, or ``inf`` for an integrating process.
         Without it, the gain is fitted.
@@ -173,6 +180,7 @@ def fit(
     feedthrough: bool | None = None,
     delay: bool | ArrayLike | None = None,
     omega: ArrayLike | None = None,
+    band: tuple[float, float] | None = None,
     weight: Any = None,
     match_dc: bool | None = None,
     dcgain: ArrayLike | None = None,
@@ -214,8 +222,9 @@ def fit_quietly(sys: Any, order: int, method: Any, tol: Any = None, **keywords: 
 def _run(
     sys: Any, order: Any, method: Any, tol: Any, **keywords: Any
 ) -> tuple[Call, Reducer, Outcome, bool]:
+    is_split = order is None and tol is None and keywords.get("band") is not None
     if tol is None:
-        order = check_order(order)
+        order = _SPLIT_ORDER if is_split else check_order(order)
     elif order is not None and not isinstance(order, _Default):
         raise ReductionError("order and tol each decide the order. Give only one of them.")
     elif not is_real(tol) or not 0 < tol < 1:
@@ -227,7 +236,14 @@ def _run(
     call = read_call(sys, options, order if tol is None else 0, tol)
     chosen = make_method(method, options, is_measured=tol is not None)
     reducer = Reducer(call.problem(chosen), chosen)
-    outcome = at_order(reducer, order) if tol is None else lowest_order_within(reducer, tol)
+    if is_split:
+        outcome = reducer.choose(lambda own: at_order(own, chosen.order_of_band(own.problem)))
+    else:
+        outcome = at_order(reducer, order) if tol is None else lowest_order_within(reducer, tol)
+    if keywords.get("match_dc") is None:
+        outcome = replace(
+            outcome, notes=(*outcome.notes, *cost_of_dc_match(call, reducer, outcome))
+        )
     return call, reducer, outcome, tol is None
 
 

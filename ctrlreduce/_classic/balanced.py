@@ -8,6 +8,7 @@ from .._linear.realization import Realization
 from .._linear.tustin import to_continuous, to_discrete
 from .._sources.model import Model, Specification
 from .._sources.rational import RationalPlant
+from .fits_in_band import stable_in_band
 from .weighted import weighted_balancings
 
 _INFINITE = 1e9  # times the plant's rates; a faster pole leaves too few digits for the others
@@ -19,8 +20,12 @@ def balanced(spec: Specification[RationalPlant]) -> Model:
     order = spec.order - plant.unstable.order
     if spec.weighting is None:
         return _model(shortened(plant.balancing.balanced, order, spec), spec)
-    for balancing in weighted_balancings(plant.minimal, spec.weighting):
+    balancings = weighted_balancings(plant.minimal, spec.weighting)
+    for balancing in balancings:
         stable = shortened(balancing.balanced, order, spec)
+        if spec.weighting.is_band and not is_stable(stable):
+            others = (shortened(other.balanced, order, spec) for other in balancings)
+            stable = stable_in_band([stable, *others], spec, spec.weighting)
         if stable.order == min(order, balancing.balanced.order) and is_stable(stable):
             break
     return mended_model(stable, spec)

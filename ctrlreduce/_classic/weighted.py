@@ -1,6 +1,7 @@
 """Frequency-weighted Gramians (Enns, 1984), as integrals over frequency.
 
 That form takes every kind of weight: unstable, improper, delayed, tabulated or a closed loop's.
+Over a band, these are the frequency-limited Gramians (Gawronski and Juang, 1990).
 """
 
 from collections.abc import Iterator
@@ -22,7 +23,7 @@ def weighted_balancings(model: Realization, weighting: Weighting) -> Iterator[Ba
         yield Balancing(model)
         return
     seen = _factor(model, weighting, is_output=True)
-    if model.D.size > 1 and weighting.sides(weighting.warped)[2] is not None:
+    if weighting.is_band or (model.D.size > 1 and weighting.sides(weighting.warped)[2] is not None):
         yield Balancing(model, seen, _factor(model, weighting, is_output=False))
     yield Balancing(model, seen)
 
@@ -36,7 +37,7 @@ def _factor(model: Realization, weighting: Weighting, is_output: bool) -> Array:
         weights, left, right = weighting.sides(warped)
         states = resolvent.response(1j * warped).transpose(0, 2, 1)
         if not is_output:
-            return states if right is None else right.transpose(0, 2, 1) @ states
+            return states if right is None or model.D.size == 1 else right.mT @ states
         if model.D.size == 1 and right is not None:  # for one channel the two sides are one
             states = right * states
         return weights[:, None, None] * (states if left is None else left @ states)
@@ -45,8 +46,8 @@ def _factor(model: Realization, weighting: Weighting, is_output: bool) -> Array:
     if weighting.is_continuum:
         edges = frequency_grid(log_grid(low, high, 2), nodes[::4], around_poles(model.poles))
         nodes, steps, _ = adaptive_rule(lambda x: (abs(rows(x)) ** 2).sum(axis=(1, 2)), edges, 1e-7)
-        # The integrand is flat below the axis, and falls like 1/ω² above it.
-        nodes, steps = np.append(nodes, [low, high]), np.append(steps, [low, high])
+        if not weighting.is_band:  # the integrand is flat below the axis, and like 1/ω² above it
+            nodes, steps = np.append(nodes, [low, high]), np.append(steps, [low, high])
     else:
         ranks = np.argsort(nodes)
         steps = trapezoid_weights(nodes[ranks])[np.argsort(ranks)]

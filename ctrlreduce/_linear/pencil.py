@@ -257,6 +257,10 @@ class Pencil:
         A, E = (sparse.csc_array(M[order][:, order]) for M in (self.A, self.E))
         return replace(self, A=A, B=self.B[order], C=self.C[:, order], E=E, fill=fill)
 
+    def between(self, left: Array, right: Array) -> "Pencil":
+        """Return ``left × model × right`` for constant matrices."""
+        return replace(self, B=self.B @ right, C=left @ self.C, D=left @ self.D @ right)
+
     def bilinear_transform(self, h: float) -> "Pencil":
         """Return a discrete model's bilinear transform, z = (1 + hs)/(1 - hs); see `tustin`."""
         factors = self.regular_factors(self.E + self.A)

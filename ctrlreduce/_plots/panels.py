@@ -177,6 +177,9 @@ def _error_over(
     lines = draw_gains(ax, responses.omega, errors, responses.styles[1:], label)
     peaks = [error.max() for error in errors]
     highest = min(max(peaks), np.inf if np.isscalar(scale) else max(10, 10 * np.min(errors)))
+    low, high = responses.ranges.fitted or (0, np.inf)  # the error there may be far lower
+    if (inside := (low <= responses.omega) & (responses.omega <= high)).any():
+        peaks += [30 * error[inside].max() for error in errors]
     limit_gains(ax, max(np.min(errors) / 1.5, 1e-3 * min(*peaks, highest)), 3 * highest)
     _shade_unfitted(ax, responses)
     return lines

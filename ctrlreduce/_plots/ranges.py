@@ -249,7 +249,8 @@ def _limits(
         high = np.pi / (2 * h)
     if delay := max(np.max(system.delays) for system in systems):
         high = max(min(high, _ALIASING / delay), 10 * low)
-    return (low, high) if fitted is None else (min(low, fitted[0]), max(high, fitted[1]))
+    edges = [edge for edge in fitted or () if 0 < edge < np.inf]
+    return min([low, *edges]), max([high, *edges])
 
 
 def _beyond_drift(plant: RationalPlant) -> tuple[float, bool]:

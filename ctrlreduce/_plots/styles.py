@@ -14,7 +14,7 @@ _STYLES = len(_COLOURS) * len(_DASHES)
 _METHODS = (
     *("mbde", "balanced", "irka", "pade", "hankel", "routh", "dominant-pole"),
     *("routh-pade", "de", "clde", "fbde", "ara", "stability-equation", "routh-hurwitz"),
-    *("differentiation", "half-rule", "coprime", "two-point"),
+    *("differentiation", "half-rule", "coprime", "two-point", "modal"),
 )
 PLANT_STYLE: Style = {"color": "0.65", "linestyle": "-", "linewidth": 3.0, "zorder": 2.0}
 

@@ -2,10 +2,12 @@
 
 import html
 from dataclasses import dataclass
+from functools import cached_property
 from typing import Any
 
 import control as ct
 import numpy as np
+from numpy.typing import ArrayLike
 
 from .._typing import Array
 from ..metrics._margins import Margins
@@ -13,6 +15,7 @@ from .channel import DEFAULT_CHANNEL
 from .loops import in_words
 from .pickling import HoldsSystems
 from .records import record_summary
+from .states import check_state, initial_state_map, state_map
 
 
 @dataclass(frozen=True, eq=False, repr=False, kw_only=True)
@@ -86,8 +89,32 @@ class Reduction(HoldsSystems):
     explained: Any = None
     resting_level: Any = None
     standard_errors: Any = None
-    _band: tuple[float, float] | None = None  # the ends of the user's omega
+    _band: tuple[float, float] | None = None  # the user's band, or the ends of omega
     _is_relative: bool = False  # whether the weight was "relative"
+
+    @cached_property
+    def state_map(self) -> Array:
+        """The plant's states are about ``state_map @ x``, for the model's states ``x``.
+
+        It is the best such matrix for steps in the inputs, and exact in steady state. It needs a
+        state-space or `descriptor` plant and a `StateSpace` model, and is computed on first use.
+        """
+        return state_map(self.plant, self.model)
+
+    def initial_state(self, x0: ArrayLike) -> Array:
+        """Return the model's state whose free response is closest to the plant's from `x0`.
+
+        Parameters
+        ----------
+        x0 : array_like
+            The plant's state, or a matrix with one in each column. A number stands for all states.
+        """
+        matrix = self._initial_state_map
+        return matrix @ check_state(x0, matrix.shape[1])
+
+    @cached_property
+    def _initial_state_map(self) -> Array:
+        return initial_state_map(self.plant, self.model)
 
     def plot(
         self,

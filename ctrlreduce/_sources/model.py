@@ -20,6 +20,8 @@ class Weighting:
     # The weights, `left` and `right` at such frequencies; None stands for the identity.
     sides: Callable[[Array], tuple[Array, Array | None, Array | None]]
     is_continuum: bool  # if not, `sides` knows the frequencies in `warped` alone
+    is_band: bool = False  # whether inputs and outputs alike count only within `warped`
+    varies: bool = True  # whether there is any weight beside that
 
 
 @dataclass(frozen=True, eq=False)
@@ -36,6 +38,7 @@ class Specification(Generic[PlantType]):
     residue_rank: int = 1  # the states that each stable pole may have
     repeated_poles: int = 0  # the plant's unstable states that share a pole, and do not count
     notes: tuple[str, ...] = ()  # on any unusual default
+    band: tuple[float, float] | None = None  # the user's, for a classic that chooses poles by it
 
     @property
     def relative_degree(self) -> int:

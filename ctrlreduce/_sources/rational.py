@@ -15,6 +15,8 @@ from .._linear.dilation import hankel_poles
 from .._linear.gains import magnitudes
 from .._linear.grids import log_grid, resonant, with_flanks
 from .._linear.modal import ModalSum
+from .._linear.modes import Mode, modes_of
+from .._linear.pencil import Pencil
 from .._linear.realization import Realization
 from .._linear.roots import slowest_poles
 from .._linear.split import separate
@@ -54,6 +56,7 @@ class RationalPlant(Plant):
     read_channel: Callable[[int, int], "RationalPlant"]  # from the user's own numbers
     extra_delays: Array | None = None  # of each channel beyond `delay`, if they are not all alike
     given: Any = None  # the user's own object
+    pencil: Pencil | None = None  # the sparse matrices, if `stable` is only their projection
 
     def typical_gain(self) -> float:
         return float(abs(self.compact.response(1j * abs(self.poles))).max(initial=0.0)) or np.inf
@@ -91,6 +94,7 @@ class RationalPlant(Plant):
             steady=self.steady.T,
             steady_noise=self.steady_noise.T,
             feedthrough=self.feedthrough.T,
+            pencil=None,
         )
 
     def between(self, left: Array, right: Array) -> "RationalPlant":
@@ -102,6 +106,7 @@ class RationalPlant(Plant):
             steady=left @ self.steady @ right,
             steady_noise=abs(left) @ self.steady_noise @ abs(right),
             feedthrough=left @ self.feedthrough @ right,
+            pencil=self.pencil and self.pencil.between(left, right),
             read_channel=lambda i, j: self.channel(i, j).between(
                 left[[i]][:, [i]], right[[j]][:, [j]]
             ),
@@ -110,6 +115,10 @@ class RationalPlant(Plant):
     @cached_property
     def balancing(self) -> Balancing:
         return Balancing(self.stable)
+
+    @cached_property
+    def modes(self) -> list[Mode]:
+        return list(modes_of(self.stable))
 
     @cached_property
     def minimal(self) -> Realization:

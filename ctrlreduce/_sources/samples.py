@@ -27,6 +27,7 @@ class Samples:
     left: Array | None = None  # both sides, or neither
     right: Array | None = None
     coupling: Array | None = None
+    unseen_damping: float = _UNSEEN_DAMPING  # the least for a pole far outside the grid
 
     @cached_property
     def strengths(self) -> Array:
@@ -38,8 +39,10 @@ class Samples:
     @property
     def transposed(self) -> "Samples":
         """The samples of the transposed error; a coupling keeps its form under transposition."""
-        sides = (m if m is None else m.mT for m in (self.right, self.left, self.coupling))
-        return Samples(self.omega, self.values.mT, self.weights, *sides)
+        left, right, coupling = (
+            m if m is None else m.mT for m in (self.right, self.left, self.coupling)
+        )
+        return replace(self, values=self.values.mT, left=left, right=right, coupling=coupling)
 
     def thinned(self, most: int = _GUIDE_SAMPLES) -> "Samples":
         """Return at most about `most` samples, spread over both the index and its logarithm."""
@@ -61,7 +64,9 @@ class Samples:
 
     def _at(self, chosen: Array) -> "Samples":
         parts = {field.name: getattr(self, field.name) for field in fields(self)}
-        return Samples(**{name: part[chosen] for name, part in parts.items() if part is not None})
+        return replace(
+            self, **{name: part[chosen] for name, part in parts.items() if np.ndim(part)}
+        )
 
     @cached_property
     def damping_floor(self) -> tuple[Array, Array]:
@@ -75,7 +80,7 @@ class Samples:
             return np.zeros(1), np.log([_UNSEEN_DAMPING])
         gaps = np.minimum(np.maximum(np.diff(logs), 1e-12) / 4, _UNSEEN_DAMPING)
         places = np.concatenate([[logs[0] - 0.7], (logs[1:] + logs[:-1]) / 2, [logs[-1] + 0.7]])
-        return places, np.log(np.concatenate([[_UNSEEN_DAMPING], gaps, [_UNSEEN_DAMPING]]))
+        return places, np.log(np.pad(gaps, 1, constant_values=self.unseen_damping))
 
 
 def undelayed_response(plant: Plant, omega: Array) -> Array:

@@ -67,7 +67,11 @@ DATA = ct.frd(G, OMEGA)
         (G, {"method": "routh", "delay": True}, "cannot honour delay"),
         (G, {"method": "balanced", "numdeg": 1}, "cannot honour numdeg"),
         (G, {"method": "half-rule", "delay": 1.0}, "cannot honour delay"),
-        (MIMO, {"method": "pade"}, "'balanced', 'hankel', 'irka' or 'coprime'.*per_channel"),
+        (
+            MIMO,
+            {"method": "pade"},
+            "'hankel', 'irka', 'coprime' or 'modal'.*per_channel",
+        ),
         (G, {"delay": -1}, "negative"),
         (G, {"delay": (2, 1)}, "empty"),
         (G, {"delay": np.nan}, "finite"),

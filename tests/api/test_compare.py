@@ -18,7 +18,7 @@ def table():
 
 
 def test_the_default_table(table):
-    assert len(table) == 15
+    assert len(table) == 16
     assert [row.ise for row in table] == pytest.approx(sorted(row.ise for row in table))
     assert table.best is table[0] is table["IRKA"]
     for method in SEARCHES:

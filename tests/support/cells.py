@@ -7,6 +7,7 @@ import itertools
 from collections import namedtuple
 
 import numpy as np
+from band_laws import with_band
 
 OPTIONS = {
     "source": ["ss", "tf", "data", "function", "descriptor", "record"],
@@ -24,6 +25,7 @@ OPTIONS = {
     "feedthrough": [None, "plant", "free"],
     "match_dc": [True, False],
     "common_poles": [False, True],
+    "band": [None, "inner", "from zero"],
     "call": ["reduce", "tol", "sweep", "compare"],
 }
 
@@ -52,6 +54,8 @@ class Cell(namedtuple("Cell", [*OPTIONS, "seed"])):
         """The objective, with the default that the manual states."""
         if self.objective or self.source == "record":
             return self.objective or "rms"
+        if self.band:
+            return "h2"
         is_pointwise = self.weight == "relative" and not self.has_matrix_model
         return "l2" if self.delay == "fitted" or is_pointwise or not self.has_matrices else "ise"
 
@@ -108,7 +112,7 @@ def refusals(cell):
         and cell.delay == "fitted"
         and not is_pointwise,
     }
-    return [message for message, applies in rules.items() if applies]
+    return [message for message, applies in with_band(cell, rules).items() if applies]
 
 
 def drawn(rng, seed):

@@ -11,6 +11,7 @@ from collections import Counter
 from concurrent.futures import ProcessPoolExecutor
 from functools import cached_property
 
+import band_laws
 import direct
 import numpy as np
 from cell_plants import truth_of
@@ -24,7 +25,7 @@ RECOVERED = 1e-3
 SAME = 1.02  # norms of errors within this factor are equal
 NEGLIGIBLE = 1e-5  # as are any two below this share of the plant's own norm
 SPEED, GAIN = 730.0, 3e-4  # the other units
-CLASSICS = ["balanced", "hankel", "irka", "routh", "pade", "dominant-pole"]
+CLASSICS = ["balanced", "hankel", "irka", "modal", "routh", "pade", "dominant-pole"]
 
 
 class Trial:
@@ -43,6 +44,7 @@ class Trial:
             "objective": cell.objective,
             "omega": truth.omega if cell.grid == "own" else None,
             "weight": pair if cell.weight == "channels" else cell.weight,
+            "band": band_laws.band_of(truth),
             "loop": truth.controller,
             "match_dc": cell.match_dc,
             "common_poles": cell.common_poles,
@@ -106,6 +108,7 @@ class Judge:
         self.trial, self.cell, self.truth = trial, trial.cell, trial.truth
         is_own = self.cell.source == "data" or self.cell.grid == "own"
         self._omega = self.truth.omega if is_own else omega if self.cell.measure[0] == "l" else None
+        self._omega = band_laws.within(self.truth, self._omega)
         self._band = (omega[0], omega[-1]) if omega is not None and self.is_pointwise else None
 
     @property
@@ -125,6 +128,7 @@ class Judge:
         systems = [self.truth.system, getattr(model, "rational", model)]
         systems += [self.truth.controller] if self.cell.loop else []
         omega = direct.fine_grid(systems, 1e-3 * self.truth.rates.min())
+        omega = band_laws.within(self.truth, omega, to_edges=True)
         if self._band:
             omega = np.union1d(omega[(self._band[0] < omega) & (omega < self._band[1])], self._band)
         return omega
@@ -152,7 +156,9 @@ class Judge:
         if self.cell.source != "data" and self.cell.grid != "own":
             # They depend on a grid that no result shows; test_combinations.py checks their effect.
             domain = {"ise": "step", "h2": "impulse"}.get(self.cell.measure, "frequency")
-            left, right = evening_weights(take_in(self.trial.plant), domain, None)
+            left, right = evening_weights(
+                take_in(self.trial.plant), domain, band_laws.evening_grid(self.trial)
+            )
             return np.outer(left.diagonal(), right.diagonal())
         energies = (abs(self.truth.respond(self._omega)) ** 2).sum(axis=0)
         squares = np.ones(energies.shape)
@@ -177,9 +183,11 @@ class Judge:
         if (
             measure == "hinf"
             and self.cell.is_per_channel
-            and (self._band or self._omega is not None)
+            and (self._band or self._omega is not None or self.cell.band)
         ):
             return abs(errors).max()
+        if self.cell.band and measure != "hinf":
+            return band_laws.integral(measure, errors, omega, self.truth.dt)
         return direct.errors(errors, omega, self.truth.dt)[measure]
 
     def as_norm(self, value):
@@ -196,7 +204,7 @@ class Judge:
         """Return the largest error over the plant's size: at each frequency, if that is asked."""
         if self.cell.source == "record":
             return self.norm(model) / self.truth.outputs.std()
-        omega = self.truth.omega
+        omega = band_laws.within(self.truth, self.truth.omega)
         if self.is_pointwise and self.cell.grid == "default":
             rates = self.truth.rates[self.cell.poles == "integrating" :]
             omega = omega[(rates.min() / 10 <= omega) & (omega <= 10 * rates.max())]
@@ -247,7 +255,7 @@ def no_worse_than_a_simpler_route(trial, judge):
     if cell.delay == "fitted":
         routes["a fixed delay"] = trial.model(order, delay=trial.truth.delay)
     if cell.has_matrices:
-        names = CLASSICS[: 3 if cell.has_matrix_model else None]
+        names = CLASSICS[: 4 if cell.has_matrix_model else None]
         rows = compare(trial.plant, order, names, **trial.options(order))
         # A MIMO model keeps the plant's feedthrough unless it is freed, and a classic's does not.
         is_pinned = cell.has_matrix_model and cell.feedthrough == "plant"
@@ -302,7 +310,7 @@ def the_reported_error_is_true(trial, judge):
         true, reported = judge.norm(model), judge.as_norm(value)
         if not abs(true - reported) <= (SAME - 1) * true + judge.negligible:
             yield f"{reported:.4g} for a true {true:.4g}"
-    if judge.is_pointwise and cell.has_matrices and cell.grid == "default":
+    if judge.is_pointwise and cell.has_matrices and cell.grid == "default" and not cell.band:
         rates, top = (
             trial.truth.rates[cell.poles == "integrating" :],
             0.5 * np.pi / (trial.truth.dt or 1e-300),
@@ -341,6 +349,8 @@ LAWS = [
     form_and_units_do_not_matter,
     the_reported_error_is_true,
     every_argument_takes_effect,
+    band_laws.modal_keeps_the_plants_poles,
+    band_laws.the_states_are_related,
 ]
 NOTHING_LEAKS = "nothing_leaks_and_no_valid_call_is_refused"
 UNCOMPARED = "a_simpler_route_was_refused"  # no breach in itself, but a comparison is missing

@@ -5,7 +5,7 @@ import numpy as np
 
 from ctrlreduce import DelayedTransferFunction
 
-STATE_SPACE = ["balanced", "hankel", "irka", "coprime"]
+STATE_SPACE = ["balanced", "hankel", "irka", "coprime", "modal"]
 
 
 def reason_to_refuse(case, order, method, numdeg=None):

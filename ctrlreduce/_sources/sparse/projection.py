@@ -138,7 +138,9 @@ class ProjectedOnce:
         # The projection is already the bilinear transform.
         transformed = replace(self.interface, dt=0)
         plant = rational_plant(Matrices(projection.model, 0.0), transformed, 0.0, norm)
-        plant = replace(plant, interface=self.interface, feedthrough=feedthrough)
+        plant = replace(
+            plant, interface=self.interface, feedthrough=feedthrough, pencil=self.pencil
+        )
         if extent.at_zero is not None and not plant.integrators:
             steady = extent.at_zero.value - plant.unstable.dcgain
             plant = replace(
@@ -150,6 +152,8 @@ class ProjectedOnce:
             single, at = whole.channel(output, input_), np.ix_([output], [input_])
             interface = self.interface.channel(output, input_)
             single = replace(single, interface=interface, feedthrough=whole.feedthrough[at])
+            left, right = (np.eye(size) for size in self.interface.shape)
+            single = replace(single, pencil=self.pencil.between(left[[output]], right[:, [input_]]))
             return single if whole.unstable.order else replace(single, steady=whole.steady[at])
 
         plant = replace(plant, read_channel=channel)
