@@ -9,7 +9,15 @@ import numpy as np
 
 from .._fitting.nonlinear import Nonlinearity
 from .._linear.gains import magnitudes
-from .._linear.grids import around_poles, frequency_grid, log_grid, peaks_in_band, resolve, resonant
+from .._linear.grids import (
+    around_poles,
+    entry_peaks,
+    frequency_grid,
+    log_grid,
+    peaks_in_band,
+    resolve,
+    resonant,
+)
 from .._linear.tustin import unwarp, warp
 from .._sources.frequency_data import check_grid
 from .._sources.model import Specification
@@ -79,14 +87,10 @@ class FrequencyNorm(PointwiseCriterion):
         return errors, self._channel_peaks(self._level_at, self.plant.poles)
 
     def _channel_peaks(self, respond: Callable[[Array], Array], poles: Array) -> Array:
-        h, peaks = self.half_step, np.empty(self._level.shape[1:])
-        for i, j in np.ndindex(peaks.shape):
+        def sizes(warped: Array) -> Array:
+            return abs(respond(unwarp(warped, self.half_step)))
 
-            def size(warped: Array, i: int = i, j: int = j) -> Array:
-                return abs(respond(unwarp(warped, h))[:, i, j])
-
-            peaks[i, j] = peaks_in_band(size, warp(self._omega, h), poles)[1].max()
-        return peaks
+        return entry_peaks(sizes, warp(self._omega, self.half_step), poles)
 
     def objective_for(
         self, structure: Structure, spec: Specification[Any], present: Present

@@ -84,6 +84,16 @@ def peaks_in_band(
     return find_peaks(size, np.union1d(scan, (scan[1:] + scan[:-1]) / 2), most, zooms)
 
 
+def entry_peaks(sizes: Response, grid: Array, poles: Array) -> Array:
+    """Return the peak of each entry of a matrix of sizes, to about four digits."""
+    scan = frequency_grid(grid, around_poles(poles))
+    scan = np.union1d(scan, (scan[1:] + scan[:-1]) / 2)
+    values = sizes(scan)
+    tops = np.unique(values.argmax(axis=0))
+    closer = np.linspace(scan[(tops - 1).clip(0)], scan[(tops + 1).clip(max=len(scan) - 1)], 25)
+    return np.maximum(values.max(axis=0), sizes(closer.ravel()).max(axis=0))
+
+
 def resolve(
     size: Response,
     grid: Array,
