@@ -1,12 +1,16 @@
-"""Redraw the pictures of the README and the manual: python docs/pictures.py [PAGE ...]
+"""Redraw the pictures of the README, the manual and the tour: python docs/pictures.py [PAGE ...]
 
 The samples of a page run in order, and each image shows what the last sample before it drew. If
 that sample wrote an HTML file instead, the image is a screenshot of it, which needs Chromium.
+A PAGE may also be a notebook. Its cells run in order, and their outputs are stored in it.
 """
 
+import ast
+import base64
 import contextlib
 import doctest
 import io
+import json
 import os
 import re
 import shutil
@@ -21,6 +25,7 @@ from PIL import Image
 
 ROOT = Path(__file__).resolve().parent.parent
 PAGES = [ROOT / "README.md", *sorted(ROOT.glob("docs/*.md"))]
+NOTEBOOK = ROOT / "examples" / "tour.ipynb"
 SAMPLE = re.compile(r"^```(python|pycon)\n(.*?)^```", re.DOTALL | re.MULTILINE)
 IMAGE = re.compile(r"!\[.*?\]\((?!\w+://)([^)\s]+)\)")
 BROWSER = next(
@@ -29,6 +34,7 @@ BROWSER = next(
 
 _DPI, _COLOURS = 90, 128  # sharp at the width of the manual, and a third of the full colours' size
 _WINDOW = "1100,880"  # shows the order picker down to its plots
+_FRAME = re.compile(r"<iframe.*</iframe>", re.DOTALL)  # the order picker, too large to store
 
 
 class Sample(NamedTuple):
@@ -93,24 +99,74 @@ def redraw(page: Path) -> None:
                 _save(source, image)
 
 
+def run_cell(code: str, scope: dict[str, Any], count: int) -> list[dict[str, Any]]:
+    """Run a cell as Jupyter does, and return its outputs: text, last value and figures."""
+    plt.close("all")
+    module, value = ast.parse(code), None
+    last = module.body[-1] if module.body else None
+    with contextlib.redirect_stdout(io.StringIO()) as printed:
+        if isinstance(last, ast.Expr):
+            module.body.pop()
+        exec(compile(module, "cell", "exec"), scope)
+        if isinstance(last, ast.Expr):
+            value = eval(compile(ast.Expression(last.value), "cell", "eval"), scope)
+    outputs: list[dict[str, Any]] = []
+    if text := printed.getvalue():
+        outputs.append({"output_type": "stream", "name": "stdout", "text": text})
+    if value is not None:
+        data = {"text/plain": repr(value)}
+        if hasattr(value, "_repr_html_"):
+            data["text/html"] = _FRAME.sub("", value._repr_html_())
+        shown = {"execution_count": count, "data": data, "metadata": {}}
+        outputs.append({"output_type": "execute_result", **shown})
+    for number in plt.get_fignums():
+        data = {"image/png": base64.b64encode(_compressed(_drawn(number))).decode()}
+        outputs.append({"output_type": "display_data", "data": data, "metadata": {}})
+    return outputs
+
+
+def redraw_notebook(path: Path) -> None:
+    """Run the cells of a notebook in a scratch folder, and store their outputs in it."""
+    notebook = json.loads(path.read_text("utf-8"))
+    cells = [cell for cell in notebook["cells"] if cell["cell_type"] == "code"]
+    scope: dict[str, Any] = {}
+    with tempfile.TemporaryDirectory() as folder, contextlib.chdir(folder):
+        for count, cell in enumerate(cells, start=1):
+            outputs = run_cell("".join(cell["source"]), scope, count)
+            cell.update(execution_count=count, outputs=outputs)
+    path.write_text(json.dumps(notebook, indent=1, ensure_ascii=False) + "\n", "utf-8")
+    print(f"{path.name}: {path.stat().st_size / 1000:.0f} kB")
+
+
 def _save(source: int | Path, image: Path) -> None:
     """Save a figure, given by its number, or the screenshot of a file."""
     if isinstance(source, int):
-        plt.figure(source).savefig(buffer := io.BytesIO(), format="png", dpi=_DPI)
+        png = _drawn(source)
     elif BROWSER:
         shot = source.resolve().with_suffix(".png")
         browse(source, "--hide-scrollbars", f"--window-size={_WINDOW}", f"--screenshot={shot}")
-        buffer = io.BytesIO(shot.read_bytes())
+        png = shot.read_bytes()
     else:
         print(f"{image.name} is left as it is, since it needs Chromium.")
         return
     image.parent.mkdir(exist_ok=True)
-    colours = Image.open(buffer).convert("RGB")
-    colours.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE).save(image, optimize=True)
+    image.write_bytes(_compressed(png))
     print(f"{image.name}: {image.stat().st_size / 1000:.0f} kB")
+
+
+def _drawn(number: int) -> bytes:
+    plt.figure(number).savefig(buffer := io.BytesIO(), format="png", dpi=_DPI)
+    return buffer.getvalue()
+
+
+def _compressed(png: bytes) -> bytes:
+    colours = Image.open(io.BytesIO(png)).convert("RGB")
+    palette = colours.quantize(_COLOURS, Image.Quantize.MAXCOVERAGE)
+    palette.save(buffer := io.BytesIO(), format="png", optimize=True)
+    return buffer.getvalue()
 
 
 if __name__ == "__main__":
     plt.switch_backend("Agg")
-    for page in [Path(name) for name in sys.argv[1:]] or PAGES:
-        redraw(page)
+    for page in [Path(name) for name in sys.argv[1:]] or [*PAGES, NOTEBOOK]:
+        (redraw_notebook if page.suffix == ".ipynb" else redraw)(page)

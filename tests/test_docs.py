@@ -1,5 +1,7 @@
 """The samples of the README and the manual, and the short examples, run as they are written."""
 
+import base64
+import io
 import json
 import re
 import runpy
@@ -66,15 +68,36 @@ def test_examples(script, expected, picture, tmp_path, monkeypatch, capsys):
     assert (tmp_path / f"{script}.png").exists() == picture
 
 
-def test_the_notebook():
-    scope = {}
-    for cell in json.loads((ROOT / "examples" / "tour.ipynb").read_text("utf-8"))["cells"]:
+def test_the_notebook_runs_and_holds_its_outputs():
+    def kinds(outputs):
+        return [(output["output_type"], *output.get("data", ())) for output in outputs]
+
+    text, scope = pictures.NOTEBOOK.read_text("utf-8"), {}
+    assert len(text) < 250_000
+    assert not re.search(r'[ "(]/(home|tmp|usr|Users)/', text)
+    for cell in json.loads(text)["cells"]:
         if cell["cell_type"] == "code":
-            *statements, shown = "".join(cell["source"]).splitlines()
-            exec("\n".join(statements), scope)
-            assert eval(shown, scope) is not None
+            outputs = pictures.run_cell("".join(cell["source"]), scope, cell["execution_count"])
+            assert outputs
+            assert kinds(cell["outputs"]) == kinds(outputs)
     assert scope["controller"].margins.stable
     assert scope["oven"].model.delay == pytest.approx(12, abs=0.5)
+
+
+def test_a_notebook_gets_the_text_the_value_and_the_figure_of_each_cell(tmp_path):
+    sources = [
+        "import matplotlib.pyplot as plt\nx = 6\nprint('six')\nfigure = plt.figure(facecolor='b')",
+        "(x\n * 7)",
+    ]
+    cells = [{"cell_type": "code", "source": [code], "outputs": ["stale"]} for code in sources]
+    path = tmp_path / "book.ipynb"
+    path.write_text(json.dumps({"cells": cells}))
+    pictures.redraw_notebook(path)
+    (text, figure), (value,) = (cell["outputs"] for cell in json.loads(path.read_text())["cells"])
+    assert text["text"] == "six\n"
+    assert (value["execution_count"], value["data"]) == (2, {"text/plain": "42"})
+    with Image.open(io.BytesIO(base64.b64decode(figure["data"]["image/png"]))) as image:
+        assert image.convert("RGB").getpixel((0, 0)) == (0, 0, 255)
 
 
 def test_the_benchmark_needs_no_data_folder(monkeypatch, capsys):
