@@ -68,10 +68,13 @@ def test_examples(script, expected, picture, tmp_path, monkeypatch, capsys):
     assert (tmp_path / f"{script}.png").exists() == picture
 
 
-def test_the_notebook_runs_and_holds_its_outputs():
+def test_the_notebook_runs_and_holds_its_outputs(monkeypatch):
     def kinds(outputs):
         return [(output["output_type"], *output.get("data", ())) for output in outputs]
 
+    # Rendering is slow, and the next test covers it.
+    monkeypatch.setattr(pictures, "_drawn", lambda number: b"")
+    monkeypatch.setattr(pictures, "_compressed", lambda png: png)
     text, scope = pictures.NOTEBOOK.read_text("utf-8"), {}
     assert len(text) < 250_000
     assert not re.search(r'[ "(]/(home|tmp|usr|Users)/', text)
