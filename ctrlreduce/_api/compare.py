@@ -45,7 +45,8 @@ def compare(
     methods : list or dict, optional
         Names or configured optimisers; a dict gives each its row's name. The default is the five
         searches "mbde", "de", "clde", "fbde" and "ara", and every classic that takes this kind
-        of plant; "half-rule" joins when there is a delay, and "two-point" for a recorded step.
+        of plant, but for three: "half-rule" joins when there is a delay, "coprime" with a loop or
+        the ν-gap, and "two-point" for a recorded step.
     models : dict of str to system, optional
         The user's own models, by name.
     transient : bool, default False

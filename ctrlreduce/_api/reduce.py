@@ -116,7 +116,8 @@ def reduce(
         Refine the best candidates with a local method. With ``restarts=0, warm_start=False,
         polish=False`` the named algorithm runs once and nothing else does.
     max_evaluations : int, optional
-        Budget for the search, the warm starts and the polish together; never exceeded.
+        Budget for the search, the warm starts and the polish together; never exceeded. With
+        `per_channel`, each channel has this budget.
     callback : callable, optional
         Called after each batch of evaluations with an `OptimizeResult` holding ``fun``, the best
         value so far, and ``nfev``. Returning True or raising `StopIteration` ends the search.

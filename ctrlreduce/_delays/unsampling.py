@@ -9,6 +9,7 @@ so a matrix logarithm inverts it. Two kinds of pole have no real logarithm. Thos
 as dead time. One at z = -r becomes the pair log r ± jπ, which has the same samples.
 """
 
+import threading
 import warnings
 
 import numpy as np
@@ -26,6 +27,8 @@ DEADBEAT_POLE = 1e-12
 # A leading term of the numerator that is this small at the sampling rate is rounding. A true zero
 # so fast would not show in the samples either.
 NEGLIGIBLE_TERM = 1e-5
+# Two threads in catch_warnings restore each other's filters, which would silence warnings for good.
+_FILTERS_LOCK = threading.Lock()
 
 
 def unsample(channel: Channel, dt: float) -> Channel:
@@ -82,7 +85,7 @@ def _logarithm(sampled: Realization) -> Realization:
 
 def _real_logarithm(T: Array) -> Array:
     """Return the logarithm of a real Schur form, in which an integrator stays exactly one."""
-    with warnings.catch_warnings():
+    with _FILTERS_LOCK, warnings.catch_warnings():
         warnings.simplefilter("ignore")  # SciPy reports residuals from 1e-13 on
         logarithm = np.real(logm(T))
     logarithm = np.triu(logarithm) + np.diag(logarithm.diagonal(-1) * (T.diagonal(-1) != 0), -1)

@@ -15,8 +15,9 @@ from .._typing import is_integer
 def lower_bound(G: Any, order: int, objective: str = "ise") -> float:
     """Return a value of the objective that no model of the given order can beat.
 
-    It holds for any numerator and DC gain, and for every method. For the ISE and the H2 error of
-    a SISO plant with one or two stable poles in the model, the best model with a free numerator
+    It holds for any numerator and DC gain, and for every method that keeps the plant's delay; a
+    model with another delay can beat it, even if the plant has none. For the ISE and the H2 error
+    of a SISO plant with one or two stable poles in the model, the best model with a free numerator
     all but reaches it. Elsewhere it can be many times too low; see `ctrlreduce.certify`.
 
     Parameters
