@@ -267,7 +267,7 @@ class Comparison(HoldsSystems, Table):
         if any(self._mark(row) for row in self):
             notes.append(
                 "* Ranked apart: a feedthrough, which the models above lack, can lower the error "
-                f"by itself. Pass numdeg={self.order} to give the searches one too."
+                "by itself. Pass feedthrough=True to give the searches one too."
             )
         if self.loop is None and any(row.ise == math.inf and row.dc_error > 0 for row in self):
             notes.append("A DC error makes the ISE infinite; transient=True ignores it.")

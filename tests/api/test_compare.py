@@ -44,7 +44,9 @@ def test_a_row_agrees_with_python_control(table):
 def test_the_table_makes_a_feedthrough_plain(table):
     assert "balanced*" in str(table)
     assert "* Ranked apart: a feedthrough" in str(table)
-    assert "*" not in str(compare(SHAMASH, 2, ["mbde", "balanced"], numdeg=2))
+    assert "feedthrough=True" in str(table)
+    for remedy in ({"feedthrough": True}, {"numdeg": 2}):
+        assert "*" not in str(compare(SHAMASH, 2, ["mbde", "balanced"], **remedy))
 
 
 def test_options_go_to_the_methods_that_can_use_them():
