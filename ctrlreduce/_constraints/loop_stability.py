@@ -32,6 +32,11 @@ _ROLL_OFF = 1e5  # of an improper partner, beyond every root; a faster one only 
 class LoopStability(Constraint):
     """The model takes the plant's place in negative feedback with a partner."""
 
+    _sign_rule = (
+        "loop assumes negative feedback, whereas ct.hinfsyn and ct.h2syn give a controller K for "
+        "positive feedback, so pass -K."
+    )
+
     def __init__(self, plant: Plant, partner: Any) -> None:
         self.given = _as_proper_system(partner, plant)
         try:
@@ -50,8 +55,7 @@ class LoopStability(Constraint):
         if not is_stable_loop([self.partner, plant]):
             raise ReductionError(
                 "The original loop is not stable, so there is nothing to keep. Check its gain and "
-                "its sign: loop assumes negative feedback, whereas ct.hinfsyn and ct.h2syn give a "
-                "controller K for positive feedback, so pass -K."
+                f"its sign: {self._sign_rule}"
             )
 
     @cached_property

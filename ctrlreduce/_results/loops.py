@@ -29,9 +29,10 @@ def in_words(margins: Margins) -> str:
     return f"{words}, gain margin {margins.gain:.3g}, phase margin {margins.phase:.3g}°"
 
 
-def legend(original: Margins) -> str:
+def legend(original: Margins, norm: float | None = None) -> str:
     """Return the note under a table with `COLUMNS`."""
+    words = in_words(original) + ("" if norm is None else f", norm {norm:.4g}")
     return (
-        f"The original loop: {in_words(original)}. Ms is the peak sensitivity, GM the gain margin "
+        f"The original loop: {words}. Ms is the peak sensitivity, GM the gain margin "
         "and PM the phase margin in degrees."
     )

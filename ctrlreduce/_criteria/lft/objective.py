@@ -1,0 +1,248 @@
+"""The search for a controller under the norm of its closed loop.
+
+Every candidate is scored exactly, on the closed loop's own matrices. The polish lowers the
+logarithm of the norm by BFGS. An unstable loop costs more than any stable one, and the less the
+further left its poles lie, so the same descent first stabilises a start. The minima are many, so
+the starts race: after each stage only the best go on.
+"""
+
+import math
+from dataclasses import dataclass, replace
+from functools import cached_property, partial
+from typing import Any
+
+import numpy as np
+
+from ..._fitting.budget import Budget
+from ..._fitting.coordinates import Modes, Parameterization, Region
+from ..._fitting.cost import CostFunction, Loss
+from ..._fitting.linear_fit import LinearFit, Residuals
+from ..._fitting.quasi_newton import Descents, Pieces
+from ..._linear.balancing import Balancing
+from ..._linear.gains import magnitudes
+from ..._linear.interconnection import Interconnection
+from ..._linear.quadrature import trapezoid_weights
+from ..._linear.realization import Realization
+from ..._sources.model import Model, Specification
+from ..._sources.samples import Samples
+from ..._structures.controllers import ControllerCoordinates, Controllers, Optima
+from ..._structures.substitution import Substitution
+from ..._typing import Array
+from ..objective import Effort, Objective, Solve
+from .norms import MOST_PIECES, Loops, Measure, growth_rates
+
+_UNSTABLE = 20.0  # the least cost of an unstable loop, as the logarithm of a share of the original
+_MARGIN = 0.1  # a pole of the loop may be this much slower than the slowest of a controller
+# The race: how many runs each stage has, and its rounds for each coordinate.
+_STAGES = (20, 1), (10, 2), (5, 4), (2, 14)
+_COUNTED_COORDINATES = 10, 24  # at least and at most
+_STALLED = 1e-4  # a run ends when it gains no more in so many rounds for each coordinate:
+_PATIENCE = 2
+_CATCHING_UP = 10  # or when so many such gains would leave it behind the leader
+_HIGHEST_CONTINUED = 8  # above this order the balanced controller is start enough
+_SCATTERED, _SCATTERED_KEPT = 150, 8  # starts spread over the optimiser's box
+_ADDED_RATES, _ADDED_GAIN = 4, 0.03  # the modes that are tried on a lower order's optimum
+
+
+@dataclass(frozen=True, eq=False)
+class LoopNorms(Residuals):
+    """The one residual of a controller, which is the norm of its closed loop."""
+
+    loop: Interconnection
+    measure: Measure
+    coordinates: ControllerCoordinates
+    original: float
+
+    @property
+    def space(self) -> "LoopNorms":  # type: ignore[override]
+        return self
+
+    def model(self, controllers: Controllers, theta: Array, delay: float) -> Model:
+        return self.coordinates.model_of(controllers.matrices[0])
+
+    @property
+    def size(self) -> float:
+        return self.original
+
+    @property
+    def length(self) -> int:
+        return 100 * self.loop.states
+
+    @property
+    def is_linear(self) -> bool:
+        return False
+
+    def solve(self, controllers: Any, delays: Array) -> LinearFit:
+        norms = self.original * np.exp(self.assess(controllers.matrices).values.max(axis=1))[:, None]
+        return LinearFit(controllers, delays, norms[:, :0], norms, norms[:, :0, None], None)
+
+    def assess(self, controllers: Array) -> Pieces:
+        """Return the pieces of the logarithm of each cost over the original's."""
+        is_finite = abs(controllers).max(axis=(1, 2)) < 1e100
+        controllers = np.where(is_finite[:, None, None], controllers, 0.0)
+        loops, rate = Loops.of(*self.loop.closed(controllers), self.loop.states), self.coordinates.rate
+        margin, shape = _MARGIN * self.coordinates.region.slowest, (len(controllers), MOST_PIECES)
+        pieces = Pieces(np.full(shape, -np.inf), np.zeros(shape + controllers.shape[1:]), np.zeros(shape))
+
+        def store(rows: Array, *parts: Array) -> None:
+            for whole, part in zip(pieces, parts, strict=True):
+                whole[rows, : part.shape[1]] = part
+
+        if (is_stable := loops.poles.real.max(axis=1) < -margin).any():
+            logs, *rest = self.measure(loops.at(is_stable))
+            store(is_stable, np.minimum(logs - np.log(self.original), _UNSTABLE), *rest)
+        if not is_stable.all():
+            growth, gradients, labels = growth_rates(loops.at(~is_stable), MOST_PIECES)
+            # A weight's slow pole cannot move, and would stop each step at the edge of stability.
+            is_idle = (growth < -margin) & (growth > -growth[:, :1] - 2 * margin)
+            logs = np.where(is_idle, -np.inf, _UNSTABLE + np.arcsinh((growth + margin) / rate))
+            store(~is_stable, logs, gradients / np.hypot(growth, rate)[..., None, None], labels)
+        is_sound = is_finite & np.isfinite(pieces.values.max(axis=1) + pieces.gradients.sum(axis=(1, 2, 3)))
+        pieces.values[~is_sound] = np.inf
+        return pieces
+
+
+class Race(Loss):
+    """The closed loop's norm, polished by descents that compete."""
+
+    power = np.inf
+
+    def costs(self, cost: CostFunction, fit: LinearFit) -> Array:
+        return fit.residuals[:, 0]
+
+    def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
+        norms, budget, costs = cost.residuals, cost.budget, np.full(len(points), np.inf)
+        assert isinstance(norms, LoopNorms)
+        size = int(np.clip(points.shape[1], *_COUNTED_COORDINATES))
+        # A limited budget goes to fewer runs, each of which can then get somewhere.
+        count = int(min(len(points), _STAGES[0][0], math.ceil(min(budget.remaining / size / 10, 99))))
+        if not count:
+            return points, costs
+        runs = Descents(partial(_evaluated, cost, norms), norms.coordinates.metric, points[:count])
+        earlier, rounds = runs.values.copy(), 0
+        for most, length in _STAGES:
+            ranks = np.argsort(np.where(runs.is_running, runs.values, np.inf), kind="stable")
+            runs.is_running[ranks[most:]] = False
+            for _ in range(length * size):
+                if not 0 < np.count_nonzero(runs.is_running) <= budget.remaining:
+                    break
+                runs.advance()
+                if not (rounds := rounds + 1) % (_PATIENCE * size):
+                    runs.is_running &= runs.values < earlier - np.maximum(_STALLED, (runs.values - runs.values.min()) / _CATCHING_UP)
+                    earlier = runs.values.copy()
+        costs[:count] = norms.original * np.exp(runs.values)
+        return np.vstack([runs.points, points[count:]]), costs
+
+
+def _evaluated(cost: CostFunction, norms: LoopNorms, points: Array) -> Pieces:
+    """Return the pieces with their gradients by the coordinates, and count the costs."""
+    controllers, derivatives = norms.coordinates.derivatives(points)
+    logs, gradients, labels = norms.assess(controllers)
+    cost.of_squares((norms.original * np.exp(logs.max(axis=1))) ** 2)
+    chain_rule = derivatives.reshape(*points.shape, -1).mT
+    return Pieces(logs, gradients.reshape(*logs.shape, -1) @ chain_rule, labels)
+
+
+@dataclass(frozen=True, eq=False, kw_only=True)
+class LftObjective(Objective):
+    """`plant` is the generalised one, and `guide` the original controller in its loop."""
+
+    plant: Realization
+    measure: Measure
+    guide: Samples
+    region: Region
+    rate: float
+    original: float
+
+    @property
+    def effort(self) -> Effort:
+        return Effort.FULL
+
+    @property
+    def lower_orders(self) -> range:
+        return range(self.order if self.order <= _HIGHEST_CONTINUED else 0)
+
+    @property
+    def has_rivals(self) -> bool:
+        """Each would be a search as long as this one."""
+        return False
+
+    def variants(self) -> list[tuple[Objective, Substitution]]:
+        """The loop may do without the original's unstable poles, and have better use for others."""
+        specs, controller = [self.spec], self.spec.plant
+        if (unstable := controller.unstable).order and not controller.integrators:
+            A = -unstable.A - self.region.slowest * np.eye(unstable.order)
+            mirrored = Realization(A, unstable.B, -unstable.C, unstable.D)
+            stable = replace(
+                controller,
+                stable=(controller.compact + mirrored).in_schur_form(),
+                unstable=Realization.static(unstable.D),
+                steady=controller.dcgain,
+            )
+            specs.append(replace(self.spec, plant=stable))
+        return [(replace(self, spec=spec), Substitution(spec)) for spec in specs]
+
+    def cost_at(self, order: int, budget: Budget, *, is_target: bool = False) -> CostFunction:
+        """Every order has the true cost, and a point needs no offsets."""
+        coordinates, residuals = self._parts(self.spec_at(order), is_target)
+        return CostFunction(coordinates, residuals, self.loss, budget, is_target, True)
+
+    def _parts(
+        self, spec: Specification[Any], is_target: bool
+    ) -> tuple[Parameterization, Residuals]:
+        coordinates = ControllerCoordinates(
+            spec.stable_order, self.region, (0.0, 0.0), spec=spec, guide=self.guide, rate=self.rate
+        )
+        loop = Interconnection(self.plant, spec.order, spec.plant.interface.shape)
+        return coordinates, LoopNorms(loop, self.measure, coordinates, self.original)
+
+    def starts(self, cost: CostFunction, solve: Solve) -> Array:
+        """Return the balanced controllers under the loop's weights, and the best of a scan."""
+        coordinates: Any = cost.coordinates
+        order, unstable = coordinates.order, self.spec.plant.unstable.evened()
+        starts = []
+        for full in self._balanced:
+            if order <= full.order:
+                for part in full.truncated(order), full.residualized(order):
+                    starts.append(coordinates.point_of(Model(part, unstable, 0)))
+                    poles, directions = part.modes()
+                    starts.append(coordinates.encode(poles[None], 0.0, directions[None])[0])
+        lower, upper = coordinates.box
+        shares = np.random.default_rng(order).random((_SCATTERED, len(lower)))
+        scattered = coordinates.completed(lower + shares * (upper - lower))
+        return np.vstack([*starts, scattered[np.argsort(cost(scattered))[:_SCATTERED_KEPT]]])
+
+    def extended(self, cost: CostFunction, lower: Modes) -> Array:
+        """Return the lower optima with one more mode, which is silent or faint."""
+        coordinates: Any = cost.coordinates
+        starts = []
+        rates = np.geomspace(self.region.low, self.region.high, _ADDED_RATES + 2)[1:-1]
+        for rank, model in enumerate(lower.models[:2] if isinstance(lower, Optima) else ()):
+            missing, (outputs, inputs) = coordinates.order - model.stable.order, model.stable.D.shape
+            rng = np.random.default_rng(rank)
+            choices = [(self.rate, 1e-9), *((rate, _ADDED_GAIN) for rate in rates[rank::1 + rank])]
+            for rate, gain in choices[:: missing]:
+                A = rate * np.array([[-0.5, 1.0], [-1.0, -0.5]])[:missing, :missing]
+                B, C = rng.normal(size=(missing, inputs)), rng.normal(size=(outputs, missing))
+                added = Realization(A, rate * B, gain * C, 0 * model.stable.D)
+                starts.append(coordinates.point_of(replace(model, stable=model.stable + added)))
+        return np.reshape(starts, (-1, coordinates.dimensions))
+
+    @cached_property
+    def _balanced(self) -> list[Realization]:
+        """The controller's stable part, balanced with the weights on both sides, and on one."""
+        stable, guide = self.spec.plant.minimal.in_schur_form(), self.guide
+        if not stable.order:
+            return []
+        steps = np.sqrt(trapezoid_weights(guide.omega))[:, None, None]
+
+        def factor(A: Array, B: Array, side: Any) -> Array:
+            states = Realization(A, B, np.eye(len(A)), 0 * B).response(1j * guide.omega)
+            rows = (steps * (states @ side).mT).reshape(-1, len(A))
+            return np.asarray(np.linalg.qr(np.vstack([rows.real, rows.imag]), mode="r"))
+
+        assert guide.left is not None
+        seen = factor(stable.A.T, stable.C.T, guide.left.mT)
+        both = factor(stable.A.T, stable.C.T, guide.left.mT * magnitudes(guide.right)[:, None, None])
+        reached = factor(stable.A, stable.B, guide.right)
+        return [Balancing(stable, seen, reached).balanced, Balancing(stable, both).balanced]
