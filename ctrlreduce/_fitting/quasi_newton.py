@@ -2,15 +2,16 @@
 
 As in `minimax`, each step d solves a quadratic program in the values f_i and gradients g_i::
 
-    minimise  level² + dᵀ B d    subject to  1 + f_i - max f + g_iᵀ d ≤ level
+    minimise  level² + dᵀ (B + λ M) d    subject to  1 + f_i - max f + g_iᵀ d ≤ level
 
-Here the functions are far from zero at the minimum, so a Gauss-Newton B would miss most of their
-curvature. B learns it from the change of Σ μ_i g_i, with the multipliers μ, by Powell's damped BFGS
-update (Nocedal and Wright, 2006, section 18.3). The set of functions changes from point to point,
-as the peaks of a response do. Each therefore has a label, and goes on as the one with the nearest.
+Here the functions are far from zero at the minimum, so a Gauss-Newton matrix M misses most of their
+curvature. B starts as M, and learns from the change of Σ μ_i g_i, with the multipliers μ, by
+Powell's damped BFGS update. The set of functions changes from point to point, as the peaks of a
+response do. Each therefore has a label, and goes on as the one with the nearest label.
 
-A step that fails is first aimed again from the functions that it met, and then shortened. Each
-round takes one trial from every run, so all runs share the calls into NumPy.
+A step that fails is aimed again, under the functions that it met as well. If it fails once more,
+the damping λ rises, as in a trust-region method. Each round takes one trial from every run, so all
+runs share the calls into NumPy.
 """
 
 from collections.abc import Callable
@@ -24,14 +25,15 @@ from scipy.optimize import nnls
 from .._typing import Array
 from .linear_fit import solve_each
 
-_DECREASE = 1e-2  # the share of the predicted gain that a step has to make
-_FIRST_STEP, _LONGEST_STEP = 0.3, 2.0  # in the metric of the first B, and in any coordinate
-_SHORTER, _MOST_TRIALS = 0.3, 9
-_DAMPED = 0.2  # Powell's bound on how far one update lowers the curvature
-_ARRIVED = 1e-7  # a run ends when a step promises less
-_SHRINK = 0.8  # where it overrated the curvature, all of B may shrink by this
+_FIRST_STEP, _LONGEST_STEP = 0.3, 2.0  # in the metric M, and in any coordinate
+# A step has to beat the worst of so many earlier points, by this share of what it promised. With a
+# shorter memory it cannot follow a curved kink.
+_MEMORY, _DECREASE = 6, 1e-2
+_SHORTER, _TRUSTING = 0.25, 0.4  # the factors on a failed step, and on λ after a good one
+_MOST_TRIALS, _ARRIVED = 9, 1e-7  # a run ends after so many failures, or when it promises less
+# One update may lower the curvature along its step to the first share, and all of B to the second.
+_DAMPED, _SHRUNK = 0.2, 0.8
 _CLIFF = 5.0  # a cost that changes by more in one step is another function, and B begins anew
-_MEMORY = 6  # a step need only beat the worst of so many earlier points
 
 
 class Pieces(NamedTuple):
@@ -51,15 +53,16 @@ class Descents:
     def __init__(
         self, evaluate: Callable[[Array], Pieces], metric: Callable[[Array], Array], points: Array
     ) -> None:
-        """`metric` gives a first B for each point, up to a factor."""
+        """`metric` gives M for each point, up to a factor."""
         self._evaluate, self._metric = evaluate, metric
         count, size = points.shape
         self._origins, self.points, self._pieces = points.copy(), points.copy(), evaluate(points)
         self.values = self._pieces.values.max(axis=1)
         self.is_running = self.values < np.inf
-        self._hessians, self._steps = np.zeros((count, size, size)), np.zeros((count, size))
-        self._multipliers, self._gains = np.zeros(self._pieces.values.shape), np.zeros(count)
-        self._trials, self._recent = np.zeros(count, dtype=int), np.zeros((count, _MEMORY))
+        self._hessians, self._metrics = np.zeros((2, count, size, size))
+        self._steps, self._multipliers = 0 * points, np.zeros(self._pieces.values.shape)
+        self._dampings, self._promises, self._failures = np.zeros((3, count))
+        self._recent = np.zeros((count, _MEMORY))
         self._restart(np.flatnonzero(self.is_running))
         self._aim(np.flatnonzero(self.is_running))
 
@@ -68,50 +71,66 @@ class Descents:
         runs = np.flatnonzero(self.is_running)
         points = self._origins[runs] + self._steps[runs]
         met = self._evaluate(points)
-        values = met.values.max(axis=1)
+        values, promises = met.values.max(axis=1), self._promises[runs]
         is_best = values < self.values[runs]
         self.points[runs[is_best]], self.values[runs[is_best]] = points[is_best], values[is_best]
-        is_lower = values < self._recent[runs].max(axis=1) - _DECREASE * self._gains[runs]
-        is_smooth = abs(values - self._recent[runs, 0]) < _CLIFF
-        self._learn(runs[is_lower & is_smooth], met.at(is_lower & is_smooth))
 
-        moved = runs[is_lower]
-        self._origins[moved], self._trials[moved] = points[is_lower], 0
-        self._recent[moved] = np.column_stack([values[is_lower], self._recent[moved, :-1]])
+        gains = self._recent[runs, 0] - values
+        is_taken = values < self._recent[runs].max(axis=1) - _DECREASE * promises
+        is_smooth = abs(gains) < _CLIFF
+        self._learn(runs[is_smooth], met.at(is_smooth))
+        self._dampings[runs[gains > promises / 2]] *= _TRUSTING
+        self._distrust(runs[~is_taken & (self._failures[runs] > 0)])
+        self._failures[runs] = np.where(is_taken, 0, self._failures[runs] + 1)
+
+        moved = runs[is_taken]
+        self._origins[moved] = points[is_taken]
+        self._recent[moved] = np.column_stack([values[is_taken], self._recent[moved, :-1]])
         for own, new in zip(self._pieces, met, strict=True):
-            own[moved] = new[is_lower]
-        self._restart(runs[is_lower & ~is_smooth])
+            own[moved] = new[is_taken]
+        self._restart(runs[is_taken & ~is_smooth])
         self._aim(moved)
-
-        is_second = ~is_lower & is_smooth & (self._trials[runs] == 0)
-        self._correct(runs[is_second], met.at(is_second))
-        shortened = runs[~is_lower & ~is_second]
-        self._steps[shortened] *= _SHORTER
-        self._gains[shortened] *= _SHORTER
-        self._trials[runs[~is_lower]] += 1
-        self.is_running &= self._trials < _MOST_TRIALS
+        self._correct(runs[~is_taken & is_smooth], met.at(~is_taken & is_smooth))
+        self._steps[runs[~is_taken & ~is_smooth]] *= _SHORTER
+        self._promises[runs[~is_taken & ~is_smooth]] *= _SHORTER
+        self.is_running &= self._failures < _MOST_TRIALS
 
     def _restart(self, runs: Array) -> None:
         if len(runs):
-            values, hessians = self._pieces.values[runs], self._metric(self._origins[runs])
-            gradients = self._pieces.gradients[runs, values.argmax(axis=1)]
-            lengths = np.sqrt(np.vecdot(gradients, solve_each(hessians, gradients[..., None])[..., 0]))
-            self._hessians[runs] = hessians * (lengths / _FIRST_STEP)[:, None, None]
-            self._recent[runs] = values.max(axis=1, keepdims=True)
+            values, metrics = self._pieces.values[runs], self._metric(self._origins[runs])
+            gradients = self._pieces.gradients[runs, values.argmax(axis=1), :, None]
+            lengths = np.sqrt(gradients.mT @ solve_each(metrics, gradients))
+            self._hessians[runs] = self._metrics[runs] = metrics * lengths / _FIRST_STEP
+            self._dampings[runs], self._recent[runs] = 0.0, values.max(axis=1, keepdims=True)
+
+    def _distrust(self, runs: Array) -> None:
+        """Raise λ so far that the curvature along the failed step grows by 1/`_SHORTER`."""
+        steps = self._steps[runs]
+        learnt, given = (
+            np.vecdot(steps, np.vecdot(matrices[runs], steps[:, None]))
+            for matrices in (self._hessians, self._metrics)
+        )
+        self._dampings[runs] = (self._dampings[runs] + (1 - _SHORTER) * learnt / given) / _SHORTER
 
     def _aim(self, runs: Array) -> None:
         for run in runs:
             values, gradients = self._pieces.values[run], self._pieces.gradients[run]
-            step, self._multipliers[run] = _program(values, gradients, self._hessians[run])
-            self._steps[run] = step = _limited(step, self._origins[run])
-            self._gains[run] = values.max() - (values + gradients @ step).max()
-        self.is_running[runs] = self._gains[runs] > _ARRIVED
+            self._multipliers[run] = self._plan(run, values, gradients)
+        self.is_running[runs] = self._promises[runs] > _ARRIVED
 
     def _correct(self, runs: Array, met: Pieces) -> None:
         for run, values, gradients in zip(runs, met.values, met.gradients, strict=True):
-            own = self._pieces.values[run], self._pieces.gradients[run]
-            both = np.append(own[0], values - gradients @ self._steps[run]), np.vstack([own[1], gradients])
-            self._steps[run] = _limited(_program(*both, self._hessians[run])[0], self._origins[run])
+            values = np.append(self._pieces.values[run], values - gradients @ self._steps[run])
+            self._plan(run, values, np.vstack([self._pieces.gradients[run], gradients]))
+
+    def _plan(self, run: int, values: Array, gradients: Array) -> Array:
+        """Set the next step of a run and what it promises, and return the multipliers."""
+        hessian = self._hessians[run] + self._dampings[run] * self._metrics[run]
+        step, multipliers = _program(values, gradients, hessian)
+        limits = _LONGEST_STEP * np.maximum(abs(self._origins[run]) / 4, 1.0)
+        self._steps[run] = step = step / max((abs(step) / limits).max(), 1.0)
+        self._promises[run] = max(self._recent[run, 0] - (values + gradients @ step).max(), 0.0)
+        return multipliers
 
     def _learn(self, runs: Array, met: Pieces) -> None:
         old, hessians, moves = self._pieces.at(runs), self._hessians[runs], self._steps[runs]
@@ -121,8 +140,8 @@ class Descents:
         change = (self._multipliers[runs, None] @ changes)[:, 0]
         expected = np.vecdot(hessians, moves[:, None])
         before, after = np.vecdot(moves, expected)[:, None], np.vecdot(moves, change)[:, None]
-        shrink = np.clip(after / before, _SHRINK, 1.0)
-        hessians, expected, before = hessians * shrink[..., None], expected * shrink, before * shrink
+        factor = np.clip(after / before, _SHRUNK, 1.0)
+        hessians, expected, before = hessians * factor[..., None], expected * factor, before * factor
         share = np.where(after < _DAMPED * before, (1 - _DAMPED) * before / (before - after), 1.0)
         change = share * change + (1 - share) * expected
         hessians += change[:, :, None] * (change / np.vecdot(moves, change)[:, None])[:, None]
@@ -141,7 +160,3 @@ def _program(values: Array, gradients: Array, hessian: Array) -> tuple[Array, Ar
             whitened = matrix[:-2] @ duals / (1 - matrix[-1] @ duals)
             return lapack.dtrtrs(factor, whitened, lower=1, trans=1)[0], duals / duals.sum()
     return np.zeros(len(hessian)), np.zeros(len(values))
-
-
-def _limited(step: Array, point: Array) -> Array:
-    return step / max((abs(step) / np.maximum(abs(point) / 4, 1.0)).max() / _LONGEST_STEP, 1.0)

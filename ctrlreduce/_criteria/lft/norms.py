@@ -34,7 +34,7 @@ from ..._typing import Array
 _FLANKS = np.array([0.25, 0.9, 2.0])
 _PEAKS, _SHOULDERS = 8, 20  # the local maxima that are located, and the other points that count
 MOST_PIECES = _PEAKS + _SHOULDERS
-_ZOOMS = 0.12, 0.02  # the half widths of a peak's further parabolas, as shares of its bracket
+_ZOOMS = 0.3, 0.2, 0.2  # each samples a parabola's top, and this share of the way to either end
 _STRIDE = 2  # of the other points; neighbours would all say the same
 
 
@@ -133,17 +133,25 @@ def _tops(size: Callable[[Array], Array], places: Array, heights: Array) -> Arra
     rows = np.arange(len(places))[:, None]
     x, y = (sliding_window_view(values, 3, axis=1) for values in (places, heights))
     is_top = (y[..., 1] >= y[..., 0]) & (y[..., 1] >= y[..., 2])
-    chosen = np.argsort(-y[..., 1] * is_top, axis=1)[:, :_PEAKS]
-    x, y = x[rows, chosen], y[rows, chosen]
-    widths = x[..., 2:] - x[..., :1]
+    # A sharp peak may be well above its sample, and a ripple on a plateau is not.
+    hopes = is_top * (2 * y[..., 1] - y.min(axis=2))
+    chosen = np.argsort(-hopes, axis=1)[:, :_PEAKS]
+    x, y = x[rows, chosen].reshape(-1, 3), y[rows, chosen].reshape(-1, 3)
+    rows = np.arange(len(x))[:, None]
     for share in _ZOOMS:
-        y = size(x := _vertices(x, y)[..., None] + share * widths * [-1, 0, 1])
-    return _vertices(x, y)
+        tops = _vertices(x, y)[:, None]
+        further = tops + share * (x - tops) * [1, 0, 1]
+        x, y = np.hstack([x, further]), np.hstack([y, size(further)])
+        ranks = x.argsort(axis=1)
+        best = y[rows, ranks[:, 1:-1]].argmax(axis=1)
+        around = ranks[rows, best[:, None] + np.arange(3)]
+        x, y = x[rows, around], y[rows, around]
+    return x[:, 1].reshape(chosen.shape)
 
 
 def _vertices(x: Array, y: Array) -> Array:
     """Return the top of the parabola through each three points, or else the middle point."""
     before, after = x[..., 1] - x[..., 0], x[..., 2] - x[..., 1]
     rise, fall = (y[..., 1] - y[..., 0]) / before, (y[..., 2] - y[..., 1]) / after
-    shift = ((rise * after + fall * before) / (2 * (rise - fall))).clip(-2 * before, 2 * after)
+    shift = ((rise * after + fall * before) / (2 * (rise - fall))).clip(-before / 2, after / 2)
     return x[..., 1] + np.where(rise > fall, np.nan_to_num(shift), 0.0)

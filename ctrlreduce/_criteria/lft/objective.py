@@ -3,7 +3,7 @@
 Every candidate is scored exactly, on the closed loop's own matrices. The polish lowers the
 logarithm of the norm by BFGS. An unstable loop costs more than any stable one, and the less the
 further left its poles lie, so the same descent first stabilises a start. The minima are many, so
-the starts race: after each stage only the best go on.
+the starts race: after each lap those go on that would soonest catch up with the leader.
 """
 
 import math
@@ -33,12 +33,10 @@ from .norms import MOST_PIECES, Loops, Measure, growth_rates
 
 _UNSTABLE = 20.0  # the least cost of an unstable loop, as the logarithm of a share of the original
 _MARGIN = 0.1  # a pole of the loop may be this much slower than the slowest of a controller
-# The race: how many runs each stage has, and its rounds for each coordinate.
-_STAGES = (20, 1), (10, 2), (5, 4), (2, 14)
-_COUNTED_COORDINATES = 10, 24  # at least and at most
-_STALLED = 1e-4  # a run ends when it gains no more in so many rounds for each coordinate:
-_PATIENCE = 2
-_CATCHING_UP = 10  # or when so many such gains would leave it behind the leader
+_PLACES = 20, 12, 9, 7, 6, 5, 4, 4, 3, 3, *[2] * 10  # in each lap of the race
+_LAP = 12, 24  # its rounds: one for each coordinate, within these limits
+# A run ends when it gains less in a lap, or would need more laps to reach the leader.
+_STALLED, _MOST_LAPS = 5e-5, 40
 _HIGHEST_CONTINUED = 8  # above this order the balanced controller is start enough
 _SCATTERED, _SCATTERED_KEPT = 150, 8  # starts spread over the optimiser's box
 _ADDED_RATES, _ADDED_GAIN = 4, 0.03  # the modes that are tried on a lower order's optimum
@@ -113,23 +111,23 @@ class Race(Loss):
     def polish(self, cost: CostFunction, points: Array) -> tuple[Array, Array]:
         norms, budget, costs = cost.residuals, cost.budget, np.full(len(points), np.inf)
         assert isinstance(norms, LoopNorms)
-        size = int(np.clip(points.shape[1], *_COUNTED_COORDINATES))
+        size = int(np.clip(points.shape[1], *_LAP))
         # A limited budget goes to fewer runs, each of which can then get somewhere.
-        count = int(min(len(points), _STAGES[0][0], math.ceil(min(budget.remaining / size / 10, 99))))
+        count = int(min(len(points), _PLACES[0], math.ceil(min(budget.remaining / size / 10, 99))))
         if not count:
             return points, costs
         runs = Descents(partial(_evaluated, cost, norms), norms.coordinates.metric, points[:count])
-        earlier, rounds = runs.values.copy(), 0
-        for most, length in _STAGES:
-            ranks = np.argsort(np.where(runs.is_running, runs.values, np.inf), kind="stable")
-            runs.is_running[ranks[most:]] = False
-            for _ in range(length * size):
-                if not 0 < np.count_nonzero(runs.is_running) <= budget.remaining:
-                    break
-                runs.advance()
-                if not (rounds := rounds + 1) % (_PATIENCE * size):
-                    runs.is_running &= runs.values < earlier - np.maximum(_STALLED, (runs.values - runs.values.min()) / _CATCHING_UP)
-                    earlier = runs.values.copy()
+        for places in _PLACES[1:]:
+            earlier = runs.values.copy()
+            for step in range(size):
+                if step == size // 2 and places == _PLACES[1]:
+                    earlier = runs.values.copy()  # the first steps of any start gain much
+                if 0 < np.count_nonzero(runs.is_running) <= budget.remaining:
+                    runs.advance()
+            gains = earlier - runs.values
+            laps = (runs.values - runs.values.min()) / gains  # to catch up with the leader
+            runs.is_running &= (gains > _STALLED) & (laps < _MOST_LAPS)
+            runs.is_running[np.argsort(np.where(runs.is_running, laps, np.inf))[places:]] = False
         costs[:count] = norms.original * np.exp(runs.values)
         return np.vstack([runs.points, points[count:]]), costs
 
