@@ -1,7 +1,7 @@
 """A stable loop with a given partner, and how robust that loop is."""
 
-import math
 from collections.abc import Callable
+from dataclasses import replace
 from functools import cached_property, lru_cache, partial
 from typing import Any
 
@@ -19,13 +19,12 @@ from .._sources.model import Specification
 from .._sources.rational import RationalPlant
 from .._typing import Array, is_real
 from ..metrics._functions import in_time_base_of
-from ..metrics._margins import Margins, loop_margins
+from ..metrics._margins import Margins, loop_margins, single_loop_margins
 from ..metrics._nyquist import is_stable_loop
 from ..metrics._pointwise import LoopError
 from .base import Constraint, UnfitModel
+from .loop_doubts import LoopDoubts
 
-_MORE_SENSITIVE = 2  # a peak sensitivity of this many times the original's draws a warning
-_LOUDER = 10  # as does this many times the gain from noise to the model's output
 _ROLL_OFF = 1e5  # of an improper partner, beyond every root; a faster one only stiffens the loop
 
 
@@ -52,6 +51,7 @@ class LoopStability(Constraint):
             )
         self.plant, self.partner = plant, in_time_base_of(plant, reading, self.given)
         self.margins = lru_cache(maxsize=4)(self._margins)
+        self._doubts = LoopDoubts(LoopError(plant, self.partner))
         if not is_stable_loop([self.partner, plant]):
             raise ReductionError(
                 "The original loop is not stable, so there is nothing to keep. Check its gain and "
@@ -61,6 +61,11 @@ class LoopStability(Constraint):
     @cached_property
     def original(self) -> Margins:
         return self.margins(self.plant)
+
+    def impose(self, spec: Specification[Any]) -> Specification[Any]:
+        """A closed loop's error is finite whatever the gain of an integrator is."""
+        is_known = spec.plant.integrators > 0 and spec.plant.unstable.order > 0
+        return replace(spec, frees_integrators=is_known and not spec.match_dc)
 
     def verify(self, spec: Specification[Any], model: RationalPlant) -> None:
         if not is_stable_loop([self.partner, model]):
@@ -77,35 +82,7 @@ class LoopStability(Constraint):
         return {"loop": self.given, "original_margins": self.original}
 
     def doubts(self, model: RationalPlant) -> list[str]:
-        """Return notes if the new loop is much nearer to instability, or much louder."""
-        notes = []
-        before, after = 1 / self.original.stability, 1 / self.margins(model).stability
-        if after > _MORE_SENSITIVE * before:
-            notes.append(
-                f"The peak sensitivity has risen from {before:.3g} to {after:.3g}, so the new loop "
-                "is much less robust. Raise the order or numdeg."
-            )
-        error = self._error
-        omega, h = error.data_omega, error.half_step
-        if omega is None:
-            omega = unwarp(np.union1d(error.whole_axis, abs(model.stable.poles)), h)
-        before, after = (
-            magnitudes(side.response_at(omega) @ error.sensitivity(side, omega)).max()
-            for side in (self.plant, model)
-        )
-        if after > _LOUDER * before:
-            # Without a feedthrough, the search imitates one with fast poles.
-            remedy = "Lower numdeg" if model.feedthrough.any() else f"Pass numdeg={model.order}"
-            notes.append(
-                f"The peak of R/(1 + L), for a controller its noise gain, has risen from "
-                f"{before:.3g} to {after:.3g} where T does not show it. {remedy}, or use "
-                "method='balanced'."
-            )
-        return notes
-
-    @cached_property
-    def _error(self) -> LoopError:
-        return LoopError(self.plant, self.partner)
+        return self._doubts.about(model)
 
     def _margins(self, model: Plant) -> Margins:
         if model.steady.size == 1:
@@ -120,9 +97,9 @@ class LoopStability(Constraint):
         else:
             places, heights = peaks_in_band(size, error.whole_axis, np.zeros(0))
             omega = unwarp(places, h)
-        nan, top = math.nan, heights.argmax()
-        stable = is_stable_loop([self.partner, model])
-        return Margins(nan, nan, nan, 1 / heights[top], nan, nan, nan, omega[top], stable)
+        top, stable = heights.argmax(), is_stable_loop([self.partner, model])
+        found = single_loop_margins(self.partner, model, stable)
+        return replace(found, stability=1 / heights[top], stability_frequency=omega[top])
 
 
 def _as_proper_system(partner: Any, plant: Plant) -> Any:

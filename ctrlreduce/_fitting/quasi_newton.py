@@ -141,7 +141,11 @@ class Descents:
         expected = np.vecdot(hessians, moves[:, None])
         before, after = np.vecdot(moves, expected)[:, None], np.vecdot(moves, change)[:, None]
         factor = np.clip(after / before, _SHRUNK, 1.0)
-        hessians, expected, before = hessians * factor[..., None], expected * factor, before * factor
+        hessians, expected, before = (
+            hessians * factor[..., None],
+            expected * factor,
+            before * factor,
+        )
         share = np.where(after < _DAMPED * before, (1 - _DAMPED) * before / (before - after), 1.0)
         change = share * change + (1 - share) * expected
         hessians += change[:, :, None] * (change / np.vecdot(moves, change)[:, None])[:, None]

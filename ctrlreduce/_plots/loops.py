@@ -18,15 +18,16 @@ from matplotlib.axes import Axes
 from scipy.special import sici
 
 from .._linear.gains import magnitudes
-from .._linear.grids import log_grid, resolve
-from .._linear.tustin import unwarp
-from .._sources.base import Plant
+from .._linear.grids import around_poles, frequency_grid, log_grid, resolve
+from .._linear.tustin import unwarp, warp
+from .._sources.base import Plant, realizations
 from .._typing import Array
+from ..metrics._generalised import read_generalised
 from ..metrics._pointwise import LoopError
 from .canvas import label_axes
 from .ranges import Ranges
 from .styles import Style
-from .units import draw_gains
+from .units import draw_gains, limit_gains
 
 # Points of a step response; each costs a sine integral at every frequency.
 _TIMES = 400
@@ -35,6 +36,8 @@ _SETTLED = 0.01
 # The frequency grid starts with this many points a decade. Intervals are then halved until |S| is
 # interpolated to the tolerance, which is finer than a plot shows, or the extra points are used up.
 _PER_DECADE, _TOLERANCE, _EXTRA_POINTS = 100, 1e-3, 300
+# The weighted loop is drawn so far beyond the band of T, and to either side of the original's norm.
+_AROUND_BAND = 10
 
 
 @dataclass(frozen=True, eq=False)
@@ -46,6 +49,7 @@ class Loops:
     styles: list[Style]
     channel: tuple[int, int]
     ranges: Ranges
+    lft: Any = None  # the user's generalised plant, of which the partner is a part
 
     @cached_property
     def error(self) -> LoopError:
@@ -113,6 +117,26 @@ def sensitivity(ax: Axes, loops: Loops) -> list[Any]:
     shown = loops.band if loops.ranges.omega is None else loops.ranges.within(loops.omega)
     curves = [magnitudes(S[shown]) for S in loops.sensitivities]
     return draw_gains(ax, loops.omega[shown], curves, loops.styles, "Sensitivity")
+
+
+def performance(ax: Axes, loops: Loops) -> list[Any]:
+    """Draw the largest singular value of the generalised plant's closed loops, unless unstable."""
+    plant, h = read_generalised(loops.lft, loops.systems[0]), loops.error.half_step
+    controllers = realizations(loops.systems)
+    low, high = loops.omega[loops.band][[0, -1]]
+    low, high = warp(np.array([low / _AROUND_BAND, high * _AROUND_BAND]), h)
+    if loops.ranges.omega is not None:
+        low, high = warp(loops.omega[loops.ranges.within(loops.omega)][[0, -1]], h)
+    resonances = (around_poles(plant.closed(own).poles) for own in controllers)
+    warped = frequency_grid(log_grid(low, high, _PER_DECADE), *resonances)
+    curves = [
+        magnitudes(plant.respond(own, warped)) * (1 if loops.error.admits(own) else np.nan)
+        for own in controllers
+    ]
+    lines = draw_gains(ax, unwarp(warped, h), curves, loops.styles, "Gain of P.lft(K)")
+    top = min(np.nanmax(curves), _AROUND_BAND * curves[0].max())
+    limit_gains(ax, max(np.nanmin(curves), curves[0].max() / _AROUND_BAND) / 1.1, 1.1 * top)
+    return lines
 
 
 def nyquist(ax: Axes, loops: Loops) -> list[Any]:

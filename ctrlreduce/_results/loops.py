@@ -24,7 +24,7 @@ def as_record(margins: Margins | None) -> dict[str, Any]:
 
 def in_words(margins: Margins) -> str:
     words = f"stable, peak sensitivity {1 / margins.stability:.3g}"
-    if math.isnan(margins.gain):  # a MIMO loop has no such margins
+    if math.isnan(margins.gain):  # a loop with several actuators and sensors has none
         return words
     return f"{words}, gain margin {margins.gain:.3g}, phase margin {margins.phase:.3g}°"
 

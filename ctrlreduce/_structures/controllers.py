@@ -224,10 +224,16 @@ class ControllerCoordinates(Parameterization):
         if self._fixes_feedthrough and (h or spec.relative_degree > 1):
             # The Markov parameters in z are the transform's derivatives at s = 1/h.
             states = solve_each(identity - h * A, B)
-            rows, targets = [np.hstack([h * states, direct])] * bool(h), [spec.feedthrough] * bool(h)
+            rows, targets = (
+                [np.hstack([h * states, direct])] * bool(h),
+                [spec.feedthrough] * bool(h),
+            )
             for _ in range(spec.relative_degree - 1):
                 states = solve_each(identity - h * A, states)
-                rows, targets = [*rows, np.hstack([states, 0 * direct])], [*targets, 0 * self._kept.D]
+                rows, targets = (
+                    [*rows, np.hstack([states, 0 * direct])],
+                    [*targets, 0 * self._kept.D],
+                )
                 states = A @ states / self.rate
         if self._fixes_gain:
             rows.append(np.hstack([solve_each(-A, B), direct]))
@@ -284,7 +290,9 @@ class ControllerCoordinates(Parameterization):
     def _ports(self) -> tuple[Array, Array, Array]:
         """The row and the column of each entry of B, C and D, and the state whose unit it has."""
         n, (outputs, inputs) = self.states, self._kept.D.shape
-        rows, columns = np.nonzero(np.pad(np.zeros((n, n)), [(0, outputs), (0, inputs)], constant_values=1))
+        rows, columns = np.nonzero(
+            np.pad(np.zeros((n, n)), [(0, outputs), (0, inputs)], constant_values=1)
+        )
         return rows, columns, np.minimum(np.minimum(rows, columns), n)
 
     @cached_property

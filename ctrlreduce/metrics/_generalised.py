@@ -20,8 +20,14 @@ import numpy as np
 
 from .._errors import ReductionError
 from .._linear.gains import magnitudes
-from .._linear.grids import OFF_ROUND, around_poles, find_peaks, frequency_grid, log_grid
-from .._linear.grids import off_undamped
+from .._linear.grids import (
+    OFF_ROUND,
+    around_poles,
+    find_peaks,
+    frequency_grid,
+    log_grid,
+    off_undamped,
+)
 from .._linear.interconnection import closed_loop
 from .._linear.quadrature import adaptive_rule
 from .._linear.realization import Realization
@@ -65,13 +71,18 @@ class GeneralisedPlant:
     def respond(self, controller: RationalPlant, warped: Array) -> Array:
         """Return T. Closing the loop at each frequency keeps a stiff controller's slow poles."""
         with np.errstate(all="ignore"):
-            K, (P11, P12, P21, P22) = controller.respond(warped), self._parts(self.reading.respond(warped))
+            K, (P11, P12, P21, P22) = (
+                controller.respond(warped),
+                self._parts(self.reading.respond(warped)),
+            )
             difference = np.eye(K.shape[2]) - P22 @ K
             is_finite = np.isfinite(difference).all(axis=(1, 2))
             difference[~is_finite] = np.eye(K.shape[2])
             T = P11 + P12 @ K @ np.linalg.solve(difference, P21)
             # Near an integrator or an undamped pole of P, the two terms cancel.
-            is_lost = ~(is_finite & (abs(P11).max(axis=(1, 2)) <= _CANCELLED * abs(T).max(axis=(1, 2))))
+            is_lost = ~(
+                is_finite & (abs(P11).max(axis=(1, 2)) <= _CANCELLED * abs(T).max(axis=(1, 2)))
+            )
         if is_lost.any():
             loop = self.closed(controller)
             shifted = 1j * warped[is_lost, None, None] * np.eye(loop.order) - loop.A
@@ -84,7 +95,9 @@ class GeneralisedPlant:
         respond = partial(self.respond, controller)
         if name == "hinf":
             grid = axis_of(loop, _PER_DECADE, _BEYOND_POLES)
-            return float(find_peaks(lambda omega: magnitudes(respond(omega)), grid, _PEAKS)[1].max())
+            return float(
+                find_peaks(lambda omega: magnitudes(respond(omega)), grid, _PEAKS)[1].max()
+            )
         D11, D12, D21, _ = self._parts(abs(self.whole.D))
         terms = D11 + D12 @ abs(controller.feedthrough) @ D21
         if not h and np.any(abs(loop.D) > _NO_FEEDTHROUGH * terms):
@@ -136,7 +149,10 @@ def read_generalised(given: Any, controller: Plant) -> GeneralisedPlant:
     )
     if np.any(reading.delays) or np.any(controller.delays):
         raise ReductionError(refusal)
-    (controls, measurements), (outputs, inputs) = controller.interface.shape, reading.interface.shape
+    (controls, measurements), (outputs, inputs) = (
+        controller.interface.shape,
+        reading.interface.shape,
+    )
     if inputs <= controls or outputs <= measurements:
         raise ReductionError(
             f"The controller takes the last {measurements} outputs of lft and drives its last "

@@ -13,6 +13,7 @@ intervals are refined whose gain could still give a smaller margin than the best
 
 import math
 from collections.abc import Callable, Sequence
+from contextlib import suppress
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -115,10 +116,39 @@ def loop_margins(factors: Sequence[Plant]) -> Margins:
     """Return the margins of the product of SISO factors; `is_stable_loop` gives the verdict."""
     if not all(factor.interface.is_siso for factor in factors):
         raise ReductionError("Margins need a SISO loop. Pick one channel, as in L[0, 0].")
-    loop = ScalarLoop(factors)
+    return _margins_of(ScalarLoop(factors), factors, verdict_from_algebra(factors))
+
+
+def single_loop_margins(first: Plant, second: Plant, stable: bool) -> Margins:
+    """Return the margins at the one signal through which all of a MIMO loop passes, or NaN."""
+    factors = sorted([first, second], key=lambda factor: len(factor.interface.outputs))
+    if len(factors[0].interface.outputs) == 1 and not any(np.ptp(f.delays) for f in factors):
+        with suppress(ReductionError):  # data may not reach far enough for these margins
+            return _margins_of(_NarrowLoop(factors), factors, stable)
+    nan = math.nan
+    return Margins(nan, nan, nan, nan, nan, nan, nan, nan, stable)
+
+
+class _NarrowLoop(ScalarLoop):
+    """A row times a column, as one factor."""
+
+    def __init__(self, plants: Sequence[Plant]) -> None:
+        super().__init__(plants)
+        row, column = self.factors
+        parts = [(left * right).in_schur_form() for left in row.parts for right in column.parts]
+        product = replace(
+            row,
+            undelayed=lambda omega: row.undelayed(omega) @ column.undelayed(omega),
+            nodes=np.append(row.nodes, column.nodes),
+            parts=tuple(parts),
+            gaps=np.append(row.gaps, column.gaps),
+        )
+        self.factors = [product]
+
+
+def _margins_of(loop: ScalarLoop, factors: Sequence[Plant], stable: bool | None) -> Margins:
     locus = trace(loop, factors, reach=math.log(EXTREME_GAIN))
     locus = with_turning_points(loop, locus, log_gain)
-    stable = verdict_from_algebra(factors)
     if stable is None:
         stable = verdict_from_locus(loop, locus)
     limits = _limits(loop, locus)

@@ -25,7 +25,7 @@ from scipy.linalg import lapack
 
 from ..._fitting.linear_fit import solve_each
 from ..._fitting.quasi_newton import Pieces
-from ..._linear.gains import magnitudes, singular_values, singular_vectors
+from ..._linear.gains import magnitudes, singular_vectors
 from ..._linear.interconnection import blocks
 from ..._linear.schur import real_schur_form
 from ..._typing import Array
@@ -71,7 +71,10 @@ def growth_rates(loops: Loops, most: int) -> Pieces:
     """Return the real parts of the rightmost poles."""
     rows = np.arange(len(loops.poles))[:, None]
     worst = np.argsort(np.where(loops.poles.imag < 0, np.inf, -loops.poles.real), axis=1)[:, :most]
-    poles, gradients = loops.poles[rows, worst], (loops.left[rows, worst], loops.right.mT[rows, worst])
+    poles, gradients = (
+        loops.poles[rows, worst],
+        (loops.left[rows, worst], loops.right.mT[rows, worst]),
+    )
     return Pieces(poles.real, loops.gradients(*gradients), poles.real + poles.imag)
 
 

@@ -71,16 +71,23 @@ class LoopNorms(Residuals):
         return False
 
     def solve(self, controllers: Any, delays: Array) -> LinearFit:
-        norms = self.original * np.exp(self.assess(controllers.matrices).values.max(axis=1))[:, None]
+        norms = (
+            self.original * np.exp(self.assess(controllers.matrices).values.max(axis=1))[:, None]
+        )
         return LinearFit(controllers, delays, norms[:, :0], norms, norms[:, :0, None], None)
 
     def assess(self, controllers: Array) -> Pieces:
         """Return the pieces of the logarithm of each cost over the original's."""
         is_finite = abs(controllers).max(axis=(1, 2)) < 1e100
         controllers = np.where(is_finite[:, None, None], controllers, 0.0)
-        loops, rate = Loops.of(*self.loop.closed(controllers), self.loop.states), self.coordinates.rate
+        loops, rate = (
+            Loops.of(*self.loop.closed(controllers), self.loop.states),
+            self.coordinates.rate,
+        )
         margin, shape = _MARGIN * self.coordinates.region.slowest, (len(controllers), MOST_PIECES)
-        pieces = Pieces(np.full(shape, -np.inf), np.zeros(shape + controllers.shape[1:]), np.zeros(shape))
+        pieces = Pieces(
+            np.full(shape, -np.inf), np.zeros(shape + controllers.shape[1:]), np.zeros(shape)
+        )
 
         def store(rows: Array, *parts: Array) -> None:
             for whole, part in zip(pieces, parts, strict=True):
@@ -95,7 +102,9 @@ class LoopNorms(Residuals):
             is_idle = (growth < -margin) & (growth > -growth[:, :1] - 2 * margin)
             logs = np.where(is_idle, -np.inf, _UNSTABLE + np.arcsinh((growth + margin) / rate))
             store(~is_stable, logs, gradients / np.hypot(growth, rate)[..., None, None], labels)
-        is_sound = is_finite & np.isfinite(pieces.values.max(axis=1) + pieces.gradients.sum(axis=(1, 2, 3)))
+        is_sound = is_finite & np.isfinite(
+            pieces.values.max(axis=1) + pieces.gradients.sum(axis=(1, 2, 3))
+        )
         pieces.values[~is_sound] = np.inf
         return pieces
 
@@ -216,10 +225,16 @@ class LftObjective(Objective):
         starts = []
         rates = np.geomspace(self.region.low, self.region.high, _ADDED_RATES + 2)[1:-1]
         for rank, model in enumerate(lower.models[:2] if isinstance(lower, Optima) else ()):
-            missing, (outputs, inputs) = coordinates.order - model.stable.order, model.stable.D.shape
+            missing, (outputs, inputs) = (
+                coordinates.order - model.stable.order,
+                model.stable.D.shape,
+            )
             rng = np.random.default_rng(rank)
-            choices = [(self.rate, 1e-9), *((rate, _ADDED_GAIN) for rate in rates[rank::1 + rank])]
-            for rate, gain in choices[:: missing]:
+            choices = [
+                (self.rate, 1e-9),
+                *((rate, _ADDED_GAIN) for rate in rates[rank :: 1 + rank]),
+            ]
+            for rate, gain in choices[::missing]:
                 A = rate * np.array([[-0.5, 1.0], [-1.0, -0.5]])[:missing, :missing]
                 B, C = rng.normal(size=(missing, inputs)), rng.normal(size=(outputs, missing))
                 added = Realization(A, rate * B, gain * C, 0 * model.stable.D)
@@ -241,6 +256,8 @@ class LftObjective(Objective):
 
         assert guide.left is not None
         seen = factor(stable.A.T, stable.C.T, guide.left.mT)
-        both = factor(stable.A.T, stable.C.T, guide.left.mT * magnitudes(guide.right)[:, None, None])
+        both = factor(
+            stable.A.T, stable.C.T, guide.left.mT * magnitudes(guide.right)[:, None, None]
+        )
         reached = factor(stable.A, stable.B, guide.right)
         return [Balancing(stable, seen, reached).balanced, Balancing(stable, both).balanced]

@@ -13,6 +13,7 @@ import numpy as np
 
 from ..._fitting.denominators import Denominators
 from ..._linear.realization import Realization
+from ..._linear.split import split_integrators
 from ..._linear.transition import Transition, advance
 from ..._linear.tustin import from_impulse_form, impulse_form
 from ..._sources.model import Model
@@ -86,6 +87,11 @@ class NumeratorSpace(ABC):
     def _steady_step(self) -> Realization:
         return self.unstable.with_feedthrough(np.array([[self.steady]])).integrated
 
+    @property
+    def _spare_dynamics(self) -> Array | float:
+        """A of the spare coefficients' responses in time, of which the first is a constant."""
+        return 0.0
+
     def _vanishing_markov(
         self, denominators: Denominators, delays: Array, count: int
     ) -> tuple[Array, Array]:
@@ -105,11 +111,12 @@ class NumeratorSpace(ABC):
             return rows / lengths[..., None], -start / lengths
         vector = np.empty((len(denominators.a), size + fixed.order))
         vector[:, :order] = denominators.input_vector
-        vector[:, order:size] = self.spare_input
+        vector[:, order:size] = self.spare_input * np.eye(1, size - order)
         vector[:, size:] = self.advanced(fixed, delays)
         if h or count > 1:
             A = np.zeros((*vector.shape, vector.shape[1]))
             A[:, :order, :order], A[:, size:, size:] = denominators.state_matrix, fixed.A
+            A[:, order:size, order:size] = self._spare_dynamics
             if h:  # the Markov parameters in z are the transform's derivatives at s = 1/h
                 inverse = np.linalg.inv(np.eye(len(A[0])) - h * A)
                 A, vector = inverse @ A, (inverse @ vector[..., None])[..., 0]
@@ -150,6 +157,34 @@ class StepSpace(NumeratorSpace):
     def _stable_part(self, basis: Realization, spare: float, final: float) -> Realization:
         feedthrough = final + spare * self.spare_input + basis.C @ basis.B
         return Realization(basis.A, basis.B, basis.C @ basis.A, feedthrough)
+
+
+@dataclass(frozen=True, eq=False)
+class FreeGainSpace(StepSpace):
+    """The same with a free final value, plus ``Σ k_i/s^i`` for the plant's integrators."""
+
+    integrators: int = 1
+    rate: float = 1.0  # scales each k like the other coefficients
+
+    @property
+    def spare_coefficients(self) -> int:
+        return 1 + self.integrators
+
+    def spare_responses(self, s: Array) -> Array:
+        return self.spare_input * (self.rate / s) ** np.arange(self.spare_coefficients)[:, None]
+
+    @property
+    def _spare_dynamics(self) -> Array:
+        return self.rate * np.eye(self.spare_coefficients, k=-1)
+
+    def model(self, denominators: Denominators, theta: Array, delay: float) -> Model:
+        count = self.integrators
+        model = super().model(denominators, theta[:-count], delay)
+        origin, rest = split_integrators(model.unstable, count)
+        # The k_i are Markov parameters of the integrators, so they change its C.
+        powers = [np.linalg.matrix_power(origin.A / self.rate, i) @ origin.B for i in range(count)]
+        change = np.linalg.solve(np.hstack(powers).T, self.spare_input * self.rate * theta[-count:])
+        return replace(model, unstable=replace(origin, C=origin.C + change) + rest)
 
 
 @dataclass(frozen=True, eq=False)
