@@ -13,12 +13,14 @@ import numpy as np
 import pytest
 from _cases import four_disks
 from alarms import POOR, warns_exactly
+from lft_designs import near_integrating_design
 from numpy.testing import assert_allclose
 from reference import SEARCHES, lyapunov_ise, s
 from user_plants import lqg_loop, mixsyn_loop
 
 from ctrlreduce import (
     ReductionError,
+    ReductionWarning,
     compare,
     fit,
     methods,
@@ -87,7 +89,9 @@ def test_the_four_disks_at_order_two(method):
     ids=["plant", "integrating", "unstable", "delayed", "sampled", "sampled and delayed"],
 )
 def test_the_value_is_true_and_below_that_of_the_open_loop_model(system, partner, objective):
-    result = fit(system, 2, loop=partner, objective=objective)
+    is_louder = getattr(partner, "delay", 0) == pytest.approx(0.8) and objective != "h2"
+    with warns_exactly(*["noise gain"] * is_louder):
+        result = fit(system, 2, loop=partner, objective=objective)
     assert metrics.margins(partner * result.model).stable
     assert result.value == pytest.approx(
         true_errors(partner, system, result.model)[objective], 2e-3
@@ -228,7 +232,7 @@ def test_a_controller_with_a_huge_noise_gain_is_tamed_or_draws_a_warning():
             result = fit(K, loop=LAGS, **options)
         before, after = (abs(C(x) / (1 + LAGS(x) * C(x))).max() for C in (K, result.model))
         assert [str(warning.message) for warning in caught] == list(result.notes)
-        assert ["noise gain" in note for note in result.notes] == [True] * int(after > 10 * before)
+        assert ["noise gain" in note for note in result.notes] == [True] * int(after > 2 * before)
     assert not result.notes
 
 
@@ -242,3 +246,94 @@ def test_an_ideal_pid_as_the_partner():
 
 def test_an_integrator_in_the_loop_makes_the_ise_finite_without_the_dc_match():
     assert fit(PROCESS, 2, loop=PI, match_dc=False).value <= fit(PROCESS, 2, loop=PI).value
+
+
+CUBE, PID = 1 / (s + 1) ** 3, 4 * (1 + 1 / (1.8 * s) + 0.9 * s / (0.05 * s + 1))
+FREED = {"feedthrough": True, "match_dc": False}
+
+
+def quietly(*arguments, **options):
+    with warnings.catch_warnings(action="ignore", category=ReductionWarning):
+        return fit(*arguments, **options)
+
+
+@pytest.mark.parametrize("dt", [0, 0.05])
+def test_a_pi_from_a_pid_has_the_best_gains(dt):
+    G, K = (ct.c2d(CUBE, dt), ct.c2d(PID, dt, "tustin")) if dt else (CUBE, PID)
+    result = quietly(K, 1, loop=G, **FREED)
+    assert is_stable(G, result.model)
+    assert_allclose(result.model.den[0][0], [1, -bool(dt)], atol=1e-12)
+    assert result.value == pytest.approx(true_errors(G, K, result.model)["ise"], rel=1e-3)
+    integrator = ct.tf(dt or 1, result.model.den[0][0], dt)
+    for change in (0.2, -0.2, 0.05 * integrator, -0.05 * integrator):
+        assert true_errors(G, K, result.model + change)["ise"] > result.value
+
+
+def test_the_error_names_a_locked_gain():
+    with pytest.raises(ReductionError, match=r"integral gain.*order 1 works with match_dc=False\."):
+        reduce(PID, 1, loop=CUBE, feedthrough=True)
+    with pytest.raises(ReductionError, match=r"loop unstable\. The lowest order"):
+        reduce(PID, 1, "balanced", loop=CUBE)
+
+
+def test_an_integral_gain_that_vanishes_draws_a_warning():
+    with warns_exactly("integral gain is only", POOR):
+        model = reduce(PID, 1, loop=CUBE, objective="h2", **FREED)
+    assert is_stable(CUBE, model)
+    assert model.num[0][0][1] < 0.02 * 4 / 1.8
+
+
+@pytest.mark.parametrize(
+    ("K", "G", "order", "feedthrough"),
+    [
+        (PID * (1 + 0.05 / s), CUBE, 2, True),
+        (PID, CUBE, 1, False),
+        (ct.c2d(PID, 0.05, "tustin"), ct.c2d(CUBE, 0.05), 1, False),
+        (
+            ct.append(ct.ss(PID), ct.ss(0.9 * PID)),
+            ct.append(ct.ss(CUBE), ct.ss(CUBE)) * np.array([[1, 0.2], [0.1, 1]]),
+            2,
+            True,
+        ),
+    ],
+    ids=["double", "integrator alone", "sampled", "two by two"],
+)
+def test_every_kind_of_integrator_is_freed(K, G, order, feedthrough):
+    model = quietly(K, order, loop=G, match_dc=False, feedthrough=feedthrough).model
+    assert is_stable(G, model)
+    assert_allclose(ct.ss(model).poles(), bool(G.dt), atol=1e-7)
+    assert ct.ss(model).D.any() == feedthrough
+
+
+def test_a_lost_near_integrator_draws_a_warning():
+    G, K = near_integrating_design()[1:]
+    with warns_exactly(r"near-integrator.*only (\d+)%.*lft=") as caught:
+        model = reduce(K, 1, loop=G, objective="hinf", feedthrough=True)
+    assert f"{abs(model(8e-4j) / K(8e-4j)):.0%}" in str(caught[0].message)
+    reduce(K, 2, loop=G, feedthrough=True)
+
+
+def test_a_halved_damping_draws_a_warning():
+    with warns_exactly(r"least damping has fallen.*'balanced'.*lft=", POOR) as caught:
+        model = reduce(PID, 1, loop=CUBE, **FREED)
+    before, after = (ct.feedback(CUBE * K).damp()[1].min() for K in (PID, model))
+    assert f"from {before:.2g} to {after:.2g}" in str(caught[0].message)
+
+
+@pytest.mark.parametrize("is_transposed", [False, True])
+@pytest.mark.parametrize("dt", [0, 0.1])
+def test_one_actuator_or_one_sensor_has_margins(is_transposed, dt):
+    column = ct.ss([[-1, 0, 0], [1, -2, 0], [0, 1, 0]], [[1], [0], [0]], [[0, 1, 0], [0, 0, 1]], 0)
+    row = ct.ss(np.diag([-5, -9, -20]), [[5, 0], [0, 9], [9, 20]], [[1, 2, 0.5]], 0)
+    column, row = (ct.c2d(system, dt) if dt else system for system in (column, row))
+    result = (
+        quietly(column, 2, "balanced", loop=row)
+        if is_transposed
+        else quietly(row, 2, "balanced", loop=column)
+    )
+    new = row * result.model if is_transposed else result.model * column
+    for found, L in (result.margins, new), (result.original_margins, row * column):
+        omega = np.geomspace(0.01, 30, 3000)
+        gain, phase, *_ = ct.stability_margins(ct.frd(L, omega, smooth=True))
+        assert_allclose([found.gain, found.phase], [gain, phase], 1e-3)
+    assert "phase margin" in str(result)

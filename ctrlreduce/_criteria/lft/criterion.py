@@ -32,9 +32,10 @@ from .objective import LftObjective, Race
 # The grids of the linear fits, of the weighted Gramians and of the peaks: points to a decade, and
 # the factor by which each reaches beyond the poles.
 _GUIDE_GRID, _GRAMIAN_GRID, _PEAK_GRID = (4, 10), (16, 1e3), (8, 30)
-_BOX_REACH = 300  # the optimiser looks at most so far from the loop's typical frequency
+_BOX_REACH = 300  # the optimiser looks at most so far above the loop's typical frequency
 _SLOWER = 100  # the polish may take a pole so far below the loop's slowest,
 _FASTER, _STIFFEST = 1e3, 1e6  # and so far beyond the plant's fastest, or the typical frequency
+_CANCELLED = 1e-5  # of P₁₁; a lower norm is no guide to that of a reduced controller
 _SPLIT = 1e-9  # a relative change of the plant's A, which separates its repeated poles
 
 
@@ -68,6 +69,9 @@ class LftNorm(PlantCriterion):
 
     def relative(self, model: RationalPlant, value: float) -> float:
         return max(value - self.reference, 0.0) / self.reference
+
+    def advice(self) -> str:
+        return "With lft, the relative error is the share by which the closed loop's norm rose."
 
     def weighting(self) -> Weighting:
         def sides(warped: Array) -> tuple[Array, Array, Array]:
@@ -105,7 +109,20 @@ class LftNorm(PlantCriterion):
             guide=self._guide,
             region=region,
             rate=self._rate,
-            original=self.reference,
+            original=self._size,
+        )
+
+    @cached_property
+    def _size(self) -> float:
+        """What a search measures against; a feedforward controller may cancel everything."""
+        plant, omega = self._generalised.reading, np.array([0.97 * self._rate])
+        controls, measurements = self.plant.steady.shape
+        uncontrolled = abs(plant.respond(omega)[0, :-measurements, :-controls]).max()
+        return max(
+            self.reference,
+            _CANCELLED
+            * uncontrolled
+            * self._rate ** ((self.name == "h2" and not self.half_step) / 2),
         )
 
     @property
@@ -138,12 +155,12 @@ class LftNorm(PlantCriterion):
         omega, (outputs, inputs) = self._generalised.axis(*_GUIDE_GRID), self._units
         omega, h = omega[omega < self._region.fastest], self.half_step
         left, right = self._generalised.sides(omega)
-        weights = np.sqrt(trapezoid_weights(np.log(omega)) / np.log(omega[-1] / omega[0]))
+        weights = np.sqrt(trapezoid_weights(omega) / omega / np.log(omega[-1] / omega[0]))
         if self.name == "h2":
             weights = np.sqrt(trapezoid_weights(omega) * density(omega, h))
         values = self.plant.respond(omega) / np.outer(outputs, inputs)
         sides = left * outputs, inputs[:, None] * right
-        samples = Samples(omega, values, weights / self.reference, *sides)
+        samples = Samples(omega, values, weights / self._size, *sides)
         return samples.transposed if self._is_wide else samples
 
     @cached_property
@@ -169,7 +186,7 @@ class LftNorm(PlantCriterion):
         poles, rate = np.append(self._poles, self.plant.poles), self._rate
         fastest = max(min(_FASTER * self._top, _STIFFEST * rate), 10 * self._top)
         return Region(
-            low=max(abs(poles).min() / 3, rate / _BOX_REACH),
+            low=abs(poles).min() / 3,
             high=min(3 * abs(poles).max(), rate * _BOX_REACH),
             damping=min((-poles.real / abs(poles)).min(), 0.2),
             slowest=max(-poles.real.max() / _SLOWER, 1e-12 * self._generalised.controller.norm),

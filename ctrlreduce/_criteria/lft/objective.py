@@ -23,7 +23,9 @@ from ..._linear.gains import magnitudes
 from ..._linear.interconnection import Interconnection
 from ..._linear.quadrature import trapezoid_weights
 from ..._linear.realization import Realization
+from ..._linear.split import split_integrators
 from ..._sources.model import Model, Specification
+from ..._sources.rational import RationalPlant
 from ..._sources.samples import Samples
 from ..._structures.controllers import ControllerCoordinates, Controllers, Optima
 from ..._structures.substitution import Substitution
@@ -39,7 +41,9 @@ _LAP = 12, 24  # its rounds: one for each coordinate, within these limits
 _STALLED, _MOST_LAPS = 5e-5, 40
 _HIGHEST_CONTINUED = 8  # above this order the balanced controller is start enough
 _SCATTERED, _SCATTERED_KEPT = 150, 8  # starts spread over the optimiser's box
-_ADDED_RATES, _ADDED_GAIN = 4, 0.03  # the modes that are tried on a lower order's optimum
+_MIRRORED_DAMPING = 1e-3  # what an undamped pole gets
+# The modes that are tried on a lower order's optimum, beside the loop's typical frequency.
+_ADDED_RATES, _ADDED_GAIN = np.array([0.08, 0.5, 2.0, 12.0]), 0.03
 
 
 @dataclass(frozen=True, eq=False)
@@ -176,16 +180,8 @@ class LftObjective(Objective):
 
     def variants(self) -> list[tuple[Objective, Substitution]]:
         """The loop may do without the original's unstable poles, and have better use for others."""
-        specs, controller = [self.spec], self.spec.plant
-        if (unstable := controller.unstable).order and not controller.integrators:
-            A = -unstable.A - self.region.slowest * np.eye(unstable.order)
-            mirrored = Realization(A, unstable.B, -unstable.C, unstable.D)
-            stable = replace(
-                controller,
-                stable=(controller.compact + mirrored).in_schur_form(),
-                unstable=Realization.static(unstable.D),
-                steady=controller.dcgain,
-            )
+        specs = [self.spec]
+        if (stable := mirrored(self.spec.plant)) is not None:
             specs.append(replace(self.spec, plant=stable))
         return [(replace(self, spec=spec), Substitution(spec)) for spec in specs]
 
@@ -223,7 +219,7 @@ class LftObjective(Objective):
         """Return the lower optima with one more mode, which is silent or faint."""
         coordinates: Any = cost.coordinates
         starts = []
-        rates = np.geomspace(self.region.low, self.region.high, _ADDED_RATES + 2)[1:-1]
+        rates = np.clip(self.rate * _ADDED_RATES, self.region.low, self.region.high)
         for rank, model in enumerate(lower.models[:2] if isinstance(lower, Optima) else ()):
             missing, (outputs, inputs) = (
                 coordinates.order - model.stable.order,
@@ -261,3 +257,15 @@ class LftObjective(Objective):
         )
         reached = factor(stable.A, stable.B, guide.right)
         return [Balancing(stable, seen, reached).balanced, Balancing(stable, both).balanced]
+
+
+def mirrored(controller: RationalPlant) -> RationalPlant | None:
+    """Return a source of stable starts, if the controller has unstable poles beside integrators."""
+    origin, rest = split_integrators(controller.unstable, controller.integrators)
+    if not rest.order:
+        return None
+    A = -rest.A - _MIRRORED_DAMPING * abs(rest.poles).min() * np.eye(rest.order)
+    stable = (controller.compact + Realization(A, rest.B, -rest.C, rest.D)).in_schur_form()
+    return replace(
+        controller, stable=stable, unstable=origin, steady=controller.steady + rest.dcgain
+    )
