@@ -56,7 +56,7 @@ class LoopNorms(Residuals):
     original: float
 
     @property
-    def space(self) -> "LoopNorms":  # type: ignore[override]
+    def space(self) -> "LoopNorms":
         return self
 
     def model(self, controllers: Controllers, theta: Array, delay: float) -> Model:
@@ -251,6 +251,7 @@ class LftObjective(Objective):
             return np.asarray(np.linalg.qr(np.vstack([rows.real, rows.imag]), mode="r"))
 
         assert guide.left is not None
+        assert guide.right is not None
         seen = factor(stable.A.T, stable.C.T, guide.left.mT)
         both = factor(
             stable.A.T, stable.C.T, guide.left.mT * magnitudes(guide.right)[:, None, None]
