@@ -17,7 +17,8 @@ def freed_gain_remedy(call: Call, method: Any, order: int) -> str:
         return ""
     gain = "integral gain" if call.source.integrators else "DC gain"
     # Without an integrator in the loop, the ISE needs the DC match.
-    for changes in {}, {"objective": "hinf"}:
+    trials: list[dict[str, Any]] = [{}, {"objective": "hinf"}]
+    for changes in trials:
         with suppress(ReductionError):
             freed = replace(options, match_dc=False, callback=None, progress=False, **changes)
             own = make_method(method, freed)
