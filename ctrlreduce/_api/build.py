@@ -16,10 +16,13 @@ import numpy as np
 
 from .._constraints.base import Constraint
 from .._constraints.feedthrough import Feedthrough
+from .._constraints.lft_stability import LftStability
 from .._constraints.loop_stability import LoopStability
 from .._constraints.stability import Stability
 from .._constraints.steady_state import SteadyState
 from .._criteria.base import Criterion
+from .._criteria.lft.criterion import LftNorm
+from .._criteria.lft.objective import mirrored
 from .._criteria.measures import objective_name
 from .._criteria.per_channel import PerChannel
 from .._criteria.plant_criterion import PlantCriterion
@@ -59,6 +62,8 @@ def read_call(sys: Any, options: Options, order: int = 0, tol: float | None = No
     omega = frequencies_to_solve(options.omega, options.band)
     source = read_source(given, Demand(order, tol, omega, options.progress))
     if isinstance(source, Plant):
+        if options.lft is not None:
+            return LftCall(sys, options, source)
         is_split = options.per_channel and not source.interface.is_siso
         return (ChannelsCall if is_split else PlantCall)(sys, options, source)
     assert isinstance(source, Record)
@@ -239,6 +244,25 @@ class PlantCall(Call):
         return isinstance(self.sys, ct.TransferFunction)
 
 
+class LftCall(PlantCall):
+    """A controller, with its generalised plant."""
+
+    def __init__(self, sys: Any, options: Options, controller: Plant) -> None:
+        self._stability = LftStability(controller, options.lft)
+        super().__init__(sys, replace(options, objective=options.objective or "hinf"), controller)
+
+    @property
+    def loop(self) -> LoopStability:
+        return self._stability
+
+    def named_criterion(self, name: str) -> PlantCriterion:
+        return LftNorm(name, self._stability.generalised, self._stability.partner)
+
+    def problem(self, method: Method, options: Options | None = None) -> Problem:
+        stable = None if method.is_classic else mirrored(self._stability.generalised.controller)
+        return replace(super().problem(method, options), substitute=stable)
+
+
 class ChannelsCall(Call):
     """A MIMO plant under `per_channel`. Each channel that is not zero is a call of its own."""
 
@@ -306,7 +330,7 @@ class RecordCall(Call):
     def __init__(
         self, sys: Any, options: Options, record: Record, whole: Record | None = None
     ) -> None:
-        if options.loop is not None:
+        if options.has_loop:
             raise ReductionError("A record cannot be part of a loop. Fit a model to it first.")
         if options.band is not None:
             raise ReductionError("A record has no frequencies. Leave band out.")

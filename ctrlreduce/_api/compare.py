@@ -94,13 +94,14 @@ def compare(
         plant_ire=math.nan if plant is None else impulse_energy(plant),
         order=order,
         objective=criterion.name,
+        original_value=criterion.original_value,
         **call.report_fields,
     )
 
 
 def _default_methods(call: Call) -> list[str]:
     source, options = call.source, call.options
-    in_feedback = options.loop is not None or options.objective == "nugap"
+    in_feedback = options.has_loop or options.objective == "nugap"
     has_delay = options.fits_delay or (options.delay is None and source.interface.has_delay)
 
     def suits(classic: Classic) -> bool:

@@ -84,7 +84,9 @@ class Reducer:
     @cached_property
     def _sizes(self) -> Specification[Any]:
         structure = self.problem.structure
-        return replace(structure, numdeg=None).blank(self.problem.source, 1)
+        return replace(structure, numdeg=None).blank(
+            self.problem.substitute or self.problem.source, 1
+        )
 
     def orders(self) -> range:
         """Return the orders worth trying one by one: those at which a model is a reduction."""

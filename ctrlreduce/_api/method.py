@@ -172,7 +172,7 @@ class ClassicMethod(Method):
         classic, criterion, options = self._classic, delivery.problem.criterion, self.options
         units = Substitution(spec) if options.weight is None else criterion.substitution(spec)
         weighting = None
-        is_shaped = options.loop is not None or options.band is not None
+        is_shaped = options.has_loop or options.band is not None
         if options.weight is not None or (classic.is_weighted and is_shaped):
             weighting = criterion.weighting()
             if weighting and weighting.varies and not (classic.is_weighted or self._is_measured):

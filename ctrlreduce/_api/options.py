@@ -18,6 +18,7 @@ from .bands import check_band
 
 _SEARCH_ONLY = ("seed", "restarts", "warm_start", "polish", "max_evaluations", "callback")
 _MEASURE = ("objective", "omega", "weight")
+_NOT_WITH_LFT = ("loop", "weight", "omega", "band", "per_channel", "common_poles")
 
 
 @dataclass(frozen=True, eq=False)
@@ -40,6 +41,7 @@ class Options:
     name: str | None = None
     form: str | None = None
     loop: Any = None
+    lft: Any = None
     per_channel: bool = False
     progress: bool = False
     feedthrough: bool | None = None
@@ -50,7 +52,8 @@ class Options:
         if self.band is not None:
             object.__setattr__(self, "band", check_band(self.band))
         if self.match_dc is None:
-            object.__setattr__(self, "match_dc", self.dcgain is not None or not self._skips_dc)
+            is_free = self._skips_dc or self.lft is not None
+            object.__setattr__(self, "match_dc", self.dcgain is not None or not is_free)
         if self.objective is not None and not callable(self.objective):
             objective_name(self.objective)
         if self.numdeg is not None and not (is_integer(self.numdeg) and self.numdeg >= 0):
@@ -99,9 +102,24 @@ class Options:
                 "per_channel gives each channel poles of its own, and common_poles the same to "
                 "all. Drop one of them."
             )
+        if self.lft is not None:
+            self._check_beside_lft()
         for delay in np.ravel(self.delay) if self.has_delay_matrix else ():
             check_delay(delay)
         self.delay_range(0.0)
+
+    def _check_beside_lft(self) -> None:
+        defaults = {field.name: field.default for field in fields(self)}
+        given = [
+            name for name in _NOT_WITH_LFT if not _is_default(getattr(self, name), defaults[name])
+        ]
+        given += ["delay"] * (self.delay is not None and self.delay is not False)
+        given += ["a function as the objective"] * callable(self.objective)
+        if given:
+            raise ReductionError(
+                f"With lft, {given[0]} has no meaning: the generalised plant holds the loop and "
+                "its weights, and the controller is one state-space model. Drop one of them."
+            )
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Options":
@@ -113,6 +131,10 @@ class Options:
     @property
     def _skips_dc(self) -> bool:
         return self.band is not None and self.band[0] > 0
+
+    @property
+    def has_loop(self) -> bool:
+        return self.loop is not None or self.lft is not None
 
     @property
     def has_delay_matrix(self) -> bool:
@@ -158,6 +180,8 @@ class Options:
         names += [] if measured or classic.takes_band else ["band"]
         defaults = {field.name: field.default for field in fields(self)}
         given = [name for name in names if not _is_default(getattr(self, name), defaults[name])]
+        if self.lft is not None:  # the objective names the loop's norm, and the gain may stay
+            return [name for name in given if name != "objective"]
         is_met = self.match_dc or classic.state_space or (measured and self._skips_dc)
         return given + ["match_dc"] * (not is_met)
 

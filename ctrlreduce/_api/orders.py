@@ -1,7 +1,7 @@
 """Choosing the order: from a table of errors, or from a tolerance."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from contextlib import suppress
 from dataclasses import replace
 from functools import partial
@@ -76,6 +76,7 @@ def sweep(
         plant_name=name,
         method=own.name,
         objective=reducer.problem.criterion.name,
+        original_value=reducer.problem.criterion.original_value,
         original_margins=reducer.problem.plant_fields().get("original_margins"),
         _setting=Comparison(
             rows=(),
@@ -144,7 +145,7 @@ def failure_fields(error: ReductionError) -> dict[str, Any]:
     return {"failure": str(error)} | (error.fields() if isinstance(error, UnfitModel) else {})
 
 
-def at_order(reducer: Reducer, order: int) -> Outcome:
+def at_order(reducer: Reducer, order: int, other_remedy: Callable[[], str] = str) -> Outcome:
     """Return the model of this order; if it is unfit, raise with an order that works."""
     try:
         return reducer.to_order(order)
@@ -156,8 +157,11 @@ def at_order(reducer: Reducer, order: int) -> Outcome:
                 remedy = f"The lowest order that worked is {other}."
                 break
     else:
-        remedy = "No other order worked either. Try another method."
-    raise ReductionError(f"{unfit} {remedy}")
+        remedy = ""
+    remedies = " ".join(filter(None, [other_remedy(), remedy]))
+    raise ReductionError(
+        f"{unfit} {remedies or 'No other order worked either. Try another method.'}"
+    )
 
 
 def lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
@@ -180,7 +184,7 @@ def _lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
         errors[order] = reducer.relative_error(outcome)
         hints[order] = [note for note in outcome.notes if UNSTABLE in note]
         is_first = outcome.origin == "plant" and len(errors) == 1
-        if failure and is_first and reducer.method.options.loop is None:
+        if failure and is_first and not reducer.method.options.has_loop:
             raise failure  # no lower order could even be tried
         if errors[order] <= tol:
             return outcome

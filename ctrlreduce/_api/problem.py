@@ -2,7 +2,7 @@
 
 from collections import ChainMap
 from collections.abc import Callable, Mapping
-from dataclasses import dataclass, field
+from dataclasses import dataclass, field, replace
 from typing import Any
 
 from .._constraints.base import Constraint
@@ -26,12 +26,16 @@ class Problem:
     # The same problem without its weight or loop, or with one more constraint. A search that
     # starts from their models is no worse than they are.
     simpler: Callable[[], list["Problem"]] = list
+    # Stands in for the source at the orders that cannot hold all its unstable poles.
+    substitute: Source | None = None
 
     def at(self, order: int) -> Specification[Any]:
         """Return the specification at an order, or refuse an order that cannot be had."""
         source, structure = self.source, self.structure
         spec = structure.blank(source, order)
         if order < (lowest := spec.kept_poles):
+            if self.substitute is not None:
+                return replace(self, source=self.substitute, substitute=None).at(order)
             raise ReductionError(
                 f"The plant has {name_unstable_poles(source)}, and such poles are kept and count "
                 f"toward the order. The lowest possible order is {lowest}, not {order}."

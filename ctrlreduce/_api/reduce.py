@@ -3,6 +3,7 @@
 import warnings
 from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any, Literal
 
 import numpy as np
@@ -16,6 +17,7 @@ from .build import Call, read_call
 from .cautions import weaknesses
 from .dc_cost import cost_of_dc_match
 from .flow import Outcome, Reducer
+from .locked_gain import freed_gain_remedy
 from .method import make_method
 from .methods import resolve_method
 from .options import Options, check_order
@@ -54,6 +56,7 @@ def reduce(
     name: str | None = None,
     form: Literal["ss", "tf"] | None = None,
     loop: Any = None,
+    lft: Any = None,
     per_channel: bool = False,
     common_poles: bool = False,
     progress: bool = False,
@@ -102,7 +105,8 @@ def reduce(
         plant also takes (output weight, input weight), and "relative" evens out its channels.
     match_dc : bool, optional
         False drops the steady-state constraint, which the objectives on the step response need.
-        The default is True, except with a `band` that starts above zero.
+        The default is True, except with `lft` or a `band` that starts above zero.
+        In a loop, it keeps an integrator's pole and frees its gain.
     dcgain : float or array_like, optional
         The DC gain of frequency data or of a record, or ``inf`` for an integrating process.
         Without it, the gain is fitted.
@@ -129,6 +133,10 @@ def reduce(
     loop : system, FrequencyResponseData, function of s or float, optional
         What `sys` is in negative feedback with: the plant if `sys` is a controller, and the other
         way round. The objective and `tol` then measure the closed loop, which stays stable.
+    lft : TransferFunction or StateSpace, optional
+        The generalised plant P of the controller `sys`, closed as ``P.lft(sys)``. The objective is
+        then that loop's own norm, "hinf" by default or "h2", and `tol` the share by which it may
+        rise. The loop stays internally stable, and `match_dc` is False by default.
     per_channel : bool, default False
         Reduce each channel of a MIMO plant by itself, as for a matrix of dead-time models. `order`
         and `tol` then hold for each, and `delay` and `dcgain` may be matrices.
@@ -194,6 +202,7 @@ def fit(
     name: str | None = None,
     form: Literal["ss", "tf"] | None = None,
     loop: Any = None,
+    lft: Any = None,
     per_channel: bool = False,
     common_poles: bool = False,
     progress: bool = False,
@@ -239,8 +248,10 @@ def _run(
     reducer = Reducer(call.problem(chosen), chosen)
     if is_split:
         outcome = reducer.choose(lambda own: at_order(own, chosen.order_of_band(own.problem)))
+    elif tol is None:
+        outcome = at_order(reducer, order, partial(freed_gain_remedy, call, method, order))
     else:
-        outcome = at_order(reducer, order) if tol is None else lowest_order_within(reducer, tol)
+        outcome = lowest_order_within(reducer, tol)
     if keywords.get("match_dc") is None:
         outcome = replace(
             outcome, notes=(*outcome.notes, *cost_of_dc_match(call, reducer, outcome))
@@ -267,6 +278,7 @@ def _describe(call: Call, reducer: Reducer, outcome: Outcome) -> Reduction:
         order=outcome.fit.order,
         objective=problem.criterion.name,
         value=value,
+        original_value=problem.criterion.original_value,
         relative_error=reducer.relative_error(outcome),
         unpolished_value=max(report.unpolished_value, value) if report else value,
         source=outcome.origin,

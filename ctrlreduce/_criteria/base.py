@@ -39,6 +39,7 @@ class Criterion(ABC):
     """
 
     name: str
+    original_value: float | None = None  # that of the source itself, where it is not zero
 
     @abstractmethod
     def value(self, model: RationalPlant, transient: bool = False) -> float:

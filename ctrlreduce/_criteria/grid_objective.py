@@ -26,6 +26,7 @@ from .._sources.samples import Samples
 from .._structures.directions import Products, sampled_products
 from .._structures.substitution import Substitution
 from .._typing import Array
+from .detuning import best_detuned
 from .objective import SAMPLES_PER_POLE, Effort, Objective, PlantObjective, Solve, Winner, polished
 from .region import region_for
 
@@ -95,6 +96,8 @@ class GridObjective(PlantObjective):
         return replace(self, samples=self.samples.condensed(most))
 
     def refined(self, cost: CostFunction, point: Array) -> Winner:
+        if self.spec.frees_integrators and self.nonlinearity is not None:
+            point = best_detuned(cost, point)
         return self._between_points(*super().refined(cost, point))
 
     def _between_points(self, cost: CostFunction, point: Array) -> Winner:

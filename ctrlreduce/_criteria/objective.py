@@ -107,6 +107,10 @@ class Objective(ABC):
     def starts(self, cost: CostFunction, solve: Solve) -> Array:
         """Return starts that come straight from the response."""
 
+    def extended(self, cost: CostFunction, lower: Modes) -> Array:
+        """Return starts that keep more of a lower order's optima than their poles."""
+        return np.zeros((0, cost.coordinates.dimensions))
+
     def resonances(self, cost: CostFunction) -> Array:
         """Return the oscillating poles that a cost function feels, by rising frequency."""
         poles = oscillating(self._felt_poles(cost))

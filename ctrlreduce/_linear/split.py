@@ -93,6 +93,12 @@ def separate(model: Realization, chosen: Array) -> tuple[Realization, Realizatio
     )
 
 
+def split_integrators(unstable: Realization, count: int) -> tuple[Realization, Realization]:
+    """Return the part with the `count` poles at the origin, and the rest."""
+    unstable = unstable.in_schur_form()
+    return separate(unstable, np.argsort(np.argsort(abs(unstable.poles))) < count)
+
+
 def origin_cluster(poles: Array, norm: float) -> Array:
     """Mark the largest set of slow poles whose polynomial is a power of s, to rounding."""
     sizes = abs(poles)

@@ -82,9 +82,12 @@ def plot_models(
     ax: Any,
     channel: tuple[int, int],
     ranges: Ranges,
+    lft: Any = None,
 ) -> ct.ControlPlot:
     """Draw one kind of plot of a plant and its models."""
     kinds = _KINDS if partner is None else _KINDS | _LOOP_KINDS
+    if lft is not None:
+        kinds = kinds | {"performance": [[loops.performance]]}
     if kind in _LOOP_KINDS and kind not in kinds:
         raise ReductionError(f"The kind of plot {kind!r} needs a loop. Reduce with loop=.")
     if kind not in (*kinds, *_GRIDS, "convergence"):
@@ -105,7 +108,9 @@ def plot_models(
     if partner is not None:
         other = in_time_base_of(plant, take_in(partner), partner)
         last = len(plant.interface.inputs) - 1  # T is square
-        closed = loops.Loops(systems, other, styles, (min(channel[0], last), channel[1]), ranges)
+        closed = loops.Loops(
+            systems, other, styles, (min(channel[0], last), channel[1]), ranges, lft
+        )
         loop_band = closed.error.default_band() if closed.error.data_omega is None else None
     at = channel[0], channel[1]
     responses = Responses(systems, [sys, *models], styles, at, ranges, loop_band)
@@ -113,7 +118,7 @@ def plot_models(
     _ = ranges.omega is None or responses.omega
     if kind in _GRIDS:
         return _plot_grid([_GRIDS[kind]], responses, labels, ax)
-    title = name if kind == "singular-values" else title
+    title = name if kind in ("singular-values", "performance") else title
     layout, channels = kinds[kind], int(np.prod(plant.interface.shape))
     if kind == "overview" and ax is None and channels > 1 and getattr(channel, "is_default", False):
         if closed is None and channels <= _MOST_ROWS:
@@ -127,6 +132,9 @@ def plot_models(
         layout = _OVERVIEW_WITHOUT_TIME if kind == "overview" else layout
         if kind not in ("overview", "bode", "frequency-error", "relative-error", "singular-values"):
             _ = responses.rational  # raises before a figure is opened
+    if kind == "overview" and lft is not None:  # the norm's own picture leads
+        (steps, *upper), (*lower, _) = layout
+        layout = [[loops.performance, *upper], [*lower, steps]]
     if ax is not None and np.size(ax) <= 4:  # too few for the last column of an overview
         layout = [row[:2] for row in layout]
     canvas = Canvas(ax, (len(layout), len(layout[0])), len(labels), is_full=kind == "poles")
@@ -229,6 +237,7 @@ def plot_orders(
     objective: str,
     sensitivity: float | None,
     ax: Any,
+    norm: float | None = None,
 ) -> ct.ControlPlot:
     """Draw the errors of a sweep against the order; `sensitivity` is the original loop's peak."""
     columns = {key: np.array([record[key] for record in records]) for key in records[0]}
@@ -245,6 +254,9 @@ def plot_orders(
     if sensitivity is not None:
         columns["original"], labels = np.full(len(records), sensitivity), ["model", "original"]
         contents[0] = "Peak sensitivity", [("peak_sensitivity", model), ("original", bound)]
+    if norm is not None:  # that of the original's closed loop
+        columns["norm"] = np.full(len(records), norm)
+        contents[1] = f"Closed-loop norm ({objective})", [("value", model), ("norm", bound)]
     lines = []
     for axes, (label, curves) in zip(canvas.axes.flat, contents, strict=False):
         drawn = []

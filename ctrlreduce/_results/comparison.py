@@ -86,7 +86,7 @@ class Comparison(HoldsSystems, Table):
     plant_ire : float
     order : int
     objective : str
-    loop, original_margins
+    loop, lft, original_value, original_margins
         As in `Reduction`.
     """
 
@@ -97,6 +97,8 @@ class Comparison(HoldsSystems, Table):
     order: int
     objective: str
     loop: Any = None
+    lft: Any = None
+    original_value: float | None = None
     original_margins: Margins | None = None
     _band: tuple[float, float] | None = None  # the ends of the user's omega
     _is_relative: bool = False  # whether the weight was "relative"
@@ -144,6 +146,7 @@ class Comparison(HoldsSystems, Table):
             "convergence".
             The overview has the step response, magnitude and phase, and their errors. With a loop
             there are also "loop-step", "sensitivity" and "nyquist", and those make the overview.
+            With `lft`, "performance" is the gain of the closed loop, and leads the overview.
             "step-grid" and "magnitude-grid" show all channels, as does "singular-values".
             A record has only "convergence" and an overview of data, residual and input.
         ax : Axes or array of Axes, optional
@@ -180,7 +183,16 @@ class Comparison(HoldsSystems, Table):
             curves.sort(key=lambda curve: places.index(curve.method))
         histories = {row.method: row.history for row in rows if row.history is not None}
         return plot_models(
-            self.plant, self.loop, curves, histories, self.objective, kind, ax, channel, ranges
+            self.plant,
+            self.loop,
+            curves,
+            histories,
+            self.objective,
+            kind,
+            ax,
+            channel,
+            ranges,
+            self.lft,
         )
 
     def _chosen(self, methods: Iterable[str] | str | None) -> list[ComparisonRow]:
@@ -263,7 +275,11 @@ class Comparison(HoldsSystems, Table):
         return f"{self.plant_name}{energy} at order {self.order}, best first by {self.objective}"
 
     def _notes(self) -> Sequence[str]:
-        notes = [loops.legend(self.original_margins)] if self.original_margins else []
+        notes = (
+            [loops.legend(self.original_margins, self.original_value)]
+            if self.original_margins
+            else []
+        )
         if any(self._mark(row) for row in self):
             notes.append(
                 "* Ranked apart: a feedthrough, which the models above lack, can lower the error "

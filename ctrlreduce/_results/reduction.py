@@ -55,9 +55,15 @@ class Reduction(HoldsSystems):
         The relative error of each channel of a MIMO model; NaN where the plant's is zero.
     loop : object or None
         What the plant is in a loop with. The objective is then that of the closed loop.
+    lft : object or None
+        The generalised plant P. `loop` is then -P₂₂, `value` the norm of the closed loop itself,
+        and `relative_error` the share by which that rose, or 0.
+    original_value : float or None
+        With `lft`, the closed loop's norm with the original controller.
     margins, original_margins : metrics.Margins or None
         Those of the loop with the model and with the plant. The peak sensitivity is
-        ``1 / margins.stability``, and a MIMO loop has no other margin.
+        ``1 / margins.stability``. A MIMO loop has the other margins only if it has one actuator or
+        one sensor, and they are taken there.
     explained : float, tuple of float or None
         For a record, the share of each output's variance that the model explains (R²).
     resting_level : float, tuple of float or None
@@ -84,6 +90,8 @@ class Reduction(HoldsSystems):
     projection_error: float | None = None
     channel_errors: Array | None = None
     loop: Any = None
+    lft: Any = None
+    original_value: float | None = None
     margins: Margins | None = None
     original_margins: Margins | None = None
     explained: Any = None
@@ -134,7 +142,16 @@ class Reduction(HoldsSystems):
         curves = [Curve(self.model.name, self.method, self.model)]
         ranges = Ranges.checked(timepts, omega, self._band, self._is_relative)
         return plot_models(
-            self.plant, self.loop, curves, histories, self.objective, kind, ax, channel, ranges
+            self.plant,
+            self.loop,
+            curves,
+            histories,
+            self.objective,
+            kind,
+            ax,
+            channel,
+            ranges,
+            self.lft,
         )
 
     def __repr__(self) -> str:
@@ -149,6 +166,8 @@ class Reduction(HoldsSystems):
             f"<Reduction {self.model.name}: method {self.method}, order {self.order}>",
             f"{self.objective} = {self.value:.6g}",
         ]
+        if self.original_value is not None:
+            lines[1] += f" in closed loop, originally {self.original_value:.6g}"
         if not np.isnan(self.relative_error):
             lines[1] += f", relative error {self.relative_error:.3g}"
         if self.projection_error is not None:

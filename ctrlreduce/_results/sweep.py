@@ -69,6 +69,8 @@ class Sweep(Table):
     rows : tuple of SweepRow
     plant_name, method, objective : str
     original_margins : metrics.Margins or None
+    original_value : float or None
+        As in `Reduction`.
     """
 
     rows: tuple[SweepRow, ...]
@@ -78,6 +80,7 @@ class Sweep(Table):
     original_margins: Margins | None = None
     _setting: Comparison | None = None  # has no rows, but all else that a plot of the models needs
     _recipe: Recipe | None = None
+    original_value: float | None = None
 
     def __getitem__(self, order: int) -> SweepRow:
         return {row.order: row for row in self}[order]
@@ -106,7 +109,13 @@ class Sweep(Table):
 
         original = 1 / self.original_margins.stability if self.original_margins else None
         return plot_orders(
-            self.to_records(), self._title(), self.method, self.objective, original, ax
+            self.to_records(),
+            self._title(),
+            self.method,
+            self.objective,
+            original,
+            ax,
+            self.original_value,
         )
 
     def to_html(self, path: str | PathLike[str] | None = None) -> str:
@@ -156,7 +165,11 @@ class Sweep(Table):
 
     def _notes(self) -> Sequence[str]:
         notes = [f"order {r.order}: {r.failure or r.note}" for r in self if r.failure or r.note]
-        return [loops.legend(self.original_margins), *notes] if self.original_margins else notes
+        return (
+            [loops.legend(self.original_margins, self.original_value), *notes]
+            if self.original_margins
+            else notes
+        )
 
 
 Sweep.__module__ = SweepRow.__module__ = "ctrlreduce"

@@ -104,7 +104,8 @@ class Continuation:
         """A stated effort holds as it is, and other losses take too long to polish."""
         is_stated = self.settings.restarts is not None or self.budget.is_limited
         has_sections = len(cost.coordinates.box[0]) > 2
-        return cost.is_reported and cost.is_least_squares and has_sections and not is_stated
+        is_quick = cost.is_least_squares and cost.loss.is_least_squares
+        return cost.is_reported and is_quick and has_sections and not is_stated
 
     @property
     def _effort(self) -> Effort:
@@ -135,6 +136,7 @@ class Continuation:
                 optima = self._optima(lower)
             if len(optima.poles):
                 starts.append(extended_starts(objective, cost, optima))
+                starts.append(objective.extended(cost, optima))
         return np.vstack([*starts, objective.starts(cost, self.solve)])
 
     def _skips(self, order: int) -> bool:

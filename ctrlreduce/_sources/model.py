@@ -37,6 +37,7 @@ class Specification(Generic[PlantType]):
     pins_feedthrough: bool = False  # a MIMO model has `feedthrough`, and no free one
     residue_rank: int = 1  # the states that each stable pole may have
     repeated_poles: int = 0  # the plant's unstable states that share a pole, and do not count
+    frees_integrators: bool = False  # their poles stay, and their gains are fitted
     notes: tuple[str, ...] = ()  # on any unusual default
     band: tuple[float, float] | None = None  # the user's, for a classic that chooses poles by it
 

@@ -52,7 +52,7 @@ def test_under_a_loop_the_weight_is_the_closed_loops(size):
     identity = ct.ss([], [], [], np.eye(size))
     S = ct.feedback(identity, G * K)
     sides = (S * S * G, identity) if size == 1 else (S * G, S)
-    with warns_exactly(*[POOR] * (size == 2)):
+    with warns_exactly(*["least damping has fallen", POOR] * (size == 2)):
         model = reduce(K, 4, "balanced", loop=G, match_dc=False)
     assert_allclose(model(X), enns(K, *sides, 4)(X), rtol=1e-4)
 

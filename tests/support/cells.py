@@ -8,6 +8,7 @@ from collections import namedtuple
 
 import numpy as np
 from band_laws import with_band
+from lft_laws import lft_refusals
 
 OPTIONS = {
     "source": ["ss", "tf", "data", "function", "descriptor", "record"],
@@ -20,7 +21,7 @@ OPTIONS = {
     "objective": [None, "ise", "h2", "hinf", "l2", "l1"],
     "grid": ["default", "own"],
     "weight": [None, "relative", "channels"],
-    "loop": [False, True],
+    "loop": [False, True, "lft"],
     "delay": [None, "fixed", "fitted"],
     "feedthrough": [None, "plant", "free"],
     "match_dc": [True, False],
@@ -54,6 +55,8 @@ class Cell(namedtuple("Cell", [*OPTIONS, "seed"])):
         """The objective, with the default that the manual states."""
         if self.objective or self.source == "record":
             return self.objective or "rms"
+        if self.loop == "lft":
+            return "hinf"
         if self.band:
             return "h2"
         is_pointwise = self.weight == "relative" and not self.has_matrix_model
@@ -83,6 +86,8 @@ def exists(cell):
 
 def refusals(cell):
     """Return what the error must say, for each of the manual's rules that the call breaks."""
+    if cell.loop == "lft":
+        return lft_refusals(cell)
     measure, is_record = cell.measure, cell.source == "record"
     is_timed, is_data = measure in ("ise", "h2"), cell.source == "data"
     has_gain = cell.match_dc or cell.has_matrices or cell.source == "function"
@@ -142,7 +147,12 @@ def pairs(cell):
 
 def effort(cell):
     """Return about how many times a SISO least-squares cell's time this one takes."""
-    is_hard = [cell.loop, cell.measure in ("hinf", "l1"), not cell.match_dc, cell.call == "tol"]
+    is_hard = [
+        bool(cell.loop),
+        cell.measure in ("hinf", "l1"),
+        not cell.match_dc,
+        cell.call == "tol",
+    ]
     return 1.8 ** sum(is_hard) * (1 if cell.is_siso else 3)
 
 

@@ -16,6 +16,7 @@ import direct
 import numpy as np
 from cell_plants import truth_of
 from cells import random_cell, refusals
+from lft_laws import a_worse_loop_draws_a_warning, lft_breaches, lft_options
 
 from ctrlreduce import ReductionError, ReductionWarning, compare, fit, sweep
 from ctrlreduce._sources.intake import take_in
@@ -63,7 +64,7 @@ class Trial:
                 options["dcgain"] = np.where(abs(nearer) > 2 * abs(near), np.inf, near.real)
         elif cell.source == "data" and cell.match_dc and cell.poles == "stable":
             options["dcgain"] = truth.system.dcgain()
-        return options | changes
+        return options | lft_options(cell, truth) | changes
 
     def fit(self, order, **changes):
         return fit(self.plant, order, **self.options(order, **changes))
@@ -351,6 +352,7 @@ LAWS = [
     every_argument_takes_effect,
     band_laws.modal_keeps_the_plants_poles,
     band_laws.the_states_are_related,
+    a_worse_loop_draws_a_warning,
 ]
 NOTHING_LEAKS = "nothing_leaks_and_no_valid_call_is_refused"
 UNCOMPARED = "a_simpler_route_was_refused"  # no breach in itself, but a comparison is missing
@@ -364,6 +366,8 @@ def breaches(cell):
         try:
             if messages := refusals(cell):
                 return _unrefused(trial, messages)
+            if cell.loop == "lft":
+                return dict(lft_breaches(trial))
             if cell.poles == "unstable" and not cell.has_matrices:
                 return _unwarned(trial)
             judge = Judge(trial, trial.reduced.omega)

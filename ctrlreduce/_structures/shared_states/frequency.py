@@ -169,6 +169,7 @@ class MatrixFrequencyResiduals(SampledResiduals):
     def solve(self, chains: Any, delays: Array) -> LinearFit:
         """A descent asks for the same chains several times over, so the last fits are kept."""
         key = b"".join(part.tobytes() for part in (chains.a, chains.b, chains.p, chains.directions))
+        key += b"%d" % len(chains.a)  # chains without poles differ only in their number
         if (fit := self._recent.pop(key, None)) is None:
             fit = self._solved(chains, delays)
         if len(self._recent) >= _REMEMBERED:
@@ -275,7 +276,9 @@ class MatrixFrequencyResiduals(SampledResiduals):
         N = np.zeros((count, chains.order + space.spare_coefficients, 0))
         if space.is_constrained:
             N = space.far_end(chains.state_matrix, chains.input_matrix)
-            spare = np.eye(N.shape[2])[: space.spare_coefficients]
+            spare = np.eye(space.spare_coefficients, N.shape[2])
+            if space.free_integrators and space.half_step:  # the feedthrough is at s = 1/h
+                spare = space.spare_responses(np.array([1 / space.half_step]))[0].real
             N = np.concatenate([N, np.broadcast_to(spare, (count, *spare.shape))], 1)
         return N
 
@@ -305,6 +308,10 @@ class MatrixFrequencyResiduals(SampledResiduals):
         spare = self.space.spare_coefficients
         design = chains.basis(omega, 1j * omega * weights, spare)
         design[:, chains.order :] = np.eye(spare, design.shape[2])[..., None] * weights
+        if self.space.free_integrators:
+            design[:, chains.order :] = (
+                np.moveaxis(self.space.spare_responses(1j * omega), 0, -1) * weights
+            )
         return self._driven(design)
 
     @property

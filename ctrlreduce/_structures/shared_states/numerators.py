@@ -12,6 +12,7 @@ import numpy as np
 from scipy.linalg import solve_continuous_lyapunov
 
 from ..._linear.realization import EPS, Realization
+from ..._linear.split import split_integrators
 from ..._linear.tustin import from_impulse_form, impulse_form
 from ..._sources.model import Model
 from ..._typing import Array
@@ -37,6 +38,7 @@ class MatrixSpace:
     match_dc: bool  # if not, a step's final value is free
     pins_feedthrough: bool
     softness: float = _SOFTNESSES[0]
+    free_integrators: int = 0  # spare coefficients change their C
 
     def coefficients(self, order: int) -> int:
         return len(self.steady) * (order + self.spare_coefficients)
@@ -44,7 +46,18 @@ class MatrixSpace:
     @property
     def spare_coefficients(self) -> int:
         """How many coefficients of each output follow those of the chain."""
-        return self.steady.shape[1] * (self.is_step and not self.match_dc)
+        return self.steady.shape[1] * (self.is_step and not self.match_dc) + self.free_integrators
+
+    def spare_responses(self, s: Array) -> Array:
+        """Return what each spare coefficient adds to a row, of shape (points, spare, inputs)."""
+        constants = np.eye(self.spare_coefficients - self.free_integrators, self.steady.shape[1])
+        constants = np.broadcast_to(constants, (len(s), *constants.shape))
+        return np.concatenate([constants, self._integrator_states.response(s)], axis=1)
+
+    @cached_property
+    def _integrator_states(self) -> Realization:
+        origin = split_integrators(self.unstable, self.free_integrators)[0]
+        return origin.with_ports(origin.B, np.eye(origin.order), 0 * origin.B)
 
     @property
     def is_constrained(self) -> bool:
@@ -81,6 +94,11 @@ class MatrixSpace:
 
     def model(self, chains: Chains, theta: Array, delay: float) -> Model:
         """Return the model of a single candidate."""
+        if count := self.free_integrators:
+            rest, changes = np.hsplit(theta.reshape(len(self.steady), -1), [-count])
+            origin, others = split_integrators(self.unstable, count)
+            unstable = replace(origin, C=origin.C + changes) + others
+            return replace(self, unstable=unstable, free_integrators=0).model(chains, rest, delay)
         A, B, h = chains.state_matrix[0], chains.input_matrix[0], self.half_step
         C, spare = np.hsplit(theta.reshape(len(self.steady), -1), [chains.order])
         if self.pins_feedthrough and self.match_dc:

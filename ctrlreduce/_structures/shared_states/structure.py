@@ -91,7 +91,9 @@ class SharedStates(Structure):
         samples: Samples,
         nonlinearity: Nonlinearity | None,
     ) -> SampledResiduals:
-        return MatrixFrequencyResiduals(self.space(spec, "step"), samples, nonlinearity)
+        free = spec.plant.integrators * (spec.frees_integrators and nonlinearity is not None)
+        space = replace(self.space(spec, "step"), free_integrators=free)
+        return MatrixFrequencyResiduals(space, samples, nonlinearity)
 
     def require_room(self, spec: Specification[Any], frequencies: int, is_plain: bool) -> None:
         (outputs, inputs), order = spec.plant.interface.shape, spec.order

@@ -28,7 +28,14 @@ from ..vector_fitting import fitted_poles
 from .closed_form import ExactResiduals
 from .factoring import factored
 from .frequency import FrequencyResiduals
-from .numerators import DirectSpace, ImpulseSpace, IntegralSpace, NumeratorSpace, StepSpace
+from .numerators import (
+    DirectSpace,
+    FreeGainSpace,
+    ImpulseSpace,
+    IntegralSpace,
+    NumeratorSpace,
+    StepSpace,
+)
 from .record import IntegratingSpace, RecordResiduals
 from .time import SampledTimeResiduals, TimeGrid, TimeResiduals
 
@@ -134,6 +141,9 @@ class Siso(Structure):
         space: NumeratorSpace
         if _unknown_integrators(spec):
             space = IntegralSpace(*shared, 1 / np.sqrt(rate), rate=rate)
+        elif spec.frees_integrators and spec.plant.integrators:
+            usual = vars(_space(spec, "step", region))
+            space = FreeGainSpace(**usual, integrators=spec.plant.integrators, rate=rate)
         elif spec.match_dc or spec.plant.unstable.order or spec.pins_feedthrough:
             space = _space(spec, "step", region)
         else:
