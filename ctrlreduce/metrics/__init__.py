@@ -1,4 +1,4 @@
-"""Error measures between a plant `G` and a model `R`, and the margins of a loop.
+"""Error measures between a plant `G` and a model `R`, and the margins of a loop or of passivity.
 
 All errors are absolute, treat delays exactly, and add up over the channels of a MIMO system. In
 discrete time an integral becomes the plain sum over the samples, with ``t = k dt``. Integrators
@@ -19,6 +19,7 @@ from ._functions import (
 )
 from ._lower_bound import lower_bound
 from ._margins import Margins, margins
+from ._passivity import passivity
 from ._rms import rms_error
 
 __all__ = [
@@ -35,5 +36,6 @@ __all__ = [
     "lower_bound",
     "margins",
     "nugap",
+    "passivity",
     "rms_error",
 ]
