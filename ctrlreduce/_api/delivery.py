@@ -1,9 +1,10 @@
 """Handing a model to the user in a form that holds it, under the one check of the promise."""
 
 import math
+from collections.abc import Callable
 from contextlib import suppress
 from dataclasses import dataclass, replace
-from functools import cache
+from functools import cache, partial
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -15,6 +16,7 @@ from .._sources.handback import hand_back
 from .._sources.intake import read_model
 from .._sources.model import Model, Specification
 from .._sources.rational import RationalPlant
+from .._sources.samples import Guide
 from .._structures.base import Structure
 from .._structures.blocks import assembled
 from .problem import Problem
@@ -94,6 +96,24 @@ class Delivery:
         if unfit is not None:
             raise unfit
         return reading
+
+    def mended(
+        self, model: Model, spec: Specification[Any], guide: Callable[[Model], Guide]
+    ) -> list[Model] | None:
+        """Return the models that a constraint puts in this one's place, if any does."""
+        with suppress(np.linalg.LinAlgError):
+            for constraint in self.problem.constraints:
+                if (models := constraint.mended(spec, model, partial(guide, model))) is not None:
+                    return models
+        return None
+
+    def is_fit(self, model: Model, spec: Specification[Any]) -> bool:
+        """Tell whether the model has no fault that only another model would be free of."""
+        try:
+            self.checked(model, spec)
+        except ReductionError as fault:
+            return not isinstance(fault, UnfitModel)
+        return True
 
     def score(self, model: Model, spec: Specification[Any]) -> float:
         """Return the true value of the model as it would be returned, or else ``inf``."""

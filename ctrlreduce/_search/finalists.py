@@ -3,6 +3,8 @@
 A search's cost may be only an estimate. It may hold a constraint by a penalty, see a loop's
 stability on a grid alone, or be blurred by rounding. It does tend to flatter a model, so it serves
 as a lower bound: the minima are finished and scored in its order, until none could still win.
+
+A constraint that the cost cannot hold at all, as passivity, mends each model before it is scored.
 """
 
 from collections.abc import Callable
@@ -20,20 +22,29 @@ from .continuation import Ranking
 
 _MOST_FINALISTS = 8  # of one ranking; each costs a polish and an exact measurement
 _WORTH_A_TRY = 0.02  # a minimum is finished only if its cost is this share below the best value
+_MOST_MENDED = 3  # of one ranking; mending can cost as much as the search did
 
 Score: TypeAlias = Callable[[Model], float]  # the true value, or ``inf`` if a constraint fails
+Mend: TypeAlias = Callable[[Model], list[Model] | None]  # see `Constraint.mended`
 
 
 class Finalists:
     """The best finished model so far. A model is measured only once it has a rival."""
 
-    def __init__(self, score: Score, polish: bool) -> None:
-        self._score, self._polish = score, polish
+    def __init__(self, score: Score, polish: bool, mend: Mend) -> None:
+        self._score, self._polish, self._mend = score, polish, mend
+        self.mended = 0  # how many models the constraints have replaced
         self.winner: Model | None = None  # if none is feasible, the first, whose fault gets named
         self.is_warm = False  # whether none of the optimiser's own points led to it
         self._lowest: float | None = None
 
     def offer(self, model: Model, is_warm: bool) -> None:
+        replacements = self._mend(model)
+        self.mended += replacements is not None
+        for own in replacements or [model]:
+            self._consider(own, is_warm)
+
+    def _consider(self, model: Model, is_warm: bool) -> None:
         if self.winner is None:
             self.winner, self.is_warm = model, is_warm
             return
@@ -55,13 +66,18 @@ class Finalists:
     ) -> None:
         """Finish as many of the minima as could win."""
         offer = partial(self.offer_point, restore=restore, is_warm=ranking.is_warm)
-        for point in ranking.points[: 1 if cost.is_faithful else _MOST_FINALISTS, None]:
-            if not self._could_win(cost, point):
+        before = self.mended
+        for rank, point in enumerate(ranking.points[:_MOST_FINALISTS, None]):
+            mended = self.mended - before
+            is_decided = cost.is_faithful and mended < rank
+            if is_decided or mended >= _MOST_MENDED or not self._could_win(cost, point):
                 return
             if not self._polish:
                 offer(cost, point)
                 continue
             offer(*(refined := objective.refined(cost, point)))
+            if self.mended - before > mended:  # the variants below would be mended alike
+                continue
             # Meeting a penalised constraint exactly may have cost much, unless the penalty is hard.
             while refined[0].residuals.hardened() is not None and self._could_win(*refined):
                 offer(*(refined := objective.refined(*refined)))

@@ -6,11 +6,17 @@ from functools import cached_property
 import numpy as np
 
 from .._linear.gains import magnitudes
+from .._linear.grids import frequency_grid, log_grid, resonant
+from .._linear.quadrature import trapezoid_weights
 from .._typing import Array
 from .base import Plant
+from .model import Model
 
 _GUIDE_SAMPLES = 400  # enough for a start; more only slow vector fitting down
 _UNSEEN_DAMPING = 0.3  # the least outside the grid, where a pair then peaks less than twofold
+# A guide's grid: points to the decade, its reach beyond the poles, and the points on a resonance
+# in half widths. The trapezoidal rule is then right to about a percent.
+_PER_DECADE, _REACH, _FLANKS = 16, 1e3, np.sinh(np.linspace(-3, 3, 15))
 
 
 @dataclass(frozen=True, eq=False)
@@ -43,6 +49,14 @@ class Samples:
             m if m is None else m.mT for m in (self.right, self.left, self.coupling)
         )
         return replace(self, values=self.values.mT, left=left, right=right, coupling=coupling)
+
+    def unscaled(self, left: Array, right: Array) -> "Samples":
+        """Return the samples of the same error of G, if these are those of ``left G right``."""
+        values = np.linalg.solve(left, self.values) @ np.linalg.inv(right)
+        lefts, rights = (np.broadcast_to(m, (len(values), *m.shape)) for m in (left, right))
+        if self.left is not None and self.right is not None:
+            lefts, rights = self.left @ left, right @ self.right
+        return Samples(self.omega, values, self.weights, lefts, rights, self.coupling)
 
     def thinned(self, most: int = _GUIDE_SAMPLES) -> "Samples":
         """Return at most about `most` samples, spread over both the index and its logarithm."""
@@ -81,6 +95,40 @@ class Samples:
         gaps = np.minimum(np.maximum(np.diff(logs), 1e-12) / 4, _UNSEEN_DAMPING)
         places = np.concatenate([[logs[0] - 0.7], (logs[1:] + logs[:-1]) / 2, [logs[-1] + 0.7]])
         return places, np.log(np.pad(gaps, 1, constant_values=self.unseen_damping))
+
+
+@dataclass(frozen=True, eq=False)
+class Guide:
+    """A criterion near one finished model, as a constraint needs it to mend that model."""
+
+    samples: Samples
+    power: float = 2  # of the norm of their errors
+    is_exact: bool = False  # whether their sum of squares ranks models as the criterion does
+    shows_steady_state: bool = True  # if not, the offset of a ramp need not match
+    may_move: bool = True  # whether the poles may be polished
+
+    @classmethod
+    def by_step_response(cls, model: Model, delay: float, times: Array) -> "Guide":
+        """Return the guide that keeps the model's own step response at these times after a step.
+
+        An error at the frequency ω shows in the samples before 1/ω, so their density weighs it.
+        """
+        slowest, lag = 0.5 / times.max(), model.delay or 0.0
+        omega = resolving(np.append(model.stable.poles, -slowest))
+        values = (model.stable + model.unstable).response(1j * omega)
+        values *= np.exp(-1j * omega * (lag - delay))[:, None, None]
+        densities = omega * np.searchsorted(np.sort(times[times >= lag] - lag), 1 / omega).clip(0.5)
+        weights = np.sqrt(densities * trapezoid_weights(omega)) * omega / (omega**2 + slowest**2)
+        return cls(Samples(omega, values, weights), is_exact=True)
+
+
+def resolving(poles: Array, grid: Array | None = None) -> Array:
+    """Return a grid, by default one of the whole axis, with more points on each resonance."""
+    if grid is None:
+        rates = abs(poles) if len(poles) else np.ones(1)
+        grid = log_grid(rates.min() / _REACH, rates.max() * _REACH, _PER_DECADE)
+    light = resonant(poles)
+    return frequency_grid(grid, (light.imag[:, None] + light.real[:, None] * _FLANKS).ravel())
 
 
 def undelayed_response(plant: Plant, omega: Array) -> Array:
