@@ -37,6 +37,16 @@ class DataPlant(ObservedPlant):
         warped = warp(self.omega[self.omega > 0], self.interface.half_step)
         return Band(warped.min(), warped.max(), np.zeros(0))
 
+    @property
+    def expected_gain(self) -> float | None:
+        """Data that rises toward zero frequency is likely to go on doing so."""
+        return None if self._may_integrate else self._highest_gain
+
+    @property
+    def _highest_gain(self) -> float:
+        stated = 0.0 if self.gain is None else np.linalg.norm(self.gain, 2)
+        return float(max(magnitudes(self.values).max(), stated))
+
     def respond(self, warped: Array) -> Array:
         return self.response_at(unwarp(warped, self.interface.half_step))
 
@@ -75,8 +85,7 @@ class DataPlant(ObservedPlant):
         # Below the band, an integrator is expected to rise.
         slope = np.minimum(outside / band[band > 0].min(), 1) ** self.origin_power
         gains = magnitudes(model.rational_response(outside)) * slope
-        stated = 0.0 if self.gain is None else np.linalg.norm(self.gain, 2)
-        highest = max(magnitudes(self.values).max(), stated)
+        highest = self._highest_gain
         if not gains.max() > _ABOVE_DATA * highest:
             return []
         where = outside[gains.argmax()]
@@ -91,7 +100,7 @@ class DataPlant(ObservedPlant):
         return [
             f"Outside the data's band the model's gain rises to {gains.max() / highest:.3g} times "
             f"the data's highest, near {float(unwarp(where, h)):.3g} rad/s, and nothing supports "
-            f"that. {remedy}"
+            f"that. {remedy} For S-parameters, passive='scattering' keeps the gain within 1."
         ]
 
     def advice(self) -> str:
