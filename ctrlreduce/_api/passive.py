@@ -24,9 +24,10 @@ def passive_model(
     is_measured: bool,
 ) -> Model:
     """Return the classic's model, with the last traces of activity mended."""
-    if options.weight is not None and not is_measured:
+    if (options.weight is not None or options.band is not None) and not is_measured:
         raise ReductionError(
-            "Passive balancing cannot honour a weight. Drop it, or use a search such as 'mbde'."
+            "Passive balancing cannot honour a weight or a band. Leave that out, or use a search "
+            "such as 'mbde'."
         )
     assert classic.run_passive is not None
     model = classic.run_passive(spec, kind_named(options.passive, "passive"))
