@@ -30,7 +30,7 @@ PUBLIC = {
     "ReductionError ReductionWarning Sweep SweepRow benchmarks compare fit methods metrics "
     "optimize reduce sweep with_delay",
     ctrlreduce.metrics: "Margins frequency_error h2_error hankel_values hinf_error iae ire ise "
-    "itae itse lower_bound margins nugap rms_error",
+    "itae itse lower_bound margins nugap passivity rms_error",
     ctrlreduce.optimize: "ABC ARA CLDE Cuckoo DE FBDE MBDE Optimizer PSO Problem SADE SFLSDE "
     "minimize",
     ctrlreduce.benchmarks: "BenchmarkFunction PrintedModel ReductionProblem Run Study function "

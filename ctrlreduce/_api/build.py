@@ -5,6 +5,7 @@ constraint.
 """
 
 from abc import ABC, abstractmethod
+from collections.abc import Iterable
 from contextlib import suppress
 from copy import copy
 from dataclasses import replace
@@ -18,6 +19,7 @@ from .._constraints.base import Constraint
 from .._constraints.feedthrough import Feedthrough
 from .._constraints.lft_stability import LftStability
 from .._constraints.loop_stability import LoopStability
+from .._constraints.passivity.constraint import Passivity
 from .._constraints.stability import Stability
 from .._constraints.steady_state import SteadyState
 from .._criteria.base import Criterion
@@ -50,6 +52,7 @@ from .bands import frequencies_to_solve
 from .criteria import Circumstances, default_objective, is_pair, plant_criterion, record_criterion
 from .method import Method
 from .options import Options
+from .passive import feedthrough_for
 from .problem import Problem
 
 _FOR_MIMO = ("ise", "h2", "hinf", "l2", "l1")
@@ -148,12 +151,25 @@ class Call(ABC):
         if isinstance(structure, SharedStates):
             constraints.append(Feedthrough(structure.degree_at))
         constraints += [self.loop] if self.loop else []
+        constraints += self._passivity(options)
         criterion = self.criterion(method.is_classic)
         simpler = cache(partial(self._simpler, method))
         return Problem(self.source, criterion, structure, tuple(constraints), simpler=simpler)
 
     def _constraints(self, options: Options) -> list[Constraint]:
         return [SteadyState()] if options.match_dc and self.source.has_steady_state else []
+
+    def _passivity(
+        self, options: Options, blocks: Iterable[Problem] = ()
+    ) -> tuple[Constraint, ...]:
+        if options.passive is None:
+            return ()
+        passivity = Passivity(options.passive, self.source)
+        if ranges := [
+            block.structure.delays for block in blocks for _ in block.source.interface.inputs
+        ]:
+            passivity.check_delays(ranges)
+        return (passivity,)
 
     def _sizes(self, method: Method, options: Options) -> tuple[Any, Any, Any, Any]:
         """Return the `numdeg`, the range of the delay, the form and the `feedthrough`."""
@@ -168,7 +184,7 @@ class Call(ABC):
                 "delay with poles: delay=False."
             )
         numdeg = None if options.numdeg is None else int(options.numdeg)
-        return numdeg, delays, options.form, options.feedthrough
+        return numdeg, delays, options.form, feedthrough_for(options, source)
 
     def _simpler(self, method: Method) -> list[Problem]:
         options, problems = self.options, []
@@ -292,7 +308,8 @@ class ChannelsCall(Call):
             at: replace(b, structure=replace(b.structure, form=form)) for at, b in blocks.items()
         }
         structure = Blocks(are_independent=True)
-        return Problem(self.source, self.criterion(method.is_classic), structure, (), blocks)
+        joint = self._passivity(self.options, blocks.values())
+        return Problem(self.source, self.criterion(method.is_classic), structure, joint, blocks)
 
     @cached_property
     def _channels(self) -> dict[tuple[int, int], Call]:
@@ -312,7 +329,9 @@ class ChannelsCall(Call):
             own = {
                 name: np.broadcast_to(all_, shape)[i, j].item() for name, all_ in entries.items()
             }
-            single = replace(options, per_channel=False, progress=False, name=None, **own)
+            single = replace(
+                options, per_channel=False, progress=False, name=None, passive=None, **own
+            )
             if isinstance(self.sys, ct.LTI):
                 calls[i, j] = read_call(self.sys[i, j], single)
             else:
@@ -365,9 +384,12 @@ class RecordCall(Call):
         blocks = {}
         for trace in record.traces:
             part = record.part(trace, list(trace.inputs), trace.values)
-            call = RecordCall(self.sys, replace(options, form=options.form or "tf"), part, record)
+            own = replace(options, form=options.form or "tf", passive=None)
+            call = RecordCall(self.sys, own, part, record)
             blocks[trace.output, tuple(trace.inputs)] = call.problem(method)
-        return Problem(record, self.criterion(), Blocks(), (), blocks)
+        return Problem(
+            record, self.criterion(), Blocks(), self._passivity(options, blocks.values()), blocks
+        )
 
 
 def _live_channels(plant: Plant) -> Array:

@@ -20,6 +20,7 @@ from .._sources.rational import RationalPlant
 from .._structures.base import Block
 from .._structures.blocks import assembled, channels_of_block, naming_channel
 from .delivery import Delivery, model_name
+from .joint import jointly_checked
 from .method import Method
 from .problem import Problem
 from .progress import counted
@@ -102,14 +103,14 @@ class Reducer:
 
     def choose(self, choice: Callable[["Reducer"], Outcome]) -> Outcome:
         """Return the outcome of a choice of the order, which independent blocks make apart."""
-        if self.problem.structure.has_independent_blocks:
+        if self.problem.structure.has_independent_blocks and not self.problem.constraints:
             return self._joined(lambda block, _: choice(block))
         return choice(self)
 
     def to_order(self, order: int, budget: Budget | None = None) -> Outcome:
         """Return the model of the given order."""
         if self.problem.structure.has_independent_blocks:
-            return self.choose(lambda block: block.to_order(order))
+            return self._joined(lambda block, _: block.to_order(order), order)
         if budget is None:
             size = order * sum(self.problem.source.interface.shape)
             with self.method.budget(self._progress, size) as whole:
@@ -140,11 +141,12 @@ class Reducer:
             parts.append(budget.part(left, as_whole))
             return block.to_order(order, parts[-1])
 
-        return self._joined(solve)
+        return self._joined(solve, order)
 
     def _solve(self, spec: Specification[Any], budget: Budget) -> Outcome:
         problem, report = self.problem, None
-        if (model := _minimal_model(spec)) is not None and self.method.accepts_minimal(spec):
+        model = _minimal_model(spec)
+        if model and self.method.accepts_minimal(spec) and self._delivery.is_fit(model, spec):
             origin = "plant"
         else:
             model, report = self.method.run(self._delivery, spec, budget)
@@ -175,7 +177,7 @@ class Reducer:
         except ReductionError:
             raise unfit from None
 
-    def _joined(self, solve: Callable[["Reducer", int], Outcome]) -> Outcome:
+    def _joined(self, solve: Callable[["Reducer", int], Outcome], order: int = 0) -> Outcome:
         """Return the matrix of what `solve` makes of each block, given how many are left."""
         problem, interface, notes = self.problem, self.problem.source.interface, []
         outcomes: dict[Block, Outcome] = {}
@@ -194,7 +196,13 @@ class Reducer:
         )
         reports = [own.report for own in outcomes.values() if own.report]
         report = joined_report(reports, problem.criterion.joined, origin) if reports else None
-        return Outcome(read_model(system, problem.source), fit, self._final(notes), origin, report)
+        reading, blocks = (
+            read_model(system, problem.source),
+            {at: o.reading for at, o in outcomes.items()},
+        )
+        reading = jointly_checked(problem, reading, blocks, order, not self.method.is_classic)
+        notes += [note for constraint in problem.constraints for note in constraint.doubts(reading)]
+        return Outcome(reading, fit, self._final(notes), origin, report)
 
     def _final(self, notes: list[str]) -> tuple[str, ...]:
         """A block's notes are merged with those of the other blocks."""

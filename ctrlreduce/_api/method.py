@@ -14,6 +14,7 @@ import numpy as np
 from .._classic import CLASSICS, Classic
 from .._classic.balanced import balanced
 from .._classic.fits_in_band import with_best_constant
+from .._constraints.passivity.taming import tamed
 from .._errors import ReductionError
 from .._fitting.budget import Budget
 from .._limits import MAX_SEARCH_ORDER
@@ -22,6 +23,7 @@ from .._search.driver import Report, search
 from .._search.exploration import Settings
 from .._sources.base import Source, rational
 from .._sources.model import Model, Specification
+from .._sources.samples import Guide
 from .._structures.base import Structure
 from .._structures.classic_form import ClassicForm
 from .._structures.substitution import Substitution
@@ -30,6 +32,7 @@ from ..optimize._problem import Optimizer
 from .delivery import Delivery
 from .methods import resolve_method
 from .options import Options
+from .passive import passive_model
 from .problem import Problem
 from .progress import watching
 
@@ -170,6 +173,9 @@ class ClassicMethod(Method):
         self, delivery: Delivery, spec: Specification[Any], budget: Budget
     ) -> tuple[Model, None]:
         classic, criterion, options = self._classic, delivery.problem.criterion, self.options
+        if options.passive and classic.run_passive:
+            model = passive_model(classic, delivery, spec, options, self._is_measured)
+            return self._noting_order(model, spec), None
         units = Substitution(spec) if options.weight is None else criterion.substitution(spec)
         weighting = None
         is_shaped = options.has_loop or options.band is not None
@@ -190,11 +196,14 @@ class ClassicMethod(Method):
             model = classic.run(own)
         model = units.restore(model)
         model = model if classic.makes_delay else replace(model, delay=spec.plant.delay)
+        return self._noting_order(model, spec), None
+
+    def _noting_order(self, model: Model, spec: Specification[Any]) -> Model:
         if model.order == spec.order:
-            return model, None
+            return model
         return model.noting(
             f"The method {self.name!r} needs only order {model.order}, not {spec.order}."
-        ), None
+        )
 
     def _numdeg(self, spec: Specification[Any]) -> int:
         if self._classic.makes_delay:
@@ -259,6 +268,17 @@ class SearchMethod(Method):
             models = [*map(units.apply, simpler), *_classic_models(problem, units.spec)]
             return [model for model in models if model is not None]
 
+        pinned = replace(spec, pins_feedthrough=objective.spec.pins_feedthrough)
+
+        def guide(model: Model) -> Guide:
+            own = objective.guide_near(units.apply(model) or model)
+            may_move = self._settings.polish and not budget.is_limited and budget.remaining > 0
+            return replace(own, samples=units.in_own_units(own.samples), may_move=may_move)
+
+        def mend(model: Model) -> list[Model] | None:
+            models = delivery.mended(units.restore(model), pinned, guide)
+            return models and [units.apply(own) or own for own in models]
+
         model, report = search(
             objective,
             self._settings,
@@ -266,8 +286,11 @@ class SearchMethod(Method):
             self._known[problem],
             lambda model: delivery.score(units.restore(model), spec),
             rivals,
+            mend,
         )
-        return units.restore(model), report
+        model = units.restore(model)
+        tame = tamed(model, pinned, guide) if with_rivals else None
+        return tame if tame and delivery.is_fit(tame, spec) else model, report
 
     def _simpler_models(
         self, delivery: Delivery, spec: Specification[Any], budget: Budget, minds_numerator: bool

@@ -13,12 +13,13 @@ from .._delays.channels import check_delay
 from .._errors import ReductionError, unknown_name
 from .._limits import MAX_RESTARTS
 from .._typing import Seed, is_integer, is_real
+from ..metrics._passivity import kind_named
 from ..optimize._minimize import check_budget, make_rng
 from .bands import check_band
 
 _SEARCH_ONLY = ("seed", "restarts", "warm_start", "polish", "max_evaluations", "callback")
 _MEASURE = ("objective", "omega", "weight")
-_NOT_WITH_LFT = ("loop", "weight", "omega", "band", "per_channel", "common_poles")
+_NOT_WITH_LFT = ("loop", "weight", "omega", "band", "per_channel", "common_poles", "passive")
 
 
 @dataclass(frozen=True, eq=False)
@@ -47,6 +48,7 @@ class Options:
     feedthrough: bool | None = None
     common_poles: bool = False
     band: tuple[float, float] | None = None
+    passive: str | None = None
 
     def __post_init__(self) -> None:
         if self.band is not None:
@@ -72,6 +74,8 @@ class Options:
             raise ReductionError(
                 f"feedthrough must be True, False or None, not {self.feedthrough!r}."
             )
+        if self.passive is not None:
+            kind_named(self.passive, "passive")
         restarts = self.restarts
         if restarts is not None and not (is_integer(restarts) and 0 <= restarts <= MAX_RESTARTS):
             raise ReductionError(

@@ -42,7 +42,10 @@ class Problem:
             )
         for constraint in self.constraints:
             spec = constraint.impose(spec)
-        return structure.specify(spec)
+        spec = structure.specify(spec)
+        for constraint in self.constraints:
+            constraint.check(spec)
+        return spec
 
     def fields(self, model: RationalPlant) -> dict[str, Any]:
         """Return the fields of a result that show how a model meets the constraints."""

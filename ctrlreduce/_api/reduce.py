@@ -59,6 +59,7 @@ def reduce(
     lft: Any = None,
     per_channel: bool = False,
     common_poles: bool = False,
+    passive: Literal["scattering", "impedance"] | None = None,
     progress: bool = False,
 ) -> Any:
     """Return a model of low order that behaves like `sys`.
@@ -143,6 +144,9 @@ def reduce(
     common_poles : bool, default False
         Give all channels of a MIMO model the same `order` poles, each with a full residue matrix,
         as vector fitting does. The model then has up to `order` states for each input.
+    passive : {"scattering", "impedance"}, optional
+        Make the model passive at every frequency: of gain at most 1, or positive real, as an
+        admittance is too. "balanced" keeps passivity; other classics raise if they lose it.
     progress : bool, default False
         Show a progress bar on standard error.
 
@@ -205,6 +209,7 @@ def fit(
     lft: Any = None,
     per_channel: bool = False,
     common_poles: bool = False,
+    passive: Literal["scattering", "impedance"] | None = None,
     progress: bool = False,
 ) -> Reduction:
     """Reduce as `reduce` does, with the same arguments, and report on the result.

@@ -3,6 +3,7 @@
 from collections.abc import Callable
 from dataclasses import dataclass
 
+from .._linear.passivity import Kind
 from .._sources.model import Model, Specification
 from .._sources.rational import RationalPlant
 from .balanced import balanced
@@ -13,6 +14,7 @@ from .hankel import hankel
 from .irka import irka
 from .modal import count_poles, modal
 from .pade import pade
+from .passive import passive_balanced
 from .polynomial import differentiation, stability_equation
 from .routh import routh, routh_hurwitz, routh_pade
 from .two_point import two_point
@@ -31,6 +33,7 @@ class Classic:
     takes_band: bool = False
     # For a method that keeps the plant's own poles: how many of them lie in a band.
     count_poles: Callable[[RationalPlant, tuple[float, float]], float] | None = None
+    run_passive: Callable[[Specification[RationalPlant], Kind], Model] | None = None
 
 
 CLASSICS = {
@@ -43,7 +46,9 @@ CLASSICS = {
     "dominant-pole": Classic(dominant_pole),
     "half-rule": Classic(half_rule, makes_delay=True),
     "two-point": Classic(two_point, makes_delay=True, takes="record"),
-    "balanced": Classic(balanced, state_space=True, is_weighted=True, takes_band=True),
+    "balanced": Classic(
+        balanced, state_space=True, is_weighted=True, takes_band=True, run_passive=passive_balanced
+    ),
     "hankel": Classic(hankel, state_space=True),
     "irka": Classic(irka, state_space=True),
     "coprime": Classic(coprime, state_space=True, for_feedback=True),

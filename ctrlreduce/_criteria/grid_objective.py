@@ -10,7 +10,7 @@ import math
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import cached_property, partial
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 
@@ -21,8 +21,8 @@ from .._fitting.minimax import level_peaks
 from .._fitting.nonlinear import Nonlinearity
 from .._linear.gains import magnitudes
 from .._linear.grids import around_poles, frequency_grid, peaks_in_band
-from .._sources.model import Specification
-from .._sources.samples import Samples
+from .._sources.model import Model, Specification
+from .._sources.samples import Guide, Samples, resolving
 from .._structures.directions import Products, sampled_products
 from .._structures.substitution import Substitution
 from .._typing import Array
@@ -45,6 +45,8 @@ _PEAK_ALLOWANCE = 1.5  # on a known plant, it may raise the largest error by thi
 @dataclass(frozen=True, eq=False, kw_only=True)
 class GridObjective(PlantObjective):
     """A loss on the errors at fixed frequencies."""
+
+    is_continuum: ClassVar[bool] = False  # whether the frequencies between the samples count
 
     samples: Samples
     resample: Callable[[Array], Samples] | None  # at any warped frequencies; None for data
@@ -99,6 +101,19 @@ class GridObjective(PlantObjective):
         if self.spec.frees_integrators and self.nonlinearity is not None:
             point = best_detuned(cost, point)
         return self._between_points(*super().refined(cost, point))
+
+    def guide_near(self, model: Model) -> Guide:
+        is_exact = self.loss.is_least_squares and self.nonlinearity is None
+        shows_offset = (
+            self.weighs_dc and self.nonlinearity is None
+        ) or not self.spec.plant.integrators
+        return Guide(self._samples_near(model), self.loss.power, is_exact, shows_offset)
+
+    def _samples_near(self, model: Model) -> Samples:
+        """Return the samples; where all frequencies count, with the model's resonances too."""
+        if not self.is_continuum or self.resample is None:
+            return self.samples
+        return self.resample(resolving(model.compact.poles, self.samples.omega))
 
     def _between_points(self, cost: CostFunction, point: Array) -> Winner:
         """Lift the damping floor, and keep the sharper model if the evidence supports it."""
@@ -184,6 +199,8 @@ class GridObjective(PlantObjective):
 class PeakObjective(GridObjective):
     """The largest error at any frequency, of which the samples are only a first guess."""
 
+    is_continuum = True
+
     def relative_error(self, cost: CostFunction, lowest: float) -> float:
         is_plain = not self.spec.plant.integrators and (self.samples.strengths == 1).all()
         if not (is_plain and self.structure.is_cheap) or self.spec.plant.unstable.order:
@@ -212,6 +229,8 @@ class PeakObjective(GridObjective):
 
 class QuadratureObjective(GridObjective):
     """An integral over frequency, whose nodes are the samples."""
+
+    is_continuum = True
 
     def coarse(self) -> Objective | None:
         return None

@@ -23,7 +23,7 @@ from .._fitting.norms import Squares
 from .._linear.grids import oscillating
 from .._linear.tustin import unwarp
 from .._sources.model import Model, Specification
-from .._sources.samples import Samples
+from .._sources.samples import Guide, Samples
 from .._structures.base import Structure
 from .._structures.substitution import Substitution
 from .._typing import Array
@@ -140,6 +140,12 @@ class Objective(ABC):
     def relative_error(self, cost: CostFunction, lowest: float) -> float:
         """Return about the relative error at this cost, or ``inf`` if that is not known."""
         return math.inf
+
+    def guide_near(self, model: Model) -> Guide:
+        """Return the criterion on frequencies that resolve a finished model, to mend it by."""
+        region = self._parts(self.spec, False)[0].region
+        times = np.linspace(0, 0.5 / region.low, 200)
+        return Guide.by_step_response(model, self.spec.plant.delay, times)
 
 
 def polished(cost: CostFunction, point: Array) -> Winner:

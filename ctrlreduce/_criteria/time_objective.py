@@ -10,11 +10,12 @@ import numpy as np
 from .._fitting.coordinates import Parameterization
 from .._fitting.cost import CostFunction
 from .._fitting.linear_fit import Residuals
-from .._linear.grids import require_finite
+from .._linear.grids import off_undamped, require_finite
+from .._linear.quadrature import trapezoid_weights
 from .._sources.grids import default_grid
-from .._sources.model import Specification
+from .._sources.model import Model, Specification
 from .._sources.rational import SMALL_ORDER
-from .._sources.samples import Samples
+from .._sources.samples import Guide, Samples, resolving
 from .._structures.base import Domain, signal_of
 from .._structures.directions import exact_products
 from .._structures.siso.time import TimeGrid
@@ -83,6 +84,16 @@ class TimeObjective(PlantObjective):
         if self.effort is not Effort.FULL:
             return math.inf
         return lowest ** (1 / cost.loss.degree) / (cost.residuals.size or np.nan)
+
+    def guide_near(self, model: Model) -> Guide:
+        """By Parseval's theorem; the squared error stands in for the other integrals."""
+        plant, h = self.spec.plant, self.spec.plant.interface.half_step
+        warped = resolving(np.append(plant.resonances(), model.compact.poles))
+        warped = off_undamped(warped, plant.unstable_poles)
+        roots = warped if self.domain == "step" else np.hypot(1, h * warped)
+        weights = np.sqrt(trapezoid_weights(warped)) / roots
+        samples = Samples(warped, plant.rational_response(warped), weights)
+        return Guide(samples, is_exact=self._is_exact and self.loss.is_least_squares)
 
     def _parts(
         self, spec: Specification[Any], is_target: bool

@@ -19,7 +19,7 @@ from .._structures.substitution import Substitution
 from .._typing import Array
 from .continuation import Continuation, KnownOptima, Rivals
 from .exploration import Settings
-from .finalists import Finalists, Score
+from .finalists import Finalists, Mend, Score
 
 _COARSE_FINALISTS = 3  # minima of a coarse objective that are polished on the full one
 _COARSE_DOUBT = 3  # unless they are behind by so many times the coarse objective's own error
@@ -64,6 +64,7 @@ def search(
     known: KnownOptima,
     score: Score,
     rivals: Rivals = list,
+    mend: Mend = lambda _: None,
 ) -> tuple[Model, Report]:
     """Return the best model found. `rivals` gives the models of simpler routes.
 
@@ -74,7 +75,7 @@ def search(
     def solve(simpler: Objective, claims: int) -> Model:
         return search(simpler, settings, budget.part(claims), {}, lambda _: 0.0)[0]
 
-    finalists, unpolished, share = Finalists(score, settings.polish), np.inf, np.inf
+    finalists, unpolished, share = Finalists(score, settings.polish, mend), np.inf, np.inf
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
         for variant, substitution in objective.variants():
             coarse = variant.coarse() if settings.polish and not budget.is_limited else None
@@ -99,6 +100,7 @@ def search(
             "No candidate had a finite cost. Check the objective and the range of the delay."
         )
     origin = "warm start" if finalists.is_warm else "search"
+    share = np.inf if finalists.mended else share
     before = unpolished if settings.polish else -np.inf
     return finalists.winner, Report(budget.evaluations, budget.history, before, origin, share)
 

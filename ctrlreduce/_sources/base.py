@@ -148,12 +148,21 @@ class Source(ABC):
         """The relative error of a dense stand-in, if the source is known through one."""
         return None
 
+    @property
+    def expected_gain(self) -> float | None:
+        """The gain that a model should not far exceed, if the response is known in a band alone."""
+        return None
+
     def typical_gain(self) -> float:
         """Return the size of the stable part's response, or ``inf`` if that is not known."""
         return math.inf
 
     def realized(self) -> "RationalPlant | None":
         """Return the source as a realisation, for the methods and measures that need one."""
+        return None
+
+    def responding(self) -> "Plant | None":
+        """Return the source as a plant with a frequency response, if it has one."""
         return None
 
     def minimal_model(self, order: int) -> "Model | None":
@@ -245,6 +254,9 @@ class Plant(Source):
     def delays(self) -> Array | float:
         """The stated delay of each channel, or the one of all."""
         return self.delay
+
+    def responding(self) -> "Plant":
+        return self
 
     def response_at(self, omega: Array) -> Array:
         """Return the response at the user's frequencies, where it has to be finite."""

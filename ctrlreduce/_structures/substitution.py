@@ -27,6 +27,7 @@ class Substitution:
     restore: Callable[[Model], Model] = _same  # to a model of the original plant
     apply: Callable[[Model], Model | None] = _same  # the reverse, where there is one
     samples: Callable[[Samples], Samples] = _same  # of the original, to those with the same error
+    in_own_units: Callable[[Samples], Samples] = _same  # the reverse, for a change of units
 
     def then(self, inner: "Substitution") -> "Substitution":
         """Return the substitution that goes on from this one's plant."""
@@ -45,6 +46,7 @@ def scaled(spec: Specification[Plant], plant: Plant, left: Array, right: Array) 
         replace(spec, plant=plant),
         lambda model: model.with_parts(lambda part: part.between(*inverses)),
         lambda model: model.with_parts(lambda part: part.between(left, right)),
+        in_own_units=lambda samples: samples.unscaled(left, right),
     )
 
 

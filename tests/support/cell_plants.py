@@ -6,6 +6,7 @@ from functools import cached_property
 import control as ct
 import direct
 import numpy as np
+import passive_plants
 from scipy import linalg, sparse
 
 from ctrlreduce import descriptor, recording, with_delay
@@ -114,6 +115,10 @@ class Truth:
         )
 
 
+class PassiveTruth(passive_plants.Bilinear, Truth):
+    pass
+
+
 def truth_of(cell):
     rng = np.random.default_rng([230, cell.seed])
     order = 4 + cell.seed // 6 % 2 if cell.has_matrix_model or cell.is_siso else 3
@@ -125,11 +130,15 @@ def truth_of(cell):
     ripple = ct.ss(
         -rate, rate * np.eye(1, inputs), PERTURBATION * np.eye(inputs, 1), np.eye(inputs)
     )
+    kind, whole = Truth, core * ripple
+    if cell.passive:
+        core, whole = passive_plants.network(cell, order, slowest, rng, PERTURBATION)
+        kind, rates = PassiveTruth, passive_plants.rates_of(core, slowest)
     dt = 0.3 / rates.max() if cell.time == "discrete" and cell.source != "record" else 0
     has_delay = cell.delay and cell.source not in ("ss", "descriptor")
     delay = (2 * dt or 0.6 / rates.max()) if has_delay else 0.0
     controller = _stabilising(core, dt, delay, slowest) if cell.loop else None
-    return Truth(cell, order, core * ripple, dt, delay, rates, controller)
+    return kind(cell, order, whole, dt, delay, rates, controller)
 
 
 def _sections(cell, order, slowest, rng):

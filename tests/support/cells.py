@@ -7,6 +7,7 @@ import itertools
 from collections import namedtuple
 
 import numpy as np
+import passive_plants
 from band_laws import with_band
 from lft_laws import lft_refusals
 
@@ -27,6 +28,7 @@ OPTIONS = {
     "match_dc": [True, False],
     "common_poles": [False, True],
     "band": [None, "inner", "from zero"],
+    "passive": [None, "scattering", "impedance"],
     "call": ["reduce", "tol", "sweep", "compare"],
 }
 
@@ -78,6 +80,7 @@ def exists(cell):
             cell.source == "function" and cell.time == "discrete",
             cell.source in ("ss", "descriptor") and cell.delay == "fixed",
             is_coarse and cell.source != "record" and (cell.source == "tf" or cell.delay),
+            not passive_plants.exists(cell),
             cell.common_poles and not cell.has_matrix_model,
             cell.is_siso and (cell.coupling == "diagonal" or cell.weight == "channels"),
         ]
@@ -123,7 +126,8 @@ def refusals(cell):
 def drawn(rng, seed):
     """Return a random cell that exists."""
     while True:
-        cell = Cell(*(row[rng.integers(len(row))] for row in OPTIONS.values()), seed)
+        places = rng.integers([len(row) for row in OPTIONS.values()])
+        cell = Cell(*(row[k] for row, k in zip(OPTIONS.values(), places, strict=True)), seed)
         if exists(cell):
             return cell
 
@@ -153,7 +157,7 @@ def effort(cell):
         not cell.match_dc,
         cell.call == "tol",
     ]
-    return 1.8 ** sum(is_hard) * (1 if cell.is_siso else 3)
+    return 1.8 ** sum(is_hard) * (1 if cell.is_siso else 3) * (3 if cell.passive else 1)
 
 
 def covering_cells():

@@ -17,6 +17,7 @@ import numpy as np
 from cell_plants import truth_of
 from cells import random_cell, refusals
 from lft_laws import a_worse_loop_draws_a_warning, lft_breaches, lft_options
+from passive_plants import the_model_is_passive
 
 from ctrlreduce import ReductionError, ReductionWarning, compare, fit, sweep
 from ctrlreduce._sources.intake import take_in
@@ -49,6 +50,7 @@ class Trial:
             "loop": truth.controller,
             "match_dc": cell.match_dc,
             "common_poles": cell.common_poles,
+            "passive": cell.passive,
             "per_channel": cell.is_per_channel,
         }
         if cell.delay == "fitted" or (cell.delay and not cell.has_matrices):
@@ -292,7 +294,8 @@ def form_and_units_do_not_matter(trial, judge):
         source = {"tf": "descriptor", "descriptor": "ss", "ss": "tf" if is_fine else "descriptor"}[
             source
         ]
-    other = Trial(cell._replace(source=source), trial.truth.in_units(SPEED, GAIN))
+    gain = 1.0 if cell.passive == "scattering" else GAIN  # a bound on the gain has a unit
+    other = Trial(cell._replace(source=source), trial.truth.in_units(SPEED, gain))
     twins = {source: other.reduced.model}
     is_on_grid = cell.source == "data" or (cell.source == "function" and cell.grid == "own")
     if is_on_grid and cell.poles == "stable" and not (cell.delay or cell.measure in ("ise", "h2")):
@@ -300,7 +303,7 @@ def form_and_units_do_not_matter(trial, judge):
         twins["ss"] = other.fit(trial.order - 1, objective=cell.measure, **changes).model
     ours = judge.norm(trial.reduced.model)
     for form, model in twins.items():
-        theirs = judge.norm(model, SPEED, GAIN)
+        theirs = judge.norm(model, SPEED, gain)
         if max(ours, theirs) > SAME * min(ours, theirs) + judge.negligible:
             yield f"{ours:.4g}, but {theirs:.4g} as {form} in other units"
 
@@ -353,6 +356,7 @@ LAWS = [
     band_laws.modal_keeps_the_plants_poles,
     band_laws.the_states_are_related,
     a_worse_loop_draws_a_warning,
+    the_model_is_passive,
 ]
 NOTHING_LEAKS = "nothing_leaks_and_no_valid_call_is_refused"
 UNCOMPARED = "a_simpler_route_was_refused"  # no breach in itself, but a comparison is missing

@@ -9,10 +9,11 @@ import numpy as np
 from ..._fitting.coordinates import Parameterization, Region
 from ..._fitting.cost import CostFunction
 from ..._fitting.linear_fit import Residuals
-from ..._sources.model import Specification
+from ..._sources.model import Model, Specification
 from ..._sources.records.record import Trace
 from ..._sources.records.scan import Scan
 from ..._sources.records.summary import Readings, all_readings, summary
+from ..._sources.samples import Guide
 from ..._structures.substitution import Substitution
 from ..._typing import Array
 from ..objective import Objective, Solve, Winner
@@ -46,6 +47,10 @@ class RecordObjective(Objective):
             point = rivals[np.union1d(0, whole(rivals).argmin())]
         points, costs = whole.loss.polish(whole, point)
         return whole, points[[costs.argmin()]]
+
+    def guide_near(self, model: Model) -> Guide:
+        times = self._trace.times - self._trace.held.times[0]
+        return Guide.by_step_response(model, self.spec.plant.delay, times)
 
     def parts_on(self, readings: Readings) -> tuple[Parameterization, Any]:
         """Return the coordinates, and the least-squares residuals on these readings."""
