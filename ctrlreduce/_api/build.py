@@ -22,6 +22,7 @@ from .._constraints.loop_stability import LoopStability
 from .._constraints.passivity.constraint import Passivity
 from .._constraints.stability import Stability
 from .._constraints.steady_state import SteadyState
+from .._constraints.symmetry import Symmetry, is_symmetric
 from .._criteria.base import Criterion
 from .._criteria.lft.criterion import LftNorm
 from .._criteria.lft.objective import mirrored
@@ -31,9 +32,8 @@ from .._criteria.plant_criterion import PlantCriterion
 from .._criteria.user_function import UserFunction
 from .._errors import ReductionError
 from .._linear.gains import is_above_rounding
-from .._linear.grids import OFF_ROUND
 from .._sources.base import Plant, Source, rational
-from .._sources.grids import default_grid
+from .._sources.grids import scanning_grid
 from .._sources.intake import read_model, read_source, with_dead_time_split_off
 from .._sources.network import as_frequency_data, is_network
 from .._sources.rational import RationalPlant
@@ -141,16 +141,18 @@ class Call(ABC):
                 match_dc=bool(options.match_dc),
                 fits_delay=options.fits_delay,
                 guides_function=callable(options.objective),
-                has_band=options.band is not None,
+                band=options.band,
             )
         )
 
-    def _whole(self, method: Method, options: Options, usual: Structure) -> Problem:
+    def _whole(
+        self, method: Method, options: Options, usual: Structure, *further: Constraint
+    ) -> Problem:
         """Return the problem of a model that is found in one piece."""
         structure, constraints = method.structure(usual), [Stability(), *self._constraints(options)]
         if isinstance(structure, SharedStates):
             constraints.append(Feedthrough(structure.degree_at))
-        constraints += [self.loop] if self.loop else []
+        constraints += [*further, self.loop] if self.loop else further
         constraints += self._passivity(options)
         criterion = self.criterion(method.is_classic)
         simpler = cache(partial(self._simpler, method))
@@ -251,9 +253,10 @@ class PlantCall(Call):
         if not options.common_poles:
             return self._whole(method, options, SharedStates(*sizes))
         structure = CommonPoles(*sizes)
+        further = [Symmetry()] if is_symmetric(self.source) else []
         if structure.form is None and structure.delays is None and not self._is_fraction:
             structure = replace(structure, form="ss")  # polynomials cannot hold many poles
-        return self._whole(method, options, structure)
+        return self._whole(method, options, structure, *further)
 
     @property
     def _is_fraction(self) -> bool:
@@ -394,11 +397,7 @@ class RecordCall(Call):
 
 def _live_channels(plant: Plant) -> Array:
     """Mark the channels whose response is more than the rounding of their neighbours'."""
-    try:
-        warped = default_grid(plant)
-    except ReductionError:  # a function need not have a band
-        warped = OFF_ROUND * np.geomspace(1e-6, 1e6, 13)
-    return is_above_rounding(np.nan_to_num(abs(plant.respond(warped))).max(axis=0))
+    return is_above_rounding(np.nan_to_num(abs(plant.respond(scanning_grid(plant)))).max(axis=0))
 
 
 def _in_whole_samples(low: float, high: float, dt: float, own: float) -> tuple[float, float]:

@@ -110,7 +110,7 @@ def _default_methods(call: Call) -> list[str]:
         if isinstance(source, Record):
             return source.is_single_step and not source.integrators
         if not (call.is_siso or options.per_channel):
-            return classic.state_space
+            return classic.state_space and not options.common_poles  # it would have fewer states
         return not classic.makes_delay or (has_delay and not source.interface.half_step)
 
     return [*_PAPER_SEARCHES, *(name for name, classic in CLASSICS.items() if suits(classic))]

@@ -39,13 +39,15 @@ class Circumstances(NamedTuple):
     match_dc: bool
     fits_delay: bool
     guides_function: bool  # the objective only gives the numerators for a user's function
-    has_band: bool
+    band: tuple[float, float] | None
 
 
 # The first row that applies gives the default objective.
 _DEFAULTS: list[tuple[str, Callable[[Circumstances], bool]]] = [
     ("rms", lambda c: c.kind == "record"),
-    ("h2", lambda c: c.has_band),
+    # A classic may add a feedthrough, whose H2 error up to infinity is infinite.
+    ("hinf", lambda c: c.is_classic and c.band is not None and c.band[1] == np.inf),
+    ("h2", lambda c: c.band is not None),
     ("l2", lambda c: c.is_relative),
     ("l2", lambda c: c.guides_function and (c.has_grid or c.has_weight or not c.match_dc)),
     ("hinf", lambda c: c.is_classic and (c.has_weight or not c.match_dc)),

@@ -100,12 +100,14 @@ class Delivery:
     def mended(
         self, model: Model, spec: Specification[Any], guide: Callable[[Model], Guide]
     ) -> list[Model] | None:
-        """Return the models that a constraint puts in this one's place, if any does."""
+        """Return the models that the constraints, in turn, put in this one's place, if any does."""
+        models = None
         with suppress(np.linalg.LinAlgError):
             for constraint in self.problem.constraints:
-                if (models := constraint.mended(spec, model, partial(guide, model))) is not None:
-                    return models
-        return None
+                own = models[0] if models else model
+                mended = constraint.mended(spec, own, partial(guide, own))
+                models = models if mended is None else mended
+        return models
 
     def is_fit(self, model: Model, spec: Specification[Any]) -> bool:
         """Tell whether the model has no fault that only another model would be free of."""

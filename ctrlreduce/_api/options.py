@@ -186,13 +186,15 @@ class Options:
         given = [name for name in names if not _is_default(getattr(self, name), defaults[name])]
         if self.lft is not None:  # the objective names the loop's norm, and the gain may stay
             return [name for name in given if name != "objective"]
-        is_met = self.match_dc or classic.state_space or (measured and self._skips_dc)
+        is_met = self.match_dc or classic.state_space or self._skips_dc
         return given + ["match_dc"] * (not is_met)
 
     def usable_by(self, classic: Classic) -> "Options":
         """Return the options that a classic can honour, with the others at their defaults."""
         names = [*self.unusable_by(classic), "delay"]
-        names += ["numdeg", "feedthrough"] if classic.state_space or classic.makes_delay else []
+        names += ["numdeg"] if classic.state_space or classic.makes_delay else []
+        is_kept = not classic.makes_delay and (self.feedthrough or not classic.state_space)
+        names += [] if is_kept else ["feedthrough"]  # any state-space classic can add one
         defaults = Options()
         return replace(self, **{name: getattr(defaults, name) for name in names})
 

@@ -79,9 +79,9 @@ def instability(error: PointwiseError, model: Plant, omega: Array, fit: Fit) -> 
 
 
 def stray_peak(error: PointwiseError, model: Plant, omega: Array) -> list[str]:
-    """Return a note if the model resonates outside the band, far above any gain of the plant."""
+    """Return a note if the model's gain outside the band rises far above any of the plant's."""
     plant, h = error.plant, error.half_step
-    peaks = unwarp(resonant(model.poles).imag, h)
+    peaks = unwarp(np.append(resonant(model.poles).imag, abs(model.poles)), h)
     peaks = peaks[(peaks < omega[0]) | (peaks > omega[-1])]
     if not len(peaks) or plant.frequencies is not None:  # data has a note of its own
         return []
@@ -89,12 +89,13 @@ def stray_peak(error: PointwiseError, model: Plant, omega: Array) -> list[str]:
     with np.errstate(all="ignore"):
         highest = magnitudes(np.nan_to_num(plant.respond(known), posinf=0.0, neginf=0.0)).max()
     highest, gains = max(highest, abs(plant.steady).max()), magnitudes(model.response_at(peaks))
+    is_below = bool(peaks[gains.argmax()] < omega[0])
     if not gains.max() > _STRAY_PEAK * highest > 0:
         return []
     return [
-        f"Outside the band the model has a resonance at {peaks[gains.argmax()]:.3g} rad/s, "
-        f"{gains.max() / highest:.3g} times as high as the plant's highest gain. If signals reach "
-        "that frequency, widen the band or change the order."
+        f"Outside the band, near {peaks[gains.argmax()]:.3g} rad/s, the model's gain is "
+        f"{gains.max() / highest:.3g} times the plant's highest. If signals reach that frequency, "
+        f"widen the band{', pass match_dc=True' * is_below} or change the order."
     ]
 
 

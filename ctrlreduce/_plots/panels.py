@@ -106,11 +106,14 @@ def singular_values(ax: Axes, responses: Responses) -> list[Any]:
 
 def phase(ax: Axes, responses: Responses) -> list[Any]:
     curves: list[Array] = []
-    start = -45.0  # the plant's phase starts within 180° of this, and each model's near the plant's
-    for values in responses.in_frequency:
+    start = -45.0  # the plant's phase starts within 180° of this
+    low = (responses.ranges.fitted or (0.0,))[0]
+    place = min(int(np.searchsorted(responses.omega, low)), len(responses.omega) - 1)
+    for values in responses.in_frequency:  # each model's lies near the plant's where the fit begins
         degrees = np.degrees(np.unwrap(np.angle(values)))
-        curves.append(degrees - 360 * np.round((degrees[0] - start) / 360))
-        start = curves[0][0]
+        offset = degrees[place] - curves[0][place] if curves else degrees[0] - start
+        curves.append(degrees - 360 * np.round(offset / 360))
+    start = curves[0][0]
     has_delay = any(np.any(system.delays) for system in responses.systems)
     limits = start - 900 if has_delay else -np.inf, np.inf  # a delay's phase falls without end
     lines = _draw_angles(ax, responses.omega, curves, responses.styles, "Phase", limits)

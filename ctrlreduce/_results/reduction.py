@@ -105,7 +105,8 @@ class Reduction(HoldsSystems):
         """The plant's states are about ``state_map @ x``, for the model's states ``x``.
 
         It is the best such matrix for steps in the inputs, and exact in steady state. It needs a
-        state-space or `descriptor` plant and a `StateSpace` model, and is computed on first use.
+        state-space or `descriptor` plant and a `StateSpace` model, and is computed on first use
+        from `plant`, which must not have been changed since the fit.
         """
         return state_map(self.plant, self.model)
 

@@ -5,6 +5,7 @@ Every frequency here derives from the plant's own, so a change of time unit only
 
 import numpy as np
 
+from .._errors import ReductionError
 from .._linear.gains import magnitudes
 from .._linear.grids import OFF_ROUND, frequency_grid, log_grid, off_undamped, resolve
 from .._linear.tustin import warp
@@ -25,6 +26,14 @@ def default_grid(plant: Plant) -> Array:
     grid = _with_resonances(plant, log_grid(plant.band.low, plant.band.high, PER_DECADE))
     grid, _ = resolve(lambda warped: magnitudes(plant.bounded_response(warped)), grid, 0.03)
     return off_undamped(grid, plant.unstable.poles)
+
+
+def scanning_grid(plant: Plant) -> Array:
+    """Return frequencies at which to compare the plant's channels, whatever the plant."""
+    try:
+        return default_grid(plant)
+    except ReductionError:  # a function need not have a band
+        return OFF_ROUND * np.geomspace(1e-6, 1e6, 13)
 
 
 def relative_grid(plant: Plant) -> Array:

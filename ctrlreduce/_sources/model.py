@@ -106,6 +106,10 @@ class Model:
         """The stable part's channels with a state for each pole, though perhaps in one column."""
         return self.stable
 
+    def symmetrised(self) -> "Model | None":
+        """Return the mean with the transpose, if that is another model with the same poles."""
+        return None
+
     def with_parts(self, change: Callable[[Realization], Realization]) -> "Model":
         """Return the model with its stable and its unstable part changed alike."""
         return replace(self, stable=change(self.stable), unstable=change(self.unstable))

@@ -26,9 +26,11 @@ class ClassicForm(Structure):
         numdeg = self.degree(spec)
         for name, own in ("numdeg", numdeg), ("feedthrough", numdeg == spec.order):
             if (asked := getattr(self, name)) not in (None, own):
+                is_spare = numdeg == spec.order > self.degree(replace(spec, match_dc=False))
+                remedy = "Leave it out, pass match_dc=False" if is_spare else "Leave it out"
                 raise ReductionError(
                     f"The method {self.method!r} gives {name}={own} here and cannot honour "
-                    f"{name}={asked}. Leave it out, or use a search such as 'mbde'."
+                    f"{name}={asked}. {remedy}, or use a search such as 'mbde'."
                 )
         return replace(spec, numdeg=numdeg)
 

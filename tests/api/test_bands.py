@@ -21,6 +21,9 @@ from ctrlreduce import (
     reduce,
     sweep,
 )
+from ctrlreduce._criteria.grid_doubts import stray_peak
+from ctrlreduce._sources.intake import take_in
+from ctrlreduce.metrics._pointwise import PointwiseError
 
 G, BAND = seven_modes(), (15, 60)
 EVEN = np.linspace(*BAND, 4000)
@@ -170,7 +173,9 @@ def test_a_grid_that_pays_for_the_dc_gain_says_so():
 def test_a_stray_resonance_is_noted():
     # A phase that leads as the gain rises is best met by a pair without any damping.
     plant = (1 + s / 30) * 400 / (s**2 + 8 * s + 400) + 0.01 / (s**2 + 0.01 * s + 900)
-    with pytest.warns(ReductionWarning, match="Outside the band the model has a resonance"):
+    with pytest.warns(
+        ReductionWarning, match="Outside the band, near .* times the plant's highest"
+    ):
         model = reduce(plant, 2, band=(1, 5), numdeg=0)
     assert ct.linfnorm(model)[0] > 10 * ct.linfnorm(plant)[0]
 
@@ -194,3 +199,25 @@ def test_a_stray_resonance_is_noted():
 def test_refusals(plant, options, message):
     with pytest.raises(ReductionError, match=message):
         reduce(plant, **options)
+
+
+def resonant_with_a_lag():
+    s = ct.tf("s")
+    return ct.ss(sum(w * w / (s * s + 0.06 * w * s + w * w) for w in (1, 12, 30)) + 1 / (s + 1))
+
+
+def test_a_real_pole_that_strays_below_the_band_draws_a_warning():
+    G, omega = take_in(resonant_with_a_lag()), np.geomspace(8, 40, 30)
+    (note,) = stray_peak(PointwiseError(G), take_in(ct.tf(1, [1, 1e-5])), omega)
+    assert "match_dc=True" in note
+    assert not stray_peak(PointwiseError(G), take_in(ct.tf(1, [1, 1])), omega)
+
+
+@pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+@pytest.mark.parametrize("method", ["balanced", "modal"])
+def test_a_classic_on_a_band_without_end_has_a_finite_error(method):
+    G = resonant_with_a_lag()
+    result = fit(G, 4, method, band=(0, np.inf))
+    assert result.value == pytest.approx(ct.norm(G - result.model, "inf"), rel=1e-3)
+    row = compare(G, 4, [method], band=(8, 40), feedthrough=True)[method]
+    assert row.model.D.any()

@@ -110,3 +110,24 @@ def test_a_network_is_a_plant_and_fits_as_well_as_by_vector_fitting():
     theirs = [[peer.get_model_response(i, j, network.f) for j in (0, 1)] for i in (0, 1)]
     assert result.value <= np.sum(abs(np.moveaxis(theirs, -1, 0) - network.s) ** 2)
     assert result.model.output_labels == ["b1", "b2"]
+
+
+@pytest.mark.parametrize(
+    "options",
+    [{}, {"objective": "hinf"}, {"objective": "l1", "weight": ([1, 9], [4, 1])}, {"loop": 0.02}],
+    ids=str,
+)
+@pytest.mark.parametrize("as_data", [False, True])
+def test_a_symmetric_plant_gets_a_symmetric_model(as_data, options):
+    G = pole_residue_sum((2, 2), is_symmetric=True)
+    if "loop" in options:
+        options = {"loop": ct.ss([], [], [], [[0.02, 0.01], [0, 0.01]])}
+    given = ct.frd(G, np.append(1e-3, OMEGA)) if as_data else G
+    values = reduce(given, 2, common_poles=True, **options)(1j * OMEGA)
+    assert abs(values[0, 1] - values[1, 0]).max() < 1e-10 * abs(values).max()
+
+
+def test_a_plant_that_is_not_symmetric_keeps_its_skew():
+    G = pole_residue_sum((2, 2), is_symmetric=True) * np.diag([1, 1.001])
+    ours, true = (system(2j) for system in (reduce(G, 5, common_poles=True), G))
+    assert ours[0, 1] - ours[1, 0] == pytest.approx(true[0, 1] - true[1, 0], rel=1e-2)

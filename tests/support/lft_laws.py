@@ -23,7 +23,7 @@ TRUE, SAME, TOL = 1e-3, 1.02, 0.05
 def lft_refusals(cell):
     has_option = cell.weight or cell.grid == "own" or cell.is_per_channel or cell.common_poles
     rules = {
-        "has no meaning": has_option or cell.delay or cell.band,
+        "has no meaning": has_option or cell.delay or cell.band or cell.passive,
         "cannot be part of a loop": cell.source == "record",
         "without a delay": cell.delay or not cell.has_matrices,
         "'hinf' or 'h2'": cell.measure not in ("hinf", "h2"),

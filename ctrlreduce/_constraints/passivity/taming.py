@@ -28,6 +28,7 @@ from .penalty import Penalized, damping_floor
 _WILD, _BEARABLE, _TAME = 30.0, 15.0, 2.0
 _PER_DECADE = 1.15  # the error may rise by this factor for each decade of gain, down to bearable
 _LAST_PRICE = 1.03  # and by this one from there on
+_NOTED_PRICE = 1.1  # a larger rise in the error draws a warning
 _CREDIT = 1.3  # a price that is too high by less than this factor may yet be made up for
 _STRIDE = 20.0  # of the bound; a longer one loses the basin
 _EFFORT, _STEPS = 1500, (3, 30)  # steps under one bound times coefficients, and their limits
@@ -56,7 +57,17 @@ def tamed(model: Model, spec: Specification[Any], guide: Callable[[Model], Guide
                 break
             if error <= allowed:
                 best = replace(model, stable=frame.model)
+                best = best.noting(*_price(peak, error / least))
     return best
+
+
+def _price(peak: float, ratio: float) -> list[str]:
+    note = (
+        f"The closest fit rose to {peak:.3g} times the data's highest gain outside the band, so "
+        f"this is a tamer model, whose RMS error is {ratio - 1:.0%} larger. Raise the order, or "
+        "measure a wider band."
+    )
+    return [note] if ratio > _NOTED_PRICE else []
 
 
 def _peak(frame: Frame) -> float:

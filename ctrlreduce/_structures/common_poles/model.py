@@ -17,6 +17,8 @@ from ..._typing import Array
 from ..shared_states.chains import Chains
 from ..shared_states.numerators import MatrixSpace
 
+_ROUNDING = 1e-12  # least squares leave the model of a symmetric plant this symmetric
+
 
 @dataclass(frozen=True, eq=False)
 class CommonPoleModel(Model):
@@ -43,6 +45,15 @@ class CommonPoleModel(Model):
             residues.mT.reshape(-1, order),
             stable.D.reshape(-1, 1),
         )
+
+    def symmetrised(self) -> Model | None:
+        column, shape = self.compact, self.stable.D.shape
+        mirror = np.arange(self.stable.D.size).reshape(shape).T.ravel()
+        C, D = ((M + M[mirror]) / 2 for M in (column.C, column.D))
+        pairs = (C, column.C), (D, column.D)
+        if all(np.all(abs(new - old) <= _ROUNDING * abs(old).max(axis=0)) for new, old in pairs):
+            return None
+        return replace(self, stable=as_matrix(column.with_ports(column.B, C, D), shape))
 
 
 def as_matrix(column: Realization, shape: tuple[int, ...]) -> Realization:
