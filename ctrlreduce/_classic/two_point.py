@@ -21,8 +21,10 @@ def two_point(spec: Specification[Any]) -> Model:
     monotone curve, so that noise does not cross a level early.
     """
     plant = spec.plant
+    if plant.dt:
+        raise _does_not_apply("it gives a model in s, and discrete=True asks for one in z")
     if not plant.is_single_step:
-        raise _does_not_apply("it needs a record of one output under a single step")
+        raise _does_not_apply("it needs one record of one output under a single step from rest")
     if plant.integrators:
         raise _does_not_apply("an integrating process has no final value")
     (trace,) = plant.traces

@@ -2,11 +2,13 @@
 
 Such a signal is a sum of steps, u(t) = Σ Δ_j over τ_j ≤ t, with the `times` τ_j and the `jumps`
 Δ_j. Any instant t is then described by two numbers: the count of the steps that have arrived, and
-the age t - τ_j of the last of them. `simulation.held_response` computes responses from those.
+the age t - τ_j of the last of them. `driven.driven_response` computes responses from those.
+An impulse is the derivative of a step, and so is its response.
 """
 
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Self
 
 import numpy as np
 
@@ -31,6 +33,10 @@ class HeldInput:
         times, levels = times[is_last], levels[is_last]
         moves = np.diff(levels, prepend=0.0) != 0
         return cls(times[moves], levels[moves])
+
+    @classmethod
+    def unit(cls, time: float = 0.0) -> Self:
+        return cls(np.array([time]), np.ones(1))
 
     @cached_property
     def jumps(self) -> Array:
@@ -61,3 +67,29 @@ class HeldInput:
     def means(self, edges: Array) -> Array:
         """Return the mean between each two of the strictly rising times."""
         return np.diff(self.integral(*self.locate(edges))) / np.diff(edges)
+
+    def felt(self, A: Array, states: Array) -> Array:
+        """Return the states under this signal, from those under its steps."""
+        return states
+
+    def sampled(self, dt: float, jitter: float) -> "HeldInput":
+        """Return the signal as it is at the multiples of dt; a step may be late by `jitter` dt."""
+        return HeldInput.from_samples(dt * np.ceil(self.times / dt - jitter) + 0.0, self.levels)
+
+
+@dataclass(frozen=True, eq=False)
+class Impulse(HeldInput):
+    """The derivative of the steps. What a feedthrough passes on of it is in no sample."""
+
+    def level(self, counts: Array) -> Array:
+        return np.zeros(counts.shape)
+
+    def integral(self, counts: Array, ages: Array) -> Array:
+        return super().level(counts)
+
+    def felt(self, A: Array, states: Array) -> Array:
+        return A @ states
+
+    def sampled(self, dt: float, jitter: float) -> HeldInput:
+        """A pulse of the same area, as in python-control."""
+        return HeldInput(self.times + np.array([0, dt]), np.append(self.levels / dt, 0.0))

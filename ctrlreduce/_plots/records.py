@@ -7,11 +7,14 @@ import numpy as np
 from matplotlib.axes import Axes
 
 from .._errors import ReductionError
+from .._linear.held import Impulse
 from .._sources.base import rational
 from .._sources.intake import take_in
-from .._sources.records.record import Record, Trace
+from .._sources.records.record import Record
+from .._sources.records.trace import Trace
 from .._text import as_text
 from .._typing import Array
+from ..metrics._initial_state import Remainder
 from ..metrics._rms import remainders
 from .canvas import Canvas, label_axes
 from .ranges import Ranges
@@ -19,11 +22,12 @@ from .selection import Curve
 from .styles import Style, model_styles
 
 _MOST_COLUMNS = 4  # more traces side by side would each be too narrow to read
+_MOST_RECORDINGS = 6  # of a list, even for one channel
 _DENSE = 5000  # beyond this many samples, dots are slow to draw and merge into a line anyway
 _GAP = 10  # a step this many times its neighbours is left undrawn
 _INPUT_DASHES = ("-", "--", ":", "-.")
 
-Errors = list[tuple[Array, Style]]  # of each model
+Errors = list[tuple[Remainder, Style]]  # of each model
 
 
 def plot_record(
@@ -34,7 +38,7 @@ def plot_record(
     channel: tuple[int, int],
     ranges: Ranges,
 ) -> ct.ControlPlot:
-    """Draw a column of panels for each output, or for the output of a `channel` that was chosen."""
+    """Draw a column of panels for each trace, or for those of a `channel` that was chosen."""
     if kind != "overview":
         raise ReductionError(
             f"A record has the plots 'overview' and 'convergence', not {kind!r}. For the model by "
@@ -47,14 +51,17 @@ def plot_record(
         shown = [
             k for k in shown if traces[k].output == channel[0] and channel[1] in traces[k].inputs
         ]
+    if ax is not None:  # the user's axes have room for so many recordings
+        shown = shown[: np.shape(ax)[1] if np.ndim(ax) == 2 else 1]
     rests = [remainders(plant, rational(take_in(curve.model))) for curve in curves]
     styles = model_styles(curve.method for curve in curves)
+    shown = shown[:_MOST_RECORDINGS]
     canvas = Canvas(ax, (3, len(shown)), 1 + len(curves))
     panels = [(panel, k) for panel in (_output, _residual, _inputs) for k in shown]
     lines = []
     for axes, (panel, k) in zip(canvas.axes.flat, panels, strict=False):
         errors = [
-            (rest[k] - rest[k].mean(), style | {"label": as_text(curve.label)})
+            (rest[k], style | {"label": as_text(curve.label)})
             for rest, style, curve in zip(rests, styles, curves, strict=True)
         ]
         drawn, label = panel(axes, plant, traces[k], errors)
@@ -62,6 +69,8 @@ def plot_record(
         if (times := ranges.times(0.0)) is not None:
             axes.set_xlim(times[0], times[-1])
         label_axes(axes, "Time since the first sample", label)
+        if plant.is_list and panel is _output:
+            axes.set_title(f"Recording {traces[k].recording}", fontsize="medium")
         lines.append(drawn)
     return canvas.finish(lines, plant.interface.name, ["data", *(curve.label for curve in curves)])
 
@@ -78,15 +87,15 @@ def _broken(trace: Trace, values: Array) -> tuple[Array, Array]:
 def _output(ax: Axes, plant: Record, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
     marks = "." if len(trace.times) <= _DENSE else "-"
     lines = ax.plot(trace.times, trace.values, marks, color="0.6", markersize=4, label="data")
-    for error, style in errors:
-        lines += ax.plot(*_broken(trace, trace.values - error), **style)
+    for left, style in errors:
+        lines += ax.plot(*_broken(left.trace, left.trace.values - left.errors), **style)
     return lines, plant.interface.outputs[trace.output]
 
 
 def _residual(ax: Axes, plant: Record, trace: Trace, errors: Errors) -> tuple[list[Any], str]:
     lines = []
-    for error, style in errors:
-        lines += ax.plot(*_broken(trace, error), **style)
+    for left, style in errors:
+        lines += ax.plot(*_broken(left.trace, left.errors), **style)
         lines[-1].set_linewidth(0.8)
     ax.axhline(0, color="black", linewidth=0.6)
     return lines, "Residual (data − model)"
@@ -98,6 +107,8 @@ def _inputs(ax: Axes, plant: Record, trace: Trace, errors: Errors) -> tuple[list
         # The lead-in shows a step that came just before the first row.
         times = np.concatenate([[-0.02 * end], held.times, [held.times.max(initial=end)]])
         levels = trace.before[index] + np.append(0.0, held.levels)
+        if isinstance(held, Impulse):  # a spike as high as its area
+            times, levels = np.insert(times, 1, held.times), np.append(levels, levels[0])
         style: dict[str, Any] = {
             "color": "black",
             "linestyle": _INPUT_DASHES[place % len(_INPUT_DASHES)],

@@ -21,20 +21,29 @@ _ASSUMPTIONS = (
 )
 
 
-def record_summary(model: Any, explained: Any, errors: Any) -> list[str]:
-    """Return the lines on the variation explained, and on the parameters with their errors."""
+def record_summary(model: Any, explained: Any, errors: Any, at_rest: Any) -> list[str]:
+    """Return the lines on the variation explained, the start, and the parameters."""
     shares = ", ".join(f"{share:.2%}" for share in np.atleast_1d(explained))
     lines = [f"explains {shares} of the variance of {', '.join(model.output_labels)}"]
+    start = [] if at_rest is None else [_start(at_rest)]
     if errors is None:
-        return lines
+        return lines + start
     has_delay = isinstance(model, DelayedTransferFunction)
     values = (model if has_delay else DelayedTransferFunction(model, 0)).process_parameters()
     if model.issiso():
-        return [*lines, _in_words(values, errors, has_delay), _ASSUMPTIONS]
+        return [*lines, _in_words(values, errors, has_delay), *start, _ASSUMPTIONS]
     for i, j in np.ndindex(model.noutputs, model.ninputs):
         words = _in_words(values[i][j], errors[i][j], has_delay)
         lines.append(f"{model.input_labels[j]} to {model.output_labels[i]}: {words}")
-    return [*lines, _ASSUMPTIONS]
+    return [*lines, *start, _ASSUMPTIONS]
+
+
+def _start(at_rest: bool | tuple[bool, ...]) -> str:
+    unsettled = [str(place) for place, rests in enumerate(np.atleast_1d(at_rest)) if not rests]
+    if not unsettled:
+        return "starts at rest"
+    where = f" in recording {', '.join(unsettled)}" if isinstance(at_rest, tuple) else ""
+    return f"does not start at rest{where}; the initial state is fitted"
 
 
 def _in_words(values: ProcessParameters, errors: ProcessParameters, has_delay: bool) -> str:

@@ -15,7 +15,6 @@ from typing import Any
 import numpy as np
 
 from .._fitting.coordinates import Parameterization
-from .._fitting.cost import BATCH_ENTRIES
 from .._fitting.denominators import Denominators
 from .._fitting.linear_fit import LinearFit, Residuals, constrained_fit
 from .._linear.descriptions import joined
@@ -24,7 +23,7 @@ from .._sources.rational import RationalPlant
 from .._typing import Array
 from .base import Block
 from .siso.numerators import StepSpace
-from .siso.record import RecordResiduals
+from .siso.record import BATCH_ENTRIES, Columns, RecordResiduals, projected
 from .siso.structure import Siso
 
 
@@ -56,9 +55,8 @@ class InputSum(Siso):
         self, spec: Specification[Any], model: Model
     ) -> dict[Block, tuple[Specification[Any], Model]]:
         assert isinstance(model, ChannelModels)
-        (trace,) = spec.plant.traces
         return {
-            (0, (j,)): (replace(spec, plant=spec.plant.part(trace, [j], trace.values)), channel)
+            (0, (j,)): (replace(spec, plant=spec.plant.part(spec.plant.traces, [j])), channel)
             for j, channel in enumerate(model.channels)
         }
 
@@ -164,20 +162,48 @@ class JointResiduals(Residuals):
         return LinearFit(denominators, delays, theta, residuals, rows, None)
 
     def _fit(self, denominators: JointDenominators, delays: Array) -> tuple[Array, Array, Array]:
-        target, designs, rows, values = self._channels[0].target[None], [], [], []
-        # Inputs may differ in unit by any factor, which normal equations would square.
-        spans = [channel.readings.held.span for channel in self._channels]
+        columns, places, rows, values, spans = [], [], [], [], self._spans
         for j, (channel, own) in enumerate(zip(self._channels, denominators.parts, strict=True)):
-            own_delays = delays[:, j] if np.ptp(delays[:, j]) else delays[:1, j]
-            design, fixed = channel.columns(own, own_delays)
+            # Most neighbours in a Jacobian leave this channel as it is.
+            keys = np.column_stack([own.a, own.b, own.p, delays[:, j]])
+            _, firsts, which = np.unique(keys, True, True, axis=0)
+            own_delays = delays[firsts, j] if np.ptp(delays[:, j]) else delays[:1, j]
+            own = Denominators(own.a[firsts], own.b[firsts], own.p[firsts])
+            columns.append(channel.columns(own, own_delays))
+            places.append(which.ravel())
             own_rows, own_values = channel.space.constraints(own, own_delays)
-            around = design.shape[1] * np.array([j, len(spans) - 1 - j])
-            rows.append(np.pad(own_rows, ((0, 0), (0, 0), around)))
-            designs.append(design / spans[j])
-            values.append(own_values * spans[j])
-            target = target - fixed
+            around = own_rows.shape[2] * np.array([j, len(spans) - 1 - j])
+            rows.append(np.pad(own_rows[places[j]], ((0, 0), (0, 0), around)))
+            values.append(own_values[places[j]] * spans[j])
+        stretches = [_side_by_side(parts, places, spans) for parts in zip(*columns, strict=True)]
+        design, target = projected(stretches, self._channels[0].targets)
         stacked = np.concatenate(rows, axis=1)
-        theta, residuals = constrained_fit(
-            np.concatenate(designs, axis=1), target, stacked, np.hstack(values)
-        )
-        return theta / np.repeat(spans, designs[0].shape[1]), residuals, stacked
+        theta, residuals = constrained_fit(design, target, stacked, np.hstack(values))
+        return theta / np.repeat(spans, design.shape[1] // len(spans)), residuals, stacked
+
+    @cached_property
+    def _spans(self) -> list[float]:
+        """Inputs may differ in unit by any factor, which normal equations would square."""
+        return [max(own.held.span for own in channel.readings) or 1.0 for channel in self._channels]
+
+
+def _side_by_side(channels: Sequence[Columns], places: list[Array], spans: list[float]) -> Columns:
+    """Return the columns of all channels, given each candidate's place among those of each."""
+    for own, span in zip(channels, spans, strict=True):
+        own.design[...] /= span
+    pairs = list(zip(channels, places, strict=True))
+    fixed = sum(
+        own.fixed[at] if np.size(own.fixed) > own.design.shape[2] else own.fixed
+        for own, at in pairs
+    )
+    designs, free = zip(*((own.design, own.free) for own in channels), strict=True)
+    return Columns(_gathered(designs, places), fixed, _gathered(free, places))
+
+
+def _gathered(parts: Sequence[Array], places: list[Array]) -> Array:
+    """Join the chosen rows of the parts, with a single copy of each."""
+    whole = np.empty((len(places[0]), len(parts), *parts[0].shape[1:]))
+    for j, (part, own) in enumerate(zip(parts, places, strict=True)):
+        for candidate, place in enumerate(own):
+            whole[candidate, j] = part[place]
+    return whole.reshape(len(whole), -1, whole.shape[3])

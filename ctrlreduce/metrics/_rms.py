@@ -2,44 +2,44 @@
 
 With the measured output y and the model's response ŷ to the held input, the error is
 
-    RMS = √(mean (y - ŷ - c)²),
+    RMS = √(mean (y - ŷ - c - f)²),
 
-where the constant c, the output's resting level, is the mean of y - ŷ over each trace. A continuous
-model is simulated exactly at the record's times. A discrete model's impulse response is convolved
-with the input at its own sample times.
+where the constant c is the output's resting level, and f is the free response unless the process
+was at rest. Each trace has its own; `_initial_state` fits them. A continuous model is simulated
+exactly at the record's times, and a discrete one at its own, which the record has to share.
 """
 
 import math
+import warnings
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
-from scipy.signal import fftconvolve
 
-from .._errors import ReductionError
-from .._linear.held import HeldInput
-from .._linear.realization import Realization
-from .._linear.simulation import held_response, impulse_samples
+from .._errors import ReductionError, ReductionWarning
+from .._linear.driven import in_delta_form
 from .._sources.base import rational
-from .._sources.intake import is_record, take_in
+from .._sources.intake import take_in
 from .._sources.rational import RationalPlant
-from .._sources.records.columns import MAX_SAMPLES
-from .._sources.records.record import Record, Trace, read_record
-from .._typing import Array
+from .._sources.records.record import Record, is_record, level_of_caller, read_record
+from .._sources.records.trace import Trace
+from ._initial_state import Path, Remainder, remainder
 
-# A record's times may miss a discrete model's samples by this share of its sample time. More would
-# accept more jitter, but compare the model with outputs from noticeably other times.
-_JITTER = 0.05
+# The mean square, over the output's variance, from which a model is worse than the mean. A model of
+# an output that is all noise comes out at about 1 by chance.
+_WORSE_THAN_THE_MEAN = 1.05
 
 
 def rms_error(record: Any, R: Any) -> float:
     """Return the root mean square of a model's error over the samples of a record.
 
-    The model starts at rest and is driven by ``u - u0``, held between samples. The resting level
-    of each output is fitted anew, so a model can be checked on a record from another day.
+    The model is driven by ``u - u0``, held between samples. The resting level of each output is
+    fitted anew, so a model can be checked on a record from another day. So is the initial state,
+    unless the process was at rest; the samples within the model's delay then do not count.
 
     Parameters
     ----------
-    record : Recording or TimeResponseData
+    record : Recording, TimeResponseData or a list of them
         See `ctrlreduce.recording`.
     R : TransferFunction, StateSpace or DelayedTransferFunction
         A discrete model needs samples at multiples of its ``dt``.
@@ -48,6 +48,11 @@ def rms_error(record: Any, R: Any) -> float:
     -------
     float
         In the output's unit; with several outputs, over the samples of them all.
+
+    Warns
+    -----
+    ReductionWarning
+        If the model predicts one of several outputs or recordings worse than its own mean does.
 
     Examples
     --------
@@ -63,51 +68,63 @@ def rms_error(record: Any, R: Any) -> float:
             "rms_error(recording(t, y, u), R)."
         )
     refusal = "The model must be a TransferFunction or StateSpace, not data."
-    return record_error(read_record(record), rational(take_in(R), refusal))
+    plant = read_record(record)
+    left = remainders(plant, rational(take_in(R), refusal))
+    worst = [own for own in left if len(left) > 1 and is_worse_than_the_mean(own)]
+    if names := dict.fromkeys(name_of(plant, own.trace) for own in worst):
+        warnings.warn(
+            f"The model predicts {' and '.join(names)} worse than the mean of the samples does, "
+            "which the error over all samples may hide. Fit it to this record too, as in "
+            "fit([first, second]), or lower the order.",
+            ReductionWarning,
+            stacklevel=level_of_caller(),
+        )
+    return pooled_error(left)
 
 
-def record_error(plant: Record, model: RationalPlant) -> float:
-    """Return the RMS error over all samples, each output about its own resting level."""
-    with np.errstate(all="ignore"):  # a user's own model may be unstable
-        errors = np.concatenate([rest - rest.mean() for rest in remainders(plant, model)])
-        value = float(np.sqrt(np.mean(errors**2)))
+def pooled_error(left: Sequence[Remainder]) -> float:
+    """Return the RMS error over all samples that count."""
+    with np.errstate(all="ignore"):
+        value = float(np.sqrt(np.mean(np.concatenate([own.errors for own in left]) ** 2)))
     return math.inf if math.isnan(value) else value
 
 
-def remainders(plant: Record, model: RationalPlant) -> list[Array]:
-    """Return y - ŷ for each trace, which is its resting level plus the error."""
-    ours, theirs = plant.interface, model.interface
-    if (len(ours.inputs), len(ours.outputs)) != (len(theirs.inputs), len(theirs.outputs)):
+def is_worse_than_the_mean(left: Remainder) -> bool:
+    variance = left.trace.values.var()
+    return bool(variance and pooled_error([left]) > (_WORSE_THAN_THE_MEAN * variance) ** 0.5)
+
+
+def name_of(plant: Record, trace: Trace) -> str:
+    """Return the output's name in quotes, and its recording's place if there are several."""
+    place = f" in recording {trace.recording}" if plant.is_list else ""
+    return f"{plant.interface.outputs[trace.output]!r}{place}"
+
+
+def remainders(plant: Record, model: RationalPlant) -> list[Remainder]:
+    """Return what the model leaves of each trace."""
+    ours, theirs, dt = plant.interface, model.interface, 2 * model.interface.half_step
+    if ours.shape != theirs.shape:
         raise ReductionError(
             f"The record has {len(ours.inputs)} input(s) and {len(ours.outputs)} output(s), but "
             f"the model has {len(theirs.inputs)} and {len(theirs.outputs)}. Pass matching ones, "
             "such as one channel R[0, 0]."
         )
-    return [
-        trace.values - sum(_response(model, trace, index) for index in trace.inputs)
-        for trace in plant.traces
-    ]
-
-
-def _response(model: RationalPlant, trace: Trace, index: int) -> Array:
-    whole, held = model.stable + model.unstable, trace.inputs[index]
-    channel = whole.channel(trace.output, index)
-    delay = float(np.broadcast_to(model.delays, whole.D.shape)[trace.output, index])
-    if h := model.interface.half_step:
-        return _sampled_response(channel, h, held, trace.times, delay)
-    return held_response(channel.evened(), held, trace.times, delay)[0]
-
-
-def _sampled_response(
-    transformed: Realization, half_step: float, held: HeldInput, times: Array, delay: float
-) -> Array:
-    dt = 2 * half_step
-    ticks = np.round(times / dt)
-    if abs(times / dt - ticks).max() > _JITTER or ticks[-1] > MAX_SAMPLES:
+    if dt and not all(trace.is_sampled_at(dt) for trace in plant.traces):
         raise ReductionError(
             f"The model is discrete with dt={dt:g}, which is not the record's sampling. Pass a "
             "continuous model, or a record sampled at that rate."
         )
-    clock = dt * (np.arange(ticks[-1] + 1) + _JITTER)
-    pulse = impulse_samples(transformed, half_step, len(clock)).ravel()
-    return fftconvolve(held.level(held.locate(clock, delay)[0]), pulse)[ticks.astype(int)]
+    traces, paths = [own.sampled(dt) if dt else own for own in plant.traces], paths_of(model)
+    with np.errstate(all="ignore"):  # a user's own model may be unstable
+        return [remainder(own, [paths[own.output, j] for j in own.inputs], dt) for own in traces]
+
+
+def paths_of(model: RationalPlant) -> dict[tuple[int, int], Path]:
+    """Return each channel by its output and input."""
+    dt, paths = 2 * model.interface.half_step, {}
+    delays = np.broadcast_to(model.delays, model.interface.shape)
+    for (i, j), delay in np.ndenumerate(dt * np.round(delays / dt) if dt else delays):
+        own = model.channel(i, j) if delays.size > 1 else model
+        whole = in_delta_form(own.stable + own.unstable, dt)
+        paths[i, j] = Path(whole, float(delay), own.integrators)
+    return paths

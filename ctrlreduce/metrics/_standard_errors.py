@@ -5,13 +5,20 @@ and its delay as the responses of
 
     s^k / (s^q d),    -s^k n / (s^q d²),    -s n / (s^q d)
 
-do, which one exact simulation gives. With those of all inputs of an output and a constant in the
-columns of J, the estimate moves by J⁺ e under the noise e, so its covariance is J⁺ Σ J⁺ᵀ. Σ is that
-of an autoregression on the residuals, whose order Schwarz's criterion picks; at order 0 this is the
+do, which one exact simulation gives. A fitted free response x(s)/d(s) adds the impulse response of
+-s^k x/d² to the second kind. Each trace's own unknowns, its resting level and its initial state,
+are projected out. With what is left for all inputs and traces of an output in the columns of J, the
+estimate moves by J⁺ e under the noise e, so its covariance is J⁺ Σ J⁺ᵀ. Each trace's Σ is that of
+an autoregression on the residuals, whose order Schwarz's criterion picks; at order 0 this is the
 usual σ² (JᵀJ)⁻¹. A root r of a polynomial p then moves by -δp(r)/p'(r).
+
+A discrete channel has the same form in δ = (z - 1)/dt. Its parameters are those of the continuous
+process that it samples, and their derivatives by the coefficients are finite differences.
 """
 
 from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
 from scipy import fft
@@ -19,47 +26,100 @@ from scipy.linalg import solve_toeplitz
 
 from .._delays.channels import Channel
 from .._delays.process import ProcessParameters, merge_multiple_roots, read_process
-from .._linear.held import HeldInput
+from .._delays.unsampling import unsample
+from .._linear.driven import driven_response, impulse_states
+from .._linear.held import HeldInput, Impulse
 from .._linear.polynomials import cascade
 from .._linear.realization import Realization
-from .._linear.simulation import held_response
-from .._sources.records.record import Trace
 from .._typing import Array
+from ._initial_state import Remainder
 
 # The highest order of the autoregression. More would fit more kinds of noise, but need more data.
 _NOISE_ORDER = 8
 # Singular values of J, with columns of unit length, are rounding below this, and are raised to it.
 _SMALLEST_SINGULAR_VALUE = 1e-12
+_SAME_RESPONSE = (
+    1e-9  # free responses that differ by less are one, as with poles that channels share
+)
+_DIFFERENCE = 1e-6  # relative; well above the rounding of a matrix logarithm
+_ROOTS = "time_constants", "natural_frequencies", "dampings", "lead_time_constants"
 
 
 def standard_errors(
-    trace: Trace, channels: Sequence[Channel], errors: Array, fits_gain: bool, fits_delay: bool
-) -> list[ProcessParameters]:
-    """Return the standard errors for the channel of each of a trace's inputs.
+    left: Sequence[Remainder],
+    channels: dict[int, Channel],
+    dt: float,
+    integrators: int,
+    fits_gain: bool,
+    fits_delay: bool,
+) -> dict[int, ProcessParameters]:
+    """Return the standard errors for the channel of each input, from the traces of one output.
 
-    `errors` are the residuals about the resting level. A parameter that was not fitted gets 0.
+    A parameter that was not fitted gets 0, as does a delay of whole samples.
     """
-    forms = [_Form(channel) for channel in channels]
-    derivatives = [
-        form.derivatives(held, trace.times)
-        for form, held in zip(forms, trace.inputs.values(), strict=True)
-    ]
-    is_free = np.concatenate([form.is_free(fits_gain, fits_delay) for form in forms])
-    free = _covariance_factor(np.vstack(derivatives)[is_free], errors)
+    forms = {
+        j: _SampledForm(channel, dt, integrators) if dt else _Form(channel)
+        for j, channel in channels.items()
+    }
+    masks = [form.is_free(fits_gain, fits_delay and not dt) for form in forms.values()]
+    gap = _gap_at_jump(forms, left) if masks[0][-1] else 0.0
+    masks[0][-1] &= not gap
+    is_free = np.concatenate(masks)
+    derivatives, unknowns = zip(*(_derivatives(forms, own) for own in left), strict=True)
+    errors = [own.errors for own in left]
+    free = _covariance_factor([own[is_free] for own in derivatives], errors, sum(unknowns))
     factor = np.zeros((len(is_free), free.shape[1]))
     factor[is_free] = free
-    parts = np.split(factor, np.cumsum([len(own) for own in derivatives])[:-1])
+    if gap:  # the delay lies anywhere in that, and the other parameters make up for where
+        rows, shift = np.hstack(derivatives), np.eye(len(is_free))[-1]
+        shift[is_free] = -np.linalg.lstsq(rows[is_free].T, rows[-1])[0]
+        factor = np.column_stack([factor, shift * gap / np.sqrt(12)])
+    parts = np.split(factor, np.cumsum([len(mask) for mask in masks])[:-1])
     with np.errstate(all="ignore"):  # a repeated root has no finite error
-        return [form.errors(part) for form, part in zip(forms, parts, strict=True)]
+        return {j: form.errors(part) for (j, form), part in zip(forms.items(), parts, strict=True)}
+
+
+def _gap_at_jump(forms: dict[int, "_Form"], left: Sequence[Remainder]) -> float:
+    """Return the time between samples if all they show of the delay is an impulse's jump, or 0."""
+    (index, form), *others = forms.items()
+    if others or not form.jumps_at_impulse:
+        return 0.0
+    are_impulses = all(isinstance(own.trace.inputs[index], Impulse) for own in left)
+    return min(own.trace.step for own in left) * are_impulses
+
+
+def _derivatives(forms: dict[int, "_Form"], left: Remainder) -> tuple[Array, int]:
+    """Return Jᵀ for one trace without what its own unknowns explain, and how many those are."""
+    trace = left.trace
+    ages, own = trace.times - trace.times[0], np.ones((1, len(trace.times)))
+    held = {j: trace.inputs.get(j, HeldInput(ages[:0], ages[:0])) for j in forms}
+    rows = [form.derivatives(held[j], trace.times) for j, form in forms.items()]
+    if not trace.at_rest:
+        responses = [form.free_responses(ages) for form in forms.values()]
+        ramps = [ages] * any(form.integrators for form in forms.values())
+        own = np.vstack([*(free for free, _ in responses), own, *ramps])
+        sizes = abs(own).max(axis=1) + 1e-300
+        own /= sizes[:, None]
+        states = np.linalg.lstsq(own.T, left.unforced, _SAME_RESPONSE)[0] / sizes
+        for forced, (free, squared) in zip(rows, responses, strict=True):
+            order, x, states = len(free), states[: len(free)], states[len(free) :]
+            for k in range(order):  # the coefficient of s^(order - k), highest first
+                forced[k - order - 1] -= x @ squared[k : k + order]
+    derivatives = np.vstack(rows)
+    weights, _, rank, _ = np.linalg.lstsq(own.T, derivatives.T, _SAME_RESPONSE)
+    return derivatives - weights.T @ own, int(rank)
 
 
 class _Form:
     """A channel by its parameters: the coefficients of n, those of d but the last, the delay."""
 
+    _dt = 0.0
+
     def __init__(self, channel: Channel) -> None:
         bottom = np.trim_zeros(channel.denominator, "b")
-        self._channel, self._integrators = channel, len(channel.denominator) - len(bottom)
+        self._channel, self.integrators = channel, len(channel.denominator) - len(bottom)
         self._top, self._bottom = channel.numerator / bottom[-1], bottom / bottom[-1]
+        self.jumps_at_impulse = len(channel.denominator) == len(channel.numerator) + 1
 
     def is_free(self, fits_gain: bool, fits_delay: bool) -> Array:
         free = np.ones(len(self._top) + len(self._bottom), dtype=bool)
@@ -68,18 +128,32 @@ class _Form:
 
     def derivatives(self, held: HeldInput, times: Array) -> Array:
         """Return the derivative of the response in each parameter, one per row."""
-        top, bottom, origin = self._top, self._bottom, np.zeros(self._integrators)
-        whole = np.append(bottom, origin)
+        top, bottom = self._top, self._bottom
+        whole = np.pad(bottom, (0, self.integrators))
         # Between the samples where it arrives, a feedthrough's step does not depend on the delay.
         smooth = (top - top[0] / whole[0] * whole)[1:] if len(top) == len(whole) else top
         numerators = [np.pad(bottom, (0, k)) for k in reversed(range(len(top)))]
         numerators += [-np.pad(top, (0, k)) for k in range(len(bottom) - 1, 0, -1)]
         numerators += [-np.convolve(np.append(smooth, 0.0), bottom)]
-        poles = np.concatenate([np.tile(np.roots(bottom), 2), origin]).astype(complex)
-        parts = [cascade(numerator / bottom[0] ** 2, poles) for numerator in numerators]
+        model = self._over_square(numerators, self.integrators)
+        return driven_response(model, held, times, self._channel.delay, self._dt)
+
+    def free_responses(self, ages: Array) -> tuple[Array, Array]:
+        """Return the impulse responses of s^k/d and of s^k/d², with k falling to 0 and to 1."""
+        if not (order := len(self._bottom) - 1):
+            return np.zeros((0, len(ages))), np.zeros((0, len(ages)))
+        numerators = [np.pad(self._bottom, (0, k)) for k in reversed(range(order))]
+        numerators += [np.pad([1.0], (0, k)) for k in range(2 * order - 1, 0, -1)]
+        model = self._over_square(numerators, 0)
+        responses = model.C @ impulse_states(model.A, model.B, ages, self._dt)
+        return responses[:order], responses[order:]
+
+    def _over_square(self, numerators: list[Array], integrators: int) -> Realization:
+        """Return the model with an output for each numerator, over s^q d²."""
+        poles = np.pad(np.tile(np.roots(self._bottom), 2), (0, integrators)).astype(complex)
+        parts = [cascade(numerator / self._bottom[0] ** 2, poles) for numerator in numerators]
         C, D = np.vstack([part.C for part in parts]), np.vstack([part.D for part in parts])
-        model = Realization(parts[0].A, parts[0].B, C, D)
-        return held_response(model, held, times, self._channel.delay)
+        return Realization(parts[0].A, parts[0].B, C, D)
 
     def errors(self, factor: Array) -> ProcessParameters:
         """Return the errors of what `read_process` gives, from a factor of the covariance."""
@@ -100,6 +174,50 @@ class _Form:
         )
 
 
+class _SampledForm(_Form):
+    """A channel in z, by its coefficients in δ."""
+
+    def __init__(self, channel: Channel, dt: float, integrators: int) -> None:
+        top, bottom = (_substituted(polynomial, dt, 1.0) for polynomial in channel[:2])
+        bottom[len(bottom) - integrators :] = 0
+        super().__init__(Channel(top, bottom, channel.delay))
+        self._dt, self._process = dt, read_process(*unsample(channel, dt))
+
+    def errors(self, factor: Array) -> ProcessParameters:
+        values, count = np.append(self._top, self._bottom[:-1]), len(self._top)
+        steps = _DIFFERENCE * np.where(values != 0, abs(values), 1.0)
+        readings = [self._read(own) for own in (values, *(values + np.diag(steps)))]
+        errors: dict[str, Any] = {}
+        for name in _ROOTS:
+            entries, size = (
+                [getattr(own, name) for own in readings],
+                len(getattr(self._process, name)),
+            )
+            errors[name] = (np.inf,) * size  # unless the roots keep their kinds
+            if all(len(own) == size for own in entries):
+                slopes = (np.array(entries[1:]) - entries[0]).T / steps
+                errors[name] = _deviations(slopes @ factor[:-1], np.ones(size))
+        gain = float(np.linalg.norm(factor[count - 1]))
+        return replace(self._process, gain=gain, dead_time=0.0, **errors)
+
+    def _read(self, values: Array) -> ProcessParameters:
+        top, bottom = np.split(np.append(values, 1.0), [len(self._top)])
+        in_z = (
+            _substituted(polynomial, 1 / self._dt, -1 / self._dt)
+            for polynomial in (top, np.pad(bottom, (0, self.integrators)))
+        )
+        return read_process(*unsample(Channel(*in_z, self._channel.delay), self._dt))
+
+
+def _substituted(polynomial: Array, slope: float, offset: float) -> Array:
+    """Return the coefficients of p(slope x + offset)."""
+    result = polynomial[:1].astype(float)
+    for coefficient in polynomial[1:]:
+        result = np.convolve(result, [slope, offset])
+        result[-1] += coefficient
+    return result
+
+
 def _root_sensitivities(polynomial: Array, factor: Array) -> tuple[Array, Array]:
     """Return the roots away from the origin, slowest first, and the factor for each δr/r."""
     roots = merge_multiple_roots(np.roots(np.trim_zeros(polynomial, "b")))
@@ -112,19 +230,22 @@ def _deviations(factors: Array, scales: Array) -> tuple[float, ...]:
     return tuple(np.fmin(scales * np.linalg.norm(factors, axis=1), np.inf).tolist())
 
 
-def _covariance_factor(derivatives: Array, errors: Array) -> Array:
-    """Return F with F Fᵀ the covariance of the parameters, from Jᵀ and the residuals."""
+def _covariance_factor(parts: Sequence[Array], errors: Sequence[Array], unknowns: int) -> Array:
+    """Return F with F Fᵀ the covariance of the parameters, from each trace's Jᵀ and residuals."""
+    derivatives = np.hstack(parts)
     count, samples = derivatives.shape
-    derivatives = derivatives - derivatives.mean(axis=1, keepdims=True)
     scales = np.linalg.norm(derivatives, axis=1)
     scales[scales == 0] = 1e-100  # the record says nothing of that parameter
     directions, singular_values, axes = np.linalg.svd(
         (derivatives / scales[:, None]).T, full_matrices=False
     )
-    size = fft.next_fast_len(2 * samples, real=True)
-    spectrum = _noise_spectrum(errors, size) * samples / max(samples - count - 1, 1)
-    coloured = [fft.irfft(spectrum * fft.rfft(d, size), size)[:samples] for d in directions.T]
-    variances, eigenvectors = np.linalg.eigh(np.array(coloured) @ directions)
+    ends, covariance = np.cumsum([len(own) for own in errors]), np.zeros((len(axes), len(axes)))
+    for own, noise in zip(np.split(directions, ends[:-1]), errors, strict=True):
+        size = fft.next_fast_len(2 * len(noise), real=True)
+        spectrum = _noise_spectrum(noise, size) * samples / max(samples - count - unknowns, 1)
+        for row, direction in zip(covariance, own.T, strict=True):
+            row += fft.irfft(spectrum * fft.rfft(direction, size), size)[: len(noise)] @ own
+    variances, eigenvectors = np.linalg.eigh(covariance)
     inverse = axes.T / np.maximum(singular_values, _SMALLEST_SINGULAR_VALUE) / scales[:, None]
     return inverse @ eigenvectors * np.sqrt(variances.clip(0))
 

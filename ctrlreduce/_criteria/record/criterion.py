@@ -9,19 +9,17 @@ import numpy as np
 
 from ..._errors import ReductionError
 from ..._fitting.norms import Squares
-from ..._sources.base import Plant
 from ..._sources.model import Specification
 from ..._sources.rational import RationalPlant
-from ..._sources.records.record import Record, Trace
+from ..._sources.records.record import Record
 from ..._structures.base import Structure
-from ...metrics._rms import record_error
+from ...metrics._rms import pooled_error, remainders
 from ..base import Criterion, Fit, Present
 from ..objective import Objective
+from .demands import require_enough
 from .objective import RecordObjective
 from .report import RecordReport, channels_of
 from .several_inputs import InputSumObjective
-
-_IN_STEP = 1e-9  # inputs that are this nearly proportional cannot be told apart
 
 
 class RecordError(Criterion):
@@ -32,28 +30,30 @@ class RecordError(Criterion):
     def __init__(self, record: Record, whole: Record) -> None:
         """`record` may be a part of the `whole`."""
         self._record, self._whole = record, whole
-        self._report = lru_cache(maxsize=2)(partial(RecordReport, record))
+        self._report = lru_cache(maxsize=2)(partial(RecordReport, record, whole))
 
     def value(self, model: RationalPlant, transient: bool = False) -> float:
-        return record_error(self._record, model)
+        return pooled_error(remainders(self._record, model))
 
     def relative(self, model: RationalPlant, value: float) -> float:
         return value / (self._variation or 1.0)
 
     def joined(self, values: Sequence[float]) -> float:
-        """An output that has no model yet counts with all its variation."""
-        traces = self._record.traces
-        errors = [*values, *(trace.values.std() for trace in traces[len(values) :])]
-        counts = [len(trace.times) for trace in traces]
+        """A block that has no model yet counts with all its variation."""
+        counts, variations = self._blocks
+        errors = [*values, *variations[len(values) :]]
         return float(np.sqrt(np.average(np.square(errors), weights=counts)))
 
     def objective_for(
         self, structure: Structure, spec: Specification[Any], present: Present
     ) -> Objective:
-        (trace,) = self._record.traces
-        self._require_movement(trace)
-        _require_samples(trace, spec)
-        kind = RecordObjective if len(trace.inputs) == 1 else InputSumObjective
+        require_enough(self._record, spec)
+        if not any(np.ptp(own.values) for own in self._whole.traces):
+            raise ReductionError(
+                "The output never moves, so there is nothing to fit. Check the column that was "
+                "passed as y, or make a larger step."
+            )
+        kind = RecordObjective if len(self._record.interface.inputs) == 1 else InputSumObjective
         return kind(structure, spec, Squares(root=True))
 
     def doubts(self, model: RationalPlant, fit: Fit) -> list[str]:
@@ -73,51 +73,15 @@ class RecordError(Criterion):
 
     @cached_property
     def _variation(self) -> float:
-        moves = [trace.values - trace.values.mean() for trace in self._record.traces]
-        return float(np.std(np.concatenate(moves)))
+        return _variation(self._record)
 
-    def _require_movement(self, trace: Trace) -> None:
-        interface = self._record.interface
-        for index, held in trace.inputs.items():
-            if trace.horizon(held) <= 0:
-                raise ReductionError(
-                    f"The input {interface.inputs[index]!r} never moves before the last sample, "
-                    "so the record says nothing about its effect. Leave it out, record for "
-                    "longer, or give its level before the first row as u0."
-                )
-        if not any(np.ptp(own.values) for own in self._whole.traces):
-            raise ReductionError(
-                "The output never moves, so there is nothing to fit. Check the column that was "
-                "passed as y, or make a larger step."
-            )
-        if len(trace.inputs) > 1:
-            changes = np.unique(np.concatenate([held.times for held in trace.inputs.values()]))
-            levels = [h.level(h.locate(changes)[0]) / h.span for h in trace.inputs.values()]
-            if np.linalg.matrix_rank(levels, _IN_STEP * np.sqrt(len(changes))) < len(levels):
-                raise ReductionError(
-                    "The inputs move in proportion to each other, so their effects cannot be told "
-                    "apart. Move them at different times, or pass one of them for their joint "
-                    "effect."
-                )
+    @cached_property
+    def _blocks(self) -> tuple[list[int], list[float]]:
+        """The number of samples in each block, and their variation."""
+        blocks = self._record.blocks().values()
+        counts = [sum(len(trace.times) for trace in block.traces) for block in blocks]
+        return counts, [_variation(block) for block in blocks]
 
 
-def _require_samples(trace: Trace, spec: Specification[Plant]) -> None:
-    each = spec.order - spec.plant.integrators + spec.numdeg + 1 - spec.match_dc + spec.fits_delay
-    delay = spec.delay_range[0]
-    firsts = np.sort([held.times[0] for held in trace.inputs.values()])
-    if firsts[-1] + delay >= trace.times[-1]:
-        raise ReductionError(
-            f"With a delay of {delay:g} the input would not arrive before the record ends, "
-            f"{trace.times[-1] - firsts[-1]:g} after it first moves. Give a shorter delay, in the "
-            "unit of t, or delay=True."
-        )
-    for earlier, first in enumerate(firsts):
-        parameters = each * (len(firsts) - earlier)
-        samples = min(
-            len(np.unique(trace.times[trace.times > first + delay])), len(trace.times) - 1
-        )
-        if samples < parameters:
-            raise ReductionError(
-                f"The record has too few samples: {samples} after the input moves, for "
-                f"{parameters} parameters. Lower the order, or record more."
-            )
+def _variation(record: Record) -> float:
+    return float(np.std(np.concatenate([own.values - own.values.mean() for own in record.traces])))

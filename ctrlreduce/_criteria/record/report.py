@@ -1,106 +1,155 @@
 """What a fit says about a record: the variation explained, standard errors, and doubts."""
 
+from collections.abc import Sequence
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
-from ..._delays.channel_responses import realize_channel
 from ..._delays.channels import Channel, read_channels
 from ..._delays.delayed import DelayedTransferFunction
 from ..._delays.process import ProcessParameters
-from ..._linear.held import HeldInput
-from ..._linear.simulation import held_response
+from ..._errors import ReductionError
+from ..._linear.driven import driven_response
+from ..._linear.held import HeldInput, Impulse
 from ..._notes import between, located
 from ..._sources.rational import RationalPlant
-from ..._sources.records.record import Record, Trace
+from ..._sources.records.record import Record
 from ..._typing import Array
-from ...metrics._rms import remainders
+from ...metrics._initial_state import Path, Remainder
+from ...metrics._rms import is_worse_than_the_mean, name_of, paths_of, pooled_error, remainders
 from ...metrics._standard_errors import standard_errors
 from ..base import Fit
-from .faults import early_drift, outliers
+from ..plant_criterion import POOR
+from .faults import false_rest, outliers, unexplained_drift
 
 # The share of the gain that may be extrapolated, or be its standard error. A lower one warns of
 # more records that a wrong order would mislead on, and of more that are fine.
 _LOOSE_GAIN = 0.1
+_FAR_BELOW = 1e-4  # of the slowest rate, where nothing but an integrator shows
 
 
 class RecordReport:
     """A model held against the record that it was fitted to."""
 
-    def __init__(self, plant: Record, model: RationalPlant, fit: Fit) -> None:
-        """Standard errors are those of least squares, so they need a fit that is its optimum."""
-        self._plant, self._fits_delay, self._is_optimum = plant, fit.fits_delay, fit.is_optimum
-        self._channels = channels_of(model.given)
-        self._remainders = remainders(plant, model)
+    def __init__(self, plant: Record, whole: Record, model: RationalPlant, fit: Fit) -> None:
+        """`plant` may be one block of the `whole`."""
+        self._plant, self._whole, self._model, self._fit = plant, whole, model, fit
+        self._paths, self._left = paths_of(model), remainders(plant, model)
 
     def fields(self) -> dict[str, Any]:
         """Return the fields of a `Reduction` that only a record fills."""
-        interface, traces = self._plant.interface, self._plant.traces
-        explained, levels = [], []
-        for output in range(len(interface.outputs)):
-            own = [k for k, trace in enumerate(traces) if trace.output == output]
-            left = sum(self._remainders[k].var() for k in own)
-            explained.append(float(1 - left / (sum(traces[k].values.var() for k in own) or 1.0)))
-            levels.append(float(np.mean([self._remainders[k].mean() for k in own])))
+        outputs, inputs = map(range, self._plant.interface.shape)
+        places = sorted({own.trace.recording for own in self._left})
+        recordings = [[own for own in self._left if own.trace.recording == k] for k in places]
+        rests = tuple(all(own.trace.at_rest for own in left) for left in recordings)
+        levels = tuple(
+            _one_or_all([float(np.mean([own.level for own in _of(i, left)])) for i in outputs])
+            for left in recordings
+        )
         errors: Any = None
-        if self._is_optimum:
-            errors = tuple(
-                tuple(self._errors[output, index] for index in range(len(interface.inputs)))
-                for output in range(len(interface.outputs))
-            )
+        if self._errors:
+            errors = tuple(tuple(self._errors[i, j] for j in inputs) for i in outputs)
         return {
-            "explained": explained[0] if len(explained) == 1 else tuple(explained),
-            "resting_level": levels[0] if len(levels) == 1 else tuple(levels),
-            "standard_errors": errors[0][0] if errors and len(self._errors) == 1 else errors,
+            "explained": _one_or_all([1 - self._relative_error(i) ** 2 for i in outputs]),
+            "at_rest": rests if self._plant.is_list else rests[0],
+            "resting_level": levels if self._plant.is_list else levels[0],
+            "standard_errors": errors[0][0] if len(self._errors) == 1 else errors,
         }
 
     def doubts(self) -> list[str]:
-        """Return notes on faults in the record, and on each gain that it does not fix."""
+        """Return notes on faults in the record, on a poor output, and on each loose gain."""
         interface, notes = self._plant.interface, []
-        for trace, rest in zip(self._plant.traces, self._remainders, strict=True):
-            label = interface.outputs[trace.output]
-            if faults := outliers(trace, rest, label) or early_drift(trace, label):
-                notes += [located(note, f"in {label}") for note in faults]
-            elif self._plant.gain is None:
-                for index, note in self._loose_gains(trace).items():
-                    notes.append(located(note, between([interface.inputs[index]], label)))
+        for output, label in enumerate(interface.outputs):
+            faults = [*self._faults(output), *self._poor_output(output)]
+            notes += [located(note, f"in {label}") for note in faults]
+            for index, note in self._loose_gains(output).items():
+                notes.append(located(note, between([interface.inputs[index]], label)))
         return notes
+
+    def _faults(self, output: int) -> list[str]:
+        """Return each kind of fault for the first trace that has it."""
+        notes: dict[int, str] = {}
+        for trace, left in zip(self._plant.traces, self._left, strict=True):
+            if trace.output != output:
+                continue
+            name, paths = (
+                name_of(self._plant, trace),
+                [self._paths[output, j] for j in trace.inputs],
+            )
+            is_impulse = any(isinstance(held, Impulse) for held in trace.inputs.values())
+            start = [] if is_impulse else false_rest(trace, paths, self._plant.dt, name)
+            kinds = outliers(left, name), start or unexplained_drift(left, name)
+            notes = {kind: own[0] for kind, own in enumerate(kinds) if own} | notes
+        return list(notes.values())
+
+    def _poor_output(self, output: int) -> list[str]:
+        """The error over all samples may hide a small output, or one recording."""
+        left, label = _of(output, self._left), self._plant.interface.outputs[output]
+        if worst := [own for own in left if is_worse_than_the_mean(own)]:
+            remedy = "Check that the recordings are of one process, and fit this one by itself."
+            if len(left) == 1:
+                remedy = "Check the sign and size of a stated dcgain, or try another method."
+            name = name_of(self._plant, worst[0].trace)
+            return [f"The model predicts {name} worse than the mean of its samples does. {remedy}"]
+        error, whole = self._relative_error(output), self._whole.interface
+        # A block with only some of the inputs may well be a channel that is zero.
+        is_one_of_several = len(whole.outputs) > 1 and whole.inputs == self._plant.interface.inputs
+        if not (is_one_of_several and error > POOR):
+            return []
+        return [
+            f"The model explains only {max(1 - error**2, 0):.0%} of the variance of {label!r}, so "
+            "it predicts that output poorly. Raise the order or pass delay=True; if neither helps, "
+            "the inputs do not drive it."
+        ]
+
+    def _relative_error(self, output: int) -> float:
+        moves = [
+            own.values - own.values.mean() for own in self._plant.traces if own.output == output
+        ]
+        return pooled_error(_of(output, self._left)) / (float(np.concatenate(moves).std()) or 1.0)
 
     @cached_property
     def _errors(self) -> dict[tuple[int, int], ProcessParameters]:
-        errors: dict[tuple[int, int], ProcessParameters] = {}
-        for trace, rest in zip(self._plant.traces, self._remainders, strict=True):
-            channels = [self._channels[trace.output][index] for index in trace.inputs]
-            found = standard_errors(
-                trace, channels, rest - rest.mean(), self._plant.gain is None, self._fits_delay
-            )
-            errors |= {(trace.output, j): own for j, own in zip(trace.inputs, found, strict=True)}
+        """Those of least squares, so there are none unless the fit is its optimum."""
+        plant, errors = self._plant, {}
+        if not self._fit.is_optimum:
+            return {}
+        fitted = plant.dt, plant.integrators, plant.gain is None, self._fit.fits_delay
+        try:
+            for output, row in enumerate(channels_of(self._model.given)):
+                found = standard_errors(_of(output, self._left), dict(enumerate(row)), *fitted)
+                errors |= {(output, index): own for index, own in found.items()}
+        except ReductionError:  # the model has no reading as a process
+            return {}
         return errors
 
-    def _loose_gains(self, trace: Trace) -> dict[int, str]:
-        notes = {}
-        moves = {
-            index: _step_sizes(self._channels[trace.output][index], trace.horizon(held))
-            for index, held in trace.inputs.items()
-        }
+    def _loose_gains(self, output: int) -> dict[int, str]:
+        traces, notes = [own.trace for own in _of(output, self._left)], {}
+        if self._plant.gain is not None or not any(np.ptp(own.values) for own in traces):
+            return {}
+        spans, moves = {}, {}
+        for j in range(len(self._plant.interface.inputs)):
+            pairs = [(own, own.inputs[j]) for own in traces if j in own.inputs]
+            spans[j] = max(held.span for _, held in pairs)
+            horizon = max(own.horizon(held) for own, held in pairs)
+            moves[j] = _step_sizes(self._paths[output, j], horizon, self._plant.dt)
         # Beside a strong input, a weak one's gain may be loose and yet not matter.
-        largest = max(size * trace.inputs[index].span for index, (size, _) in moves.items())
+        largest = max(size * spans[j] for j, (size, _) in moves.items())
         remedy = "Record for longer, or try another order."
         if not self._plant.integrators:
             remedy += " If the process integrates, pass dcgain=np.inf; a known gain goes there too."
-        for index, (size, unsettled) in moves.items():
-            allowed = _LOOSE_GAIN * largest / trace.inputs[index].span
-            if size <= allowed or not np.ptp(trace.values):
+        for j, (size, unsettled) in moves.items():
+            if size <= (allowed := _LOOSE_GAIN * largest / spans[j]):
                 continue
             if unsettled > allowed:
-                notes[index] = (
+                notes[j] = (
                     "The record is too short to fix the gain: at its end the model's step response "
                     f"is still {unsettled / size:.0%} from settled. {remedy} A fit to a record "
                     "cannot follow an unstable process."
                 )
-            elif self._is_optimum and (error := self._errors[trace.output, index].gain) > allowed:
-                notes[index] = (
+            elif self._errors and (error := self._errors[output, j].gain) > allowed:
+                notes[j] = (
                     "The record is too short or too noisy to fix the gain, whose standard error is "
                     f"{error:.3g}. {remedy}"
                 )
@@ -112,19 +161,26 @@ def channels_of(system: Any) -> list[list[Channel]]:
     return system._channels if is_delayed else read_channels(system)
 
 
-def _step_sizes(channel: Channel, horizon: float) -> tuple[float, float]:
+def _of(output: int, left: Sequence[Remainder]) -> list[Remainder]:
+    return [own for own in left if own.trace.output == output]
+
+
+def _one_or_all(values: list[float]) -> float | tuple[float, ...]:
+    return values[0] if len(values) == 1 else tuple(values)
+
+
+def _step_sizes(path: Path, horizon: float, dt: float) -> tuple[float, float]:
     """Return the step response's size, and how far from its final value it is about `horizon`.
 
     For an integrating channel they are those of the response's slope. A response that rings about
     its final value counts as there, since that shows the gain long before it has died out.
     """
-    bottom = np.trim_zeros(channel.denominator, "b")
-    top = channel.numerator
-    if len(top) > len(bottom):  # the feedthrough beside an integrator has no slope
-        top = (top - top[0] / bottom[0] * channel.denominator)[1:]
-    model, gain = realize_channel(Channel(top, bottom, 0.0)), top[-1] / bottom[-1]
+    model, step = path.model, (Impulse if path.integrators else HeldInput).unit()
     times: Array = horizon * np.linspace(0, 1, 200)
-    response = held_response(model, HeldInput(np.zeros(1), np.ones(1)), times, channel.delay)[0]
+    response = driven_response(model, step, times, path.delay, dt)[0]
+    slowest = np.sort(np.append(abs(model.poles), 1 / horizon))[path.integrators]
+    near_zero = _FAR_BELOW * slowest if path.integrators else 0.0
+    gain = (model.response(np.array([near_zero + 0j])) * (near_zero or 1.0)).real.item()
     late = response[times >= horizon / 2]
     unsettled = max(late.min() - gain, gain - late.max(), 0.0)
     return float(max(abs(gain), abs(response).max())), float(unsettled)

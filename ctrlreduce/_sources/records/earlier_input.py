@@ -1,8 +1,8 @@
 """What the input was before a `TimeResponseData` begins, judged by its signals alone.
 
-A fit takes the process to be at rest before the record. A simulation from the zero state rested
-under no input, whereas a measured process, or a simulation from an equilibrium, rested under the
-first input. Signals have a row for each channel and a column for each time.
+A simulation from the zero state rested under no input, and one from an equilibrium under the first
+input. A measured process may have rested under that. Signals have a row for each channel and a
+column for each time.
 """
 
 from typing import NamedTuple
@@ -29,9 +29,9 @@ _FEWEST_SAMPLES = 5
 
 _NOT_AT_REST = (
     "The states of this TimeResponseData start away from zero, and do not show an equilibrium "
-    "there. The fit takes the process to be at rest, so the free response may spoil the model and "
-    "its gain. Simulate from X0=0. If X0 is the equilibrium of some input, pass that input as u0 "
-    "in recording(data.time, data.outputs, data.inputs, u0=...)."
+    "there. A single step does not tell a free response from its own, so the model and its gain "
+    "may be wrong. Simulate from X0=0. If X0 is the equilibrium of some input, pass that input as "
+    "u0 in recording(data.time, data.outputs, data.inputs, u0=...)."
 )
 _UNDECIDED = (
     "This TimeResponseData does not show whether its input was zero before the record, as in a "
@@ -45,23 +45,24 @@ class EarlierInput(NamedTuple):
 
     is_zero: bool  # otherwise each input was at its first level
     doubt: str | None = None
+    at_rest: bool = False  # whether the states prove that the process rested under it
 
 
 def from_states(x: Array, u: Array) -> EarlierInput:
     """Return the earlier input of a simulation, which may have no states at all."""
     is_constant = _first_hold(u) == u.shape[1]
     if not len(x):
-        return EarlierInput(True)
+        return EarlierInput(True, at_rest=True)
     if not np.isfinite(x).all():
         return EarlierInput(is_constant or not x[:, 0].any())
     if np.all(abs(x[:, 0]) <= _NEGLIGIBLE_STATE * np.ptp(x, axis=1)):
         # A nonlinear system can rest at the zero state under an input.
         stays = _first_hold(u) > 1 and np.array_equal(x[:, 0], x[:, 1])
-        return EarlierInput(is_constant or not stays)
+        return EarlierInput(is_constant or not stays, at_rest=True)
     if not is_constant and _is_equilibrium(x, u, u[:, 0]):
-        return EarlierInput(False)
+        return EarlierInput(False, at_rest=True)
     if _is_equilibrium(x, u, np.zeros(len(u))):  # as an integrator is anywhere
-        return EarlierInput(True)
+        return EarlierInput(True, at_rest=True)
     return EarlierInput(is_constant, _NOT_AT_REST)
 
 

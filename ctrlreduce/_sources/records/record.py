@@ -1,51 +1,25 @@
-"""A record in time as a source."""
+"""Records in time as a source: one recording, python-control's data, or a list of them."""
 
 import inspect
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from functools import cached_property
 from typing import Any
 
 import control as ct
 import numpy as np
 
 from ..._errors import ReductionError, ReductionWarning
-from ..._linear.held import SAME_INSTANT, HeldInput
-from ..._typing import Array
+from ..._linear.held import HeldInput, Impulse
 from ..base import Interface
 from ..observed import Observed
 from .columns import read_signals
 from .earlier_input import EarlierInput, from_outputs, from_states
 from .recording import Recording, recording
+from .trace import JITTER, Trace, in_order
 
-
-@dataclass(frozen=True, eq=False)
-class Trace:
-    """The samples of one output, and the inputs, less their earlier levels, that drove it."""
-
-    times: Array
-    values: Array
-    inputs: dict[int, HeldInput]  # by their index in the interface
-    output: int
-    before: Array  # those earlier levels, for all inputs
-
-    @property
-    def held(self) -> HeldInput:
-        """The input, where there is only one."""
-        (held,) = self.inputs.values()
-        return held
-
-    @cached_property
-    def step(self) -> float:
-        """The usual time between samples."""
-        steps = np.diff(self.times)
-        steps = steps[steps > 8 * SAME_INSTANT * self.times[-1]]
-        return float(np.median(steps)) if len(steps) else float(self.times[-1])
-
-    def horizon(self, held: HeldInput) -> float:
-        """Return how long the output was watched after an input first moved."""
-        return float(self.times[-1] - held.times[0]) if len(held.times) else 0.0
+_RECORDS = Recording | ct.TimeResponseData
+_STILL = HeldInput(np.zeros(0), np.zeros(0))
 
 
 @dataclass(frozen=True, eq=False)
@@ -55,10 +29,20 @@ class Record(Observed):
     kind = "record"
 
     traces: tuple[Trace, ...] = ()
+    is_list: bool = False  # results then have an entry for each recording
+
+    @property
+    def dt(self) -> float:
+        """The sample time of the models that are asked for; 0 for continuous ones."""
+        return 2 * self.interface.half_step
 
     @property
     def is_single_step(self) -> bool:
-        return [len(held.times) for trace in self.traces for held in trace.inputs.values()] == [1]
+        """Whether this is one continuous step response from rest, as the classics need."""
+        trace, *others = self.traces
+        if others or len(trace.inputs) > 1 or self.dt or trace.at_rest is False:
+            return False
+        return len(trace.held.times) == 1 and not isinstance(trace.held, Impulse)
 
     def with_stated_gain(self, dcgain: Any) -> "Record":
         """The channels of a record share one number."""
@@ -67,73 +51,164 @@ class Record(Observed):
     def advice(self) -> str:
         return "If that does not help, look at fit(...).plot(): the rest may be noise."
 
-    def part(self, trace: Trace, inputs: Sequence[int], values: Array) -> "Record":
-        """Return the record in which some of a trace's inputs are to explain `values`."""
-        names = tuple(self.interface.inputs[index] for index in inputs)
-        interface = replace(self.interface.channel(trace.output, 0), inputs=names)
-        held = {place: trace.inputs[index] for place, index in enumerate(inputs)}
-        own = Trace(trace.times, values, held, 0, trace.before[list(inputs)])
-        gain = None if self.gain is None else self.gain[[trace.output]][:, inputs]
-        return replace(self, interface=interface, gain=gain, traces=(own,))
+    def as_reported(self, sys: Any) -> Any:
+        return list(sys) if self.is_list else sys  # the user's own list may change later
+
+    def discrete(self) -> "Record":
+        """Return the record whose models are in z, with its own sample time."""
+        longest = max(self.traces, key=lambda trace: len(trace.times))
+        samples = np.round(np.diff(longest.times) / longest.step).sum()
+        dt = float(f"{np.ptp(longest.times) / samples:.12g}") if samples else longest.step
+        if not all(trace.is_sampled_at(dt) for trace in self.traces):
+            raise ReductionError(
+                f"discrete=True needs even samples, but some times lie over {JITTER:.0%} of a "
+                f"sample away from the multiples of {dt:.6g}. Leave discrete out, and sample the "
+                "model with model.sample(dt). If only the clock jitters, pass "
+                f"t={dt:.6g} * np.arange(len(t))."
+            )
+        traces = tuple(trace.sampled(dt) for trace in self.traces)
+        return replace(self, interface=replace(self.interface, dt=dt), traces=traces)
+
+    def blocks(self) -> dict[tuple[int, tuple[int, ...]], "Record"]:
+        """Return the record of each output, with each set of inputs that is fitted together."""
+        blocks, everything = {}, tuple(range(len(self.interface.inputs)))
+        for output in range(len(self.interface.outputs)):
+            own = [trace for trace in self.traces if trace.output == output]
+            sets = sorted({tuple(trace.inputs) for trace in own})
+            if sorted(index for inputs in sets for index in inputs) != list(everything):
+                blocks[output, everything] = self.part(own, everything)
+                continue
+            for inputs in sets:
+                moved = [trace for trace in own if tuple(trace.inputs) == inputs]
+                blocks[output, inputs] = self.part(moved, inputs)
+        return blocks
+
+    def part(self, traces: Sequence[Trace], inputs: Sequence[int]) -> "Record":
+        """Return the record in which some inputs are to explain these traces of one output."""
+        output, names = traces[0].output, tuple(self.interface.inputs[index] for index in inputs)
+        interface = replace(self.interface.channel(output, 0), inputs=names)
+        own = tuple(
+            replace(
+                trace,
+                inputs={place: trace.inputs.get(j, _STILL) for place, j in enumerate(inputs)},
+                output=0,
+                before=trace.before[list(inputs)],
+            )
+            for trace in traces
+        )
+        gain = None if self.gain is None else self.gain[[output]][:, list(inputs)]
+        return replace(self, interface=interface, gain=gain, traces=own)
 
 
-def read_record(record: Recording | ct.TimeResponseData) -> Record:
-    """Return the plant for a record, or for python-control's data."""
+def is_record(sys: Any) -> bool:
+    entries = sys if isinstance(sys, list | tuple) else [sys]
+    return any(isinstance(entry, _RECORDS) for entry in entries)
+
+
+def read_record(given: Any) -> Record:
+    """Return the source for a recording, python-control's data, or a list of those."""
+    is_list = isinstance(given, list | tuple)
+    entries = given if is_list else [given]
+    for entry in entries:
+        if not isinstance(entry, _RECORDS):
+            raise ReductionError(
+                f"A list of recordings holds a {type(entry).__name__}. Make each entry with "
+                "recording(t, y, u)."
+            )
+    interfaces = [_interface(entry) for entry in entries]
+    for place, other in enumerate(interfaces):
+        _require_same_signals(interfaces[0], other, place)
+    traces = [
+        replace(trace, recording=place)
+        for place, entry in enumerate(entries)
+        for trace in (_traces(entry) if isinstance(entry, Recording) else _simulated_traces(entry))
+    ]
+    record = Record(interfaces[0], traces=tuple(traces), is_list=is_list)
+    if len(traces) == len(record.interface.outputs):
+        return record
+    record = replace(record, traces=tuple(map(_without_still_inputs, traces)))
+    # An input that shares a trace with another is fitted with it, in every trace.
+    together = {output for output, inputs in record.blocks() if len(inputs) > 1}
+    everything = dict.fromkeys(range(len(record.interface.inputs)), _STILL)
+    traces = [
+        replace(trace, inputs=everything | trace.inputs) if trace.output in together else trace
+        for trace in record.traces
+    ]
+    return replace(record, traces=tuple(traces))
+
+
+def _interface(record: Any) -> Interface:
     if isinstance(record, Recording):
-        traces = _traces(record)
-        interface = Interface(record.name, record.input_labels, record.output_labels)
-    else:
-        traces = _simulated_traces(record)
-        inputs = record.input_labels or [f"u[{i}]" for i in range(len(record.u))]
-        outputs = record.output_labels or [f"y[{i}]" for i in range(len(record.y))]
-        interface = Interface(record.sysname or "record", tuple(inputs), tuple(outputs))
-    return Record(interface, traces=tuple(traces))
+        return Interface(record.name, record.input_labels, record.output_labels)
+    if record.u is None or not (np.any(record.u) or "impulse" in (record.trace_types or ())):
+        raise ReductionError(
+            "The input of this TimeResponseData never moves, as in an initial response. Pass a "
+            "step, impulse or forced response, or recording(t, y, u)."
+        )
+    inputs = record.input_labels or [f"u[{i}]" for i in range(len(record.u))]
+    outputs = record.output_labels or [f"y[{i}]" for i in range(len(record.y))]
+    return Interface(record.sysname or "record", tuple(inputs), tuple(outputs))
+
+
+def _require_same_signals(first: Interface, other: Interface, place: int) -> None:
+    sides = (first.inputs, other.inputs), (first.outputs, other.outputs)
+    if other.shape != first.shape or any(
+        name in ours and ours[k] != name for ours, theirs in sides for k, name in enumerate(theirs)
+    ):
+        raise ReductionError(
+            f"Recording {place} (counted from 0) has the signals {list(other.inputs)} -> "
+            f"{list(other.outputs)}, but the first has {list(first.inputs)} -> "
+            f"{list(first.outputs)}. Give all the same columns, in the same order."
+        )
+
+
+def _without_still_inputs(trace: Trace) -> Trace:
+    """From rest, an experiment says nothing of the channels whose inputs it leaves alone."""
+    moved = {index: held for index, held in trace.inputs.items() if len(held.times)}
+    return replace(trace, inputs=moved) if trace.at_rest and moved else trace
 
 
 def _traces(record: Recording) -> list[Trace]:
-    # A row that shares its time with the next was taken just before whatever that one changes.
-    is_early = np.diff(record.t, append=np.inf) == 0
-    times = record.t - is_early * (4 * SAME_INSTANT * record.t[-1])
+    times = in_order(record.t)
     inputs = {
-        index: HeldInput.from_samples(record.t, levels)
+        index: Impulse.unit() if record._is_impulse else HeldInput.from_samples(record.t, levels)
         for index, levels in enumerate(record.u - record.u0[:, None])
     }
-    return [
-        Trace(times[~np.isnan(values)], values[~np.isnan(values)], inputs, output, record.u0)
-        for output, values in enumerate(record.y)
+    traces = [
+        Trace(times[known], values[known], inputs, output, record.u0, record.at_rest, True)
+        for output, (values, known) in enumerate(zip(record.y, ~np.isnan(record.y), strict=True))
     ]
+    return [trace.judged() if record.at_rest is None else trace for trace in traces]
 
 
 def _simulated_traces(data: Any) -> list[Trace]:
-    """Return the traces of a `TimeResponseData`, which may hold one experiment for each input."""
-    if data.u is None or not np.any(data.u):
-        raise ReductionError(
-            "The input of this TimeResponseData never moves, as in an impulse or initial response. "
-            "Pass a step or forced response, or recording(t, y, u)."
-        )
+    """Return the traces of a `TimeResponseData`, which may hold several experiments."""
     y, u = (np.reshape(signals, (len(signals), -1, len(data.t))) for signals in (data.y, data.u))
-    earlier = [_earlier_input(data, k, y[:, k], u[:, k]) for k in range(y.shape[1])]
-    traces = []
-    for k, (is_zero, _) in enumerate(earlier):
-        traces += _traces(recording(data.t, y[:, k].T, u[:, k].T, u0=0.0 if is_zero else None))
-    for doubt in dict.fromkeys(doubt for _, doubt in earlier if doubt):
-        warnings.warn(doubt, ReductionWarning, stacklevel=_level_of_caller())
-    if y.shape[1] == 1:
-        return traces
-    traces = [
-        replace(trace, inputs={j: held for j, held in trace.inputs.items() if len(held.times)})
-        for trace in traces
-    ]
-    if sorted(j for trace in traces if not trace.output for j in trace.inputs) != [*range(len(u))]:
-        raise ReductionError(
-            "This TimeResponseData has several traces that move the same input. Fit one of them, "
-            "as in recording(data.t, data.y[:, 0], data.u[:, 0], u0=0), and check the model on "
-            "the others with metrics.rms_error."
-        )
+    if not np.any(u):  # a continuous impulse is not among the samples
+        return _impulse_traces(data.t, y, len(u))
+    traces, doubts = [], []
+    for k in range(y.shape[1]):
+        earlier = _earlier_input(data, k, y[:, k], u[:, k])
+        own = _traces(recording(data.t, y[:, k].T, u[:, k].T, u0=0.0 if earlier.is_zero else None))
+        traces += [replace(trace, at_rest=True) if earlier.at_rest else trace for trace in own]
+        if earlier.doubt and any(trace.at_rest for trace in own):  # no free state makes up for it
+            doubts.append(earlier.doubt)
+    for doubt in dict.fromkeys(doubts):
+        warnings.warn(doubt, ReductionWarning, stacklevel=level_of_caller())
     return traces
 
 
-def _earlier_input(data: Any, trace: int, y: Array, u: Array) -> EarlierInput:
+def _impulse_traces(t: Any, y: Any, inputs: int) -> list[Trace]:
+    """Return the traces of an impulse on each input in turn, each after a row at rest."""
+    t, y = np.append(t[0], t), np.pad(y, ((0, 0), (0, 0), (1, 0)))
+    return [
+        replace(trace, inputs={k % inputs: trace.held}, before=np.zeros(inputs))
+        for k in range(y.shape[1])
+        for trace in _traces(recording(t, y[:, k].T, "impulse"))
+    ]
+
+
+def _earlier_input(data: Any, trace: int, y: Any, u: Any) -> EarlierInput:
     y, u = read_signals(y.T, "y", len(data.t)), read_signals(u.T, "u", len(data.t))
     if data.x is not None:
         return from_states(data.x[:, trace] if data.x.ndim == 3 else data.x, u)
@@ -141,7 +216,7 @@ def _earlier_input(data: Any, trace: int, y: Array, u: Array) -> EarlierInput:
     return from_outputs(y, u, is_simulated="forced" in (data.trace_types or ()))
 
 
-def _level_of_caller() -> int:
+def level_of_caller() -> int:
     """Return the `stacklevel` of the user's own line; Python shows a warning once for each line."""
     frame, level = inspect.currentframe(), 0
     while frame and frame.f_globals.get("__name__", "").startswith("ctrlreduce."):

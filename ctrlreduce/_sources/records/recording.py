@@ -25,7 +25,10 @@ class Recording:
     y : ndarray of shape (outputs, samples)
         NaN where a sample is missing.
     u : ndarray of shape (inputs, samples)
+        Zero for an impulse, which is in no sample.
     u0 : ndarray of shape (inputs,)
+    at_rest : bool or None
+        None leaves it to the data.
     name : str
     input_labels, output_labels : tuple of str
     """
@@ -37,6 +40,8 @@ class Recording:
     name: str
     input_labels: tuple[str, ...]
     output_labels: tuple[str, ...]
+    at_rest: bool | None = None
+    _is_impulse: bool = False
 
     def __repr__(self) -> str:
         return (
@@ -48,10 +53,13 @@ class Recording:
 Recording.__module__ = "ctrlreduce"
 
 
-def recording(t: Any, y: Any, u: Any, *, u0: Any = None, name: str | None = None) -> Recording:
+def recording(
+    t: Any, y: Any, u: Any, *, u0: Any = None, at_rest: bool | None = None, name: str | None = None
+) -> Recording:
     """Return a record in time, such as a step test, which `reduce` takes in place of a plant.
 
-    The process is taken to be at rest before the first row. The output's resting level is fitted.
+    The output's resting level is fitted, and so is the initial state unless the process was at
+    rest. `reduce` also takes a list of recordings of one process.
 
     Parameters
     ----------
@@ -60,11 +68,15 @@ def recording(t: Any, y: Any, u: Any, *, u0: Any = None, name: str | None = None
         start anywhere, be uneven, and repeat. The limit is 5,000,000 samples.
     y : array_like
         The output, or one column or row for each output. NaN marks a missing sample.
-    u : array_like or float
+    u : array_like, float or "impulse"
         The input, or one column or row for each. It is held until the next sample, also across a
-        missing one. One number is a step to that level at the first time.
+        missing one. One number is a step to that level at the first time, and "impulse" a unit
+        impulse there.
     u0 : float or array_like, optional
         The input before the record. Default: ``u[0]``, or 0 if `u` is one number.
+    at_rest : bool, optional
+        Whether the process had settled under `u0` before the first row. By default the data
+        decides, and `Reduction.at_rest` says how.
     name : str, optional
         The record's name in tables and plots. The signals take the names of pandas columns.
 
@@ -95,6 +107,11 @@ def recording(t: Any, y: Any, u: Any, *, u0: Any = None, name: str | None = None
     """
     if name is not None and not isinstance(name, str):
         raise ReductionError(f"name must be text, not {name!r}.")
+    if not isinstance(at_rest, bool | np.bool_ | None):
+        raise ReductionError(f"at_rest must be True, False or None, not {at_rest!r}.")
+    if is_impulse := isinstance(u, str):
+        _require_plain_impulse(u, at_rest)
+        u, at_rest = 0.0 if u0 is None else read_levels(u0, "u0", 1)[0], True
     times = read_times(t)
     is_timed = ~np.isnan(times)
     _require_samples(int(is_timed.sum()), "The record")
@@ -115,7 +132,7 @@ def recording(t: Any, y: Any, u: Any, *, u0: Any = None, name: str | None = None
     gaps, inputs = np.isnan(inputs), _held_across_gaps(inputs, before)
     for label, levels, missing in zip(input_labels, inputs, gaps, strict=True):
         _warn_of_hidden_step(label, levels, missing, np.flatnonzero(is_timed))
-    if (inputs == before[:, None]).all():
+    if (inputs == before[:, None]).all() and not is_impulse:
         raise ReductionError(
             "The input never moves, so the record says nothing about the process. If it was "
             "stepped just before the first row, give its earlier level, as in u0=0."
@@ -128,7 +145,21 @@ def recording(t: Any, y: Any, u: Any, *, u0: Any = None, name: str | None = None
         name="record" if name is None else name,
         input_labels=input_labels,
         output_labels=output_labels,
+        at_rest=None if at_rest is None else bool(at_rest),
+        _is_impulse=is_impulse,
     )
+
+
+def _require_plain_impulse(u: str, at_rest: bool | None) -> None:
+    if u != "impulse":
+        raise ReductionError(
+            f"u must be samples, a number or 'impulse', not {u!r:.60}. For a unit step pass u=1."
+        )
+    if at_rest is not None and not at_rest:
+        raise ReductionError(
+            "The response to an impulse is itself a free response, so a free initial state would "
+            "leave nothing to fit. Leave at_rest out."
+        )
 
 
 def _require_samples(count: int, what: str) -> None:

@@ -5,6 +5,8 @@ the nearest. So the record is put on an even grid, and the input is passed throu
 filters. For the output x of each, one FFT gives at every shift the variance that it explains,
 
     cov(x, y)² / var(x).
+
+Unless the process was at rest, what a free response could explain is first taken out of both.
 """
 
 from dataclasses import dataclass
@@ -16,12 +18,13 @@ from scipy.signal import lfilter
 
 from ..._linear.grids import valleys
 from ..._typing import Array
-from .record import Trace
 from .summary import window
+from .trace import Trace
 
 _MOST_CELLS = 8192  # a finer grid tells shorter delays apart in a long record, and takes longer
 _LAGS, _PAIRS, _DAMPING = 14, 14, 0.4  # filters in the bank; more cost an FFT each
 _RESONANCES, _LIGHT_DAMPING = 3, 0.04  # peaks of the spectrum that are offered as poles
+_DECAYS = 3, 10, 30, 100  # rates in record lengths, which together follow any smooth free response
 
 
 @dataclass(frozen=True, eq=False)
@@ -45,14 +48,14 @@ class Scan:
         moved = trace.held.times[np.searchsorted(trace.held.times, times[start], "right") - 1]
         moved = moved if moved < times[-1] else trace.held.times[0]
         cells = int(np.clip(2 * (end - start), 64, _MOST_CELLS))
-        edges, self.step = np.linspace(
-            1.1 * moved - 0.1 * times[-1], times[-1], cells + 1, retstep=True
-        )
+        first = 1.1 * moved - 0.1 * times[-1] if trace.at_rest else times[0]
+        edges, self.step = np.linspace(first, times[-1], cells + 1, retstep=True)
+        self._free = np.zeros((cells, 0)) if trace.at_rest else _free_responses(cells)
         # Cell means, from an output that is at its first value before the record.
         areas = np.interp(edges, times, cumulative_trapezoid(values, times, initial=0.0))
         areas += values[0] * np.minimum(edges - times[0], 0.0)
         output = np.diff(areas) / self.step
-        self._output, self._delays = output - output.mean(), delays
+        self._output, self._delays = self._forced(output - output.mean()), delays
         held = trace.held.means(edges)
         self._input = np.cumsum(held) if integrates else held
         rates = 0.3 / (cells * self.step), 2 / self.step
@@ -63,7 +66,10 @@ class Scan:
         self.pairs = self._best([np.array([pole, pole.conjugate()]) for pole in upper])
 
     def _filtered(self, poles: Array) -> Array:
-        return lfilter([1.0], np.poly(np.exp(poles * self.step)).real, self._input)
+        return self._forced(lfilter([1.0], np.poly(np.exp(poles * self.step)).real, self._input))
+
+    def _forced(self, signal: Array) -> Array:
+        return signal - self._free @ (signal @ self._free)
 
     def _best(self, bank: list[Array]) -> list[Guess]:
         """Return the best filter at each of the delays where the fit has a peak."""
@@ -93,3 +99,9 @@ class Scan:
         peaks = np.sort(valleys(-np.nan_to_num(spectrum), _RESONANCES))
         omega = np.pi * (2 + peaks) / (cells * self.step)
         return omega * (1j - _LIGHT_DAMPING)
+
+
+def _free_responses(cells: int) -> Array:
+    """Return orthonormal columns for a level, a ramp and decays."""
+    ages = np.linspace(0, 1, cells)
+    return np.linalg.qr(np.column_stack([ages**0, ages, np.exp(-np.outer(ages, _DECAYS))]))[0]
