@@ -16,6 +16,8 @@ CASES = [
     ("PRBS", (30.0,), 0.0),
     ("PRBS", (30.0, 6.0), 0.0),
     ("step", (30.0,), 0.8),
+    ("mid-run", (30.0,), 0.0),
+    ("mid-run", (30.0,), 0.8),
 ]
 
 
@@ -27,16 +29,26 @@ def response(u: np.ndarray, lags: tuple[float, ...]) -> np.ndarray:
     return signal.lsim(system, fine, np.arange(len(fine)) / 5, interp=False)[1][::5]
 
 
+def running(rng: np.random.Generator, lags: tuple[float, ...]) -> tuple[np.ndarray, np.ndarray]:
+    """Return the last 300 of 510 samples of a new PRBS, and of the output."""
+    u = np.repeat(rng.choice([-1, 1], 170), 3)
+    return u[-300:], response(u, lags)[-300:]
+
+
 def coverage(records: int) -> None:
     print("Share within two standard errors: gain, time constants, dead time")
     t, rng = np.arange(300), np.random.default_rng(0)
     for kind, lags, correlation in CASES:
         u = 1.0 * (t >= 40) if kind == "step" else np.repeat(rng.integers(0, 2, 20), 15)
         clean, hits = response(u, lags), []
+        rng = np.random.default_rng(1) if kind == "mid-run" else rng  # both see the same inputs
         for _ in range(records):
+            if kind == "mid-run":
+                u, clean = running(rng, lags)
             noise = signal.lfilter([1], [1, -correlation], rng.normal(size=2 * len(t)))[len(t) :]
             y = clean + 0.03 * np.sqrt(1 - correlation**2) * noise
-            result = fit(recording(t, y, u, u0=0), len(lags), numdeg=0, delay=True)
+            record = recording(t, y, u, u0=None if kind == "mid-run" else 0)
+            result = fit(record, len(lags), numdeg=0, delay=True)
             found, errors = (
                 np.array([p.gain, *p.time_constants, p.dead_time])
                 for p in (result.model.process_parameters(), result.standard_errors)

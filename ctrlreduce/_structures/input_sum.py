@@ -165,12 +165,11 @@ class JointResiduals(Residuals):
         columns, places, rows, values, spans = [], [], [], [], self._spans
         for j, (channel, own) in enumerate(zip(self._channels, denominators.parts, strict=True)):
             # Most neighbours in a Jacobian leave this channel as it is.
-            keys = np.column_stack([own.a, own.b, own.p, delays[:, j]])
-            _, firsts, which = np.unique(keys, True, True, axis=0)
+            firsts, which = _distinct(np.column_stack([own.a, own.b, own.p, delays[:, j]]))
             own_delays = delays[firsts, j] if np.ptp(delays[:, j]) else delays[:1, j]
             own = Denominators(own.a[firsts], own.b[firsts], own.p[firsts])
             columns.append(channel.columns(own, own_delays))
-            places.append(which.ravel())
+            places.append(which)
             own_rows, own_values = channel.space.constraints(own, own_delays)
             around = own_rows.shape[2] * np.array([j, len(spans) - 1 - j])
             rows.append(np.pad(own_rows[places[j]], ((0, 0), (0, 0), around)))
@@ -187,15 +186,21 @@ class JointResiduals(Residuals):
         return [max(own.held.span for own in channel.readings) or 1.0 for channel in self._channels]
 
 
+def _distinct(rows: Array) -> tuple[Array, Array]:
+    """Return the first of each kind of row, and each row's kind; `np.unique` is slow on so few."""
+    seen: dict[bytes, int] = {}
+    firsts = np.array([seen.setdefault(row.tobytes(), k) for k, row in enumerate(rows)])
+    distinct = np.array([*seen.values()])
+    return distinct, distinct.searchsorted(firsts)
+
+
 def _side_by_side(channels: Sequence[Columns], places: list[Array], spans: list[float]) -> Columns:
     """Return the columns of all channels, given each candidate's place among those of each."""
-    for own, span in zip(channels, spans, strict=True):
+    fixed = np.zeros((len(places[0]), channels[0].design.shape[2]))
+    for own, at, span in zip(channels, places, spans, strict=True):
         own.design[...] /= span
-    pairs = list(zip(channels, places, strict=True))
-    fixed = sum(
-        own.fixed[at] if np.size(own.fixed) > own.design.shape[2] else own.fixed
-        for own, at in pairs
-    )
+        if np.ndim(own.fixed):
+            fixed += np.broadcast_to(own.fixed, (len(own.design), fixed.shape[1]))[at]
     designs, free = zip(*((own.design, own.free) for own in channels), strict=True)
     return Columns(_gathered(designs, places), fixed, _gathered(free, places))
 

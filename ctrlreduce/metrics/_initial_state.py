@@ -14,9 +14,10 @@ squares V of both errors, the process was not at rest if
     N log(V_rest / V_free) > τ^a χ²(number of f_k) + the scatter that leaving out samples causes.
 
 A free response also soaks up some of any slow error, such as too low an order leaves. The error's
-correlation time τ, in samples, allows for that; white noise has τ = 1. Written as V_rest > κ V_free,
-the rule also ranks the best model from rest against the best from a free state: the lower of V_rest
-and κ V_free wins.
+correlation time τ, in samples, allows for that; white noise has τ = 1.
+
+Written as V_rest > κ V_free, the rule also ranks the best model from rest against the best from a
+free state: the lower of V_rest and κ V_free wins.
 """
 
 from collections.abc import Sequence
@@ -36,6 +37,7 @@ _FALSE_ALARMS = 0.003
 # likely and the input seldom moves, a free state may make up for too low an order, and
 # spoil the gain.
 _DRIFTING, _UNKNOWN, _RESTING = 0.0, 0.5, 2.0
+_DECISIVE = 4.0  # the most for log κ; the tiny error of an exact fit is slow too
 _ROUNDING = 1e-6  # an error below this share of the output's variation needs no explanation
 _INDEPENDENT = 1e-9  # a weaker combination of free responses does not show in the samples
 
@@ -109,7 +111,7 @@ def _handicapped(trace: Trace, free: Remainder, rank: int) -> float:
     correlation = _correlation_time(free.errors) ** power
     by_chance = correlation * special.chdtri(max(rank, 1), _FALSE_ALARMS)
     by_chance -= special.ndtri(_FALSE_ALARMS) * np.sqrt(2 * correlation * (samples - kept))
-    handicap = np.exp(min(by_chance / spare, 100.0))
+    handicap = np.exp(min(by_chance / spare, _DECISIVE))
     return float(samples * (handicap * free.score / kept + _ROUNDING**2 * trace.values.var()))
 
 

@@ -202,11 +202,11 @@ class _SampledForm(_Form):
 
     def _read(self, values: Array) -> ProcessParameters:
         top, bottom = np.split(np.append(values, 1.0), [len(self._top)])
-        in_z = (
+        top, bottom = (
             _substituted(polynomial, 1 / self._dt, -1 / self._dt)
             for polynomial in (top, np.pad(bottom, (0, self.integrators)))
         )
-        return read_process(*unsample(Channel(*in_z, self._channel.delay), self._dt))
+        return read_process(*unsample(Channel(top, bottom, self._channel.delay), self._dt))
 
 
 def _substituted(polynomial: Array, slope: float, offset: float) -> Array:

@@ -63,11 +63,11 @@ def test_a_simulation_without_its_states_shows_its_start_or_warns():
     def bare(u):
         return ct.TimeResponseData(T, ct.forced_response(SAMPLED, T, u).outputs, inputs=u)
 
-    assert gain(bare(INPUTS["step"])) == pytest.approx(2)
-    for data in (bare(INPUTS["sine"]), bare(4.0 + (T >= 2))):
-        with pytest.warns(ReductionWarning, match="does not show whether") as caught:
-            metrics.rms_error(data, LAG)
-        assert gain(advised(caught, data, 0)) == pytest.approx(2)
+    for u in (*INPUTS.values(), 4.0 + (T >= 2)):
+        assert gain(bare(u)) == pytest.approx(2)
+    with pytest.warns(ReductionWarning, match="does not show whether") as caught:
+        metrics.rms_error(data := bare(4.0 + (T >= 1)), LAG)
+    assert gain(advised(caught, data, 0)) == pytest.approx(2)
 
 
 def test_a_coarse_sensor_that_flickers_at_rest_is_no_response():
@@ -102,9 +102,13 @@ def advised(caught, data, level):
     return eval(call.replace("...", repr(level)), {"recording": recording, "data": data})
 
 
-@pytest.mark.parametrize("u", [*INPUTS.values(), np.ones(80), 1.0 * (T > 9)])
-def test_any_other_first_state_draws_a_warning_at_the_callers_line(u):
-    data = ct.forced_response(SAMPLED, T, u, equilibrium(SAMPLED, 3))
+@pytest.mark.parametrize("u", [*INPUTS.values(), 1.0 * (T > 9)])
+def test_any_other_first_state_is_fitted(u):
+    assert gain(ct.forced_response(SAMPLED, T, u, equilibrium(SAMPLED, 3))) == pytest.approx(2)
+
+
+def test_under_a_constant_input_it_draws_a_warning_at_the_callers_line():
+    data = ct.forced_response(SAMPLED, T, np.ones(80), equilibrium(SAMPLED, 3))
     with pytest.warns(ReductionWarning, match="X0=0") as caught:
         metrics.rms_error(data, LAG)
     assert [warning.filename for warning in caught] == [__file__]

@@ -22,6 +22,14 @@ def prbs(rng, samples, hold):
     return np.repeat(rng.integers(0, 2, samples // hold + 1), hold)[:samples] * 2.0 - 1
 
 
+def running(seed, numerator, denominator, delay=0, *, samples=200, hold=3, noise=0.005):
+    """Return t, y and u at the end of a long run under a PRBS; twice the delay is whole."""
+    rng, t = np.random.default_rng(seed), np.arange(samples + 400.0)
+    u = prbs(rng, len(t), hold)
+    y = by_lsim(numerator, denominator, delay, t, u, 0.5) + noise * rng.normal(size=len(t))
+    return t[:samples], y[-samples:], u[-samples:]
+
+
 def flat(parameters):
     """Return the numbers of a `ProcessParameters` in one array."""
     p = parameters

@@ -112,7 +112,8 @@ class RecordReport:
     @cached_property
     def _errors(self) -> dict[tuple[int, int], ProcessParameters]:
         """Those of least squares, so there are none unless the fit is its optimum."""
-        plant, errors = self._plant, {}
+        plant = self._plant
+        errors: dict[tuple[int, int], ProcessParameters] = {}
         if not self._fit.is_optimum:
             return {}
         fitted = plant.dt, plant.integrators, plant.gain is None, self._fit.fits_delay

@@ -39,6 +39,12 @@ _MOVES_PER_POLE = 50  # of each input; with so many, it excites every frequency 
 _COARSE_SAMPLES = 400  # of a long record, on which the search runs before the polish on all
 
 
+class _Channel(RecordObjective):
+    @property
+    def may_persist(self) -> bool:
+        return False  # its share is only a guess, and it is fitted again with the next
+
+
 @dataclass(frozen=True, eq=False)
 class InputSumObjective(TraceObjective):
     """Shares and errors run over the samples of all traces, end to end."""
@@ -49,14 +55,21 @@ class InputSumObjective(TraceObjective):
     def lower_orders(self) -> range:
         return range(0)  # each channel's own search passes through them
 
+    @property
+    def may_persist(self) -> bool:
+        """Under rich inputs, lower minima are mostly poles that follow a disturbance."""
+        return not self._is_rich
+
     def starts(self, cost: CostFunction, solve: Solve) -> Array:
         assert isinstance(cost.coordinates, JointParameterization)
+        if cost.budget.remaining < len(self._channels):  # each takes at least one evaluation
+            return self._guesses(cost.coordinates)
         if self._is_rich:
             pairs = zip(self._channels, cost.coordinates.parts, strict=True)
             own = np.hstack([channel.best_guess(part, cost.budget) for channel, part in pairs])
         else:
             own = self._refitted(cost, *self._first_shares, solve)[-1:]
-        if self._are_unrelated:
+        if self._are_unrelated and cost.budget.remaining >= len(self._channels):
             nothing = [0 * self._values] * len(self._channels)
             own = np.vstack([own, self._refitted(cost, nothing, self._values, solve)[-1:]])
         return np.vstack([own, self._guesses(cost.coordinates)])
@@ -134,7 +147,7 @@ class InputSumObjective(TraceObjective):
         pieces = np.split(values, np.cumsum([len(trace.times) for trace in self._traces])[:-1])
         traces = [replace(own, values=y) for own, y in zip(self._assumed, pieces, strict=True)]
         spec = replace(self.spec, plant=self.spec.plant.part(traces, [index]))
-        return RecordObjective(Siso(self.structure.numdeg, self.structure.delays), spec, self.loss)
+        return _Channel(Siso(self.structure.numdeg, self.structure.delays), spec, self.loss)
 
     def _share(self, index: int, model: Model) -> Array:
         (whole, delay, _), dt = self._path(model), self.spec.plant.dt

@@ -32,7 +32,8 @@ class Subspaces:
             windows = [_windows(part, window) for part in parts if part.shape[1] > 3 * window]
             if windows and len(stack := np.vstack(windows)) > stack.shape[1]:
                 future_inputs = window * len(traces[0].inputs)
-                explained = np.linalg.qr(stack, mode="r")[future_inputs:-window, -window:]
+                factor = np.asarray(np.linalg.qr(stack, mode="r"))
+                explained = factor[future_inputs:-window, -window:]
                 self._spans[step] = np.linalg.svd(explained, full_matrices=False)[2].T
 
     def poles(self, order: int, dt: float) -> Array:
