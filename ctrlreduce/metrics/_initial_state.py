@@ -33,10 +33,9 @@ from .._typing import Array
 
 # The share of records from rest that are taken for others. A lower one misses more small states.
 _FALSE_ALARMS = 0.003
-# The power of τ, by what else is known. A lead-in that drifts has settled the matter. Where rest is
-# likely and the input seldom moves, a free state may make up for too low an order, and
-# spoil the gain.
-_DRIFTING, _UNKNOWN, _RESTING = 0.0, 0.5, 2.0
+# The power a. Where rest is likely and the input seldom moves, a free state may make up for too low
+# an order, and spoil the gain. Elsewhere a needless one does little harm.
+_RESTING, _UNKNOWN = 2.0, 0.5
 _DECISIVE = 4.0  # the most for log κ; the tiny error of an exact fit is slow too
 _ROUNDING = 1e-6  # an error below this share of the output's variation needs no explanation
 _INDEPENDENT = 1e-9  # a weaker combination of free responses does not show in the samples
@@ -107,7 +106,6 @@ def _handicapped(trace: Trace, free: Remainder, rank: int) -> float:
     if spare < 1 or (trace.is_step_test and not _explains_lead_in(free)):
         return np.inf
     power = _RESTING if trace.suggests_rest and not trace.is_busy else _UNKNOWN
-    power = _DRIFTING if trace.lead_in.drifts else power
     correlation = _correlation_time(free.errors) ** power
     by_chance = correlation * special.chdtri(max(rank, 1), _FALSE_ALARMS)
     by_chance -= special.ndtri(_FALSE_ALARMS) * np.sqrt(2 * correlation * (samples - kept))

@@ -109,7 +109,7 @@ class Trace:
         drifts = rise > max(_CLEAR_DRIFT * scatter, _ABOVE_NOISE * noise, _MATERIAL * extent)
         moves = drifts or abs(slope) > _SIGNIFICANT * error or scatter > _CLEAR_DRIFT * noise
         is_flat = count > 2 and (abs(slope) + 2 * error) * self.times[-1] < _FLAT * extent
-        return LeadIn(count, slope, bool(moves), bool(drifts), bool(is_flat))
+        return LeadIn(count, slope, bool(moves), bool(drifts), bool(is_flat and not moves))
 
     def judged(self) -> "Trace":
         """Return the trace without a stated `at_rest`; a step test rests unless it shows more."""
