@@ -65,12 +65,17 @@ def read_call(sys: Any, options: Options, order: int = 0, tol: float | None = No
     omega = frequencies_to_solve(options.omega, options.band)
     source = read_source(given, Demand(order, tol, omega, options.progress))
     if isinstance(source, Plant):
+        if options.discrete and not source.interface.half_step:
+            raise ReductionError(
+                "discrete=True is for a record in time. Leave it out, and sample the model with "
+                "model.sample(dt)."
+            )
         if options.lft is not None:
             return LftCall(sys, options, source)
         is_split = options.per_channel and not source.interface.is_siso
         return (ChannelsCall if is_split else PlantCall)(sys, options, source)
     assert isinstance(source, Record)
-    return RecordCall(sys, options, source)
+    return RecordCall(sys, options, source.discrete() if options.discrete else source)
 
 
 class Call(ABC):
@@ -356,6 +361,11 @@ class RecordCall(Call):
             raise ReductionError("A record cannot be part of a loop. Fit a model to it first.")
         if options.band is not None:
             raise ReductionError("A record has no frequencies. Leave band out.")
+        if options.common_poles and record.interface.shape != (1, 1):
+            raise ReductionError(
+                "Each channel of a record has poles of its own. Fit it without common_poles, and "
+                "reduce that model with common_poles=True."
+            )
         if options.has_delay_matrix:
             raise ReductionError(
                 "The channels of a record share one setting for the delay. Pass delay=True, a "
@@ -381,15 +391,14 @@ class RecordCall(Call):
                 "A function as the objective needs a record with one input and one output. Leave "
                 "it out, or pass one column each as y and u."
             )
-        if len(record.traces) == 1 or method.is_classic:
-            kind = Siso if len(record.traces[0].inputs) == 1 else InputSum
+        if len(parts := record.blocks()) == 1 or method.is_classic:
+            kind = Siso if len(record.interface.inputs) == 1 else InputSum
             return self._whole(method, options, kind(*self._sizes(method, options)))
         blocks = {}
-        for trace in record.traces:
-            part = record.part(trace, list(trace.inputs), trace.values)
+        for at, part in parts.items():
             own = replace(options, form=options.form or "tf", passive=None)
             call = RecordCall(self.sys, own, part, record)
-            blocks[trace.output, tuple(trace.inputs)] = call.problem(method)
+            blocks[at] = call.problem(method)
         return Problem(
             record, self.criterion(), Blocks(), self._passivity(options, blocks.values()), blocks
         )

@@ -10,9 +10,9 @@ from typing import Any
 from .._classic import CLASSICS, Classic
 from .._errors import ReductionError
 from .._results.comparison import Comparison, ComparisonRow
-from .._sources.intake import RATIONAL_TYPES, is_record
+from .._sources.intake import RATIONAL_TYPES
 from .._sources.rational import RationalPlant
-from .._sources.records.record import Record
+from .._sources.records.record import Record, is_record
 from ..metrics._time import impulse_energy
 from .build import Call, read_call
 from .flow import Reducer

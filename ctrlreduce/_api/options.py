@@ -49,6 +49,7 @@ class Options:
     common_poles: bool = False
     band: tuple[float, float] | None = None
     passive: str | None = None
+    discrete: bool = False
 
     def __post_init__(self) -> None:
         if self.band is not None:
@@ -66,6 +67,7 @@ class Options:
             "polish",
             "per_channel",
             "common_poles",
+            "discrete",
             "progress",
         ):
             if not isinstance(value := getattr(self, switch), bool | np.bool_):
@@ -186,7 +188,7 @@ class Options:
         given = [name for name in names if not _is_default(getattr(self, name), defaults[name])]
         if self.lft is not None:  # the objective names the loop's norm, and the gain may stay
             return [name for name in given if name != "objective"]
-        is_met = self.match_dc or classic.state_space or self._skips_dc
+        is_met = self.match_dc or classic.state_space or (measured and self._skips_dc)
         return given + ["match_dc"] * (not is_met)
 
     def usable_by(self, classic: Classic) -> "Options":

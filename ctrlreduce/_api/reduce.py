@@ -60,6 +60,7 @@ def reduce(
     per_channel: bool = False,
     common_poles: bool = False,
     passive: Literal["scattering", "impedance"] | None = None,
+    discrete: bool = False,
     progress: bool = False,
 ) -> Any:
     """Return a model of low order that behaves like `sys`.
@@ -71,7 +72,7 @@ def reduce(
     ----------
     sys : TransferFunction, StateSpace, SciPy lti or dlti, FrequencyResponseData or callable
         The plant; also a `descriptor` plant, a pyMOR model, or a record in time from `recording`
-        or as `TimeResponseData`, or a scikit-rf `Network`. Data and
+        or as `TimeResponseData` (or a list of those), or a scikit-rf `Network`. Data and
         functions of complex s need a frequency objective.
     order : int, default 2
         Number of poles of the model, or states if it is MIMO, its delay not counted. The plant's
@@ -149,6 +150,8 @@ def reduce(
         admittance is too. "balanced" keeps passivity; other classics raise if they lose it.
     progress : bool, default False
         Show a progress bar on standard error.
+    discrete : bool, default False
+        Give the model of an evenly sampled record in z, with the record's sample time.
 
     Returns
     -------
@@ -210,6 +213,7 @@ def fit(
     per_channel: bool = False,
     common_poles: bool = False,
     passive: Literal["scattering", "impedance"] | None = None,
+    discrete: bool = False,
     progress: bool = False,
 ) -> Reduction:
     """Reduce as `reduce` does, with the same arguments, and report on the result.

@@ -70,6 +70,11 @@ class Objective(ABC):
         return not self.loss.is_expensive
 
     @property
+    def may_persist(self) -> bool:
+        """Whether further runs are worth their time when the starts end in different minima."""
+        return True
+
+    @property
     def minds_numerator(self) -> bool:
         """Whether a model with a shorter numerator is such a route."""
         return True

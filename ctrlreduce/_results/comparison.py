@@ -8,7 +8,7 @@ from typing import Any
 import control as ct
 
 from .._errors import ReductionError, unknown_name
-from .._sources.intake import is_record
+from .._sources.records.record import is_record
 from .._typing import Array
 from ..metrics._margins import Margins
 from . import loops

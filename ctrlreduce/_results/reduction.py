@@ -67,7 +67,11 @@ class Reduction(HoldsSystems):
     explained : float, tuple of float or None
         For a record, the share of each output's variance that the model explains (R²).
     resting_level : float, tuple of float or None
-        For a record, the fitted level of each output before the input moves.
+        For a record, the fitted level at which each output rests under ``u0``. A list of
+        recordings has an entry for each.
+    at_rest : bool, tuple of bool or None
+        For a record, whether the fit starts from rest or from a fitted state. A list of recordings
+        has an entry for each.
     standard_errors : ProcessParameters or None
         For a record fitted by a search, the standard error of each entry of the model's
         ``process_parameters()``, nested in the same way; 0 for one that was stated. They assume
@@ -97,6 +101,7 @@ class Reduction(HoldsSystems):
     explained: Any = None
     resting_level: Any = None
     standard_errors: Any = None
+    at_rest: Any = None
     _band: tuple[float, float] | None = None  # the user's band, or the ends of omega
     _is_relative: bool = False  # whether the weight was "relative"
 
@@ -179,7 +184,7 @@ class Reduction(HoldsSystems):
                 f"{self.evaluations} evaluations"
             )
         if self.explained is not None:
-            lines += record_summary(self.model, self.explained, self.standard_errors)
+            lines += record_summary(self.model, self.explained, self.standard_errors, self.at_rest)
         if self.channel_errors is not None:
             lines.append("relative error of each channel, with a row for each output:")
             lines += ["".join(f"{error:10.3g}" for error in row) for row in self.channel_errors]

@@ -105,7 +105,8 @@ class Continuation:
         is_stated = self.settings.restarts is not None or self.budget.is_limited
         has_sections = len(cost.coordinates.box[0]) > 2
         is_quick = cost.is_least_squares and cost.loss.is_least_squares
-        return cost.is_reported and is_quick and has_sections and not is_stated
+        is_worthwhile = has_sections and self.objective.may_persist
+        return cost.is_reported and is_quick and is_worthwhile and not is_stated
 
     @property
     def _effort(self) -> Effort:

@@ -21,8 +21,7 @@ from .function import function_plant
 from .network import as_frequency_data, is_network
 from .rational import RationalPlant
 from .reading import rational_plant
-from .records.record import read_record
-from .records.recording import Recording
+from .records.record import is_record, read_record
 from .sparse.intake import is_sparse_plant, sparse_plant
 from .sparse.projection import Demand
 
@@ -32,10 +31,6 @@ RATIONAL_TYPES = ct.TransferFunction | ct.StateSpace | signal.lti | signal.dlti
 def read_source(sys: Any, demand: Demand | None = None) -> Source:
     """Return the source that `sys` stands for; `sys` itself is only read."""
     return read_record(sys) if is_record(sys) else take_in(sys, demand=demand)
-
-
-def is_record(sys: Any) -> bool:
-    return isinstance(sys, Recording | ct.TimeResponseData)
 
 
 def take_in(sys: Any, like: Source | None = None, demand: Demand | None = None) -> Plant:

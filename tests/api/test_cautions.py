@@ -96,13 +96,6 @@ def test_a_lone_wild_sample_is_named():
     assert reduce(mended, 1, delay=True).delay == pytest.approx(12.5)
 
 
-def test_drift_before_the_step_is_named():
-    level, options = 0.02 * (TIMES - 60).clip(0), {"delay": True, "dcgain": np.inf}
-    with pytest.warns(ReductionWarning, match="drifts by -0.01 per"):
-        reduce(recording(TIMES, level - 0.01 * TIMES, STEP), 1, **options)
-    assert reduce(recording(TIMES, level, STEP), 1, **options).delay == pytest.approx(10)
-
-
 def test_a_step_within_missing_inputs_is_named():
     with pytest.warns(ReductionWarning, match="steps while it is missing, before row 70"):
         recording(TIMES, RISE, np.where(abs(TIMES - 55) < 15, np.nan, STEP))

@@ -29,6 +29,8 @@ OPTIONS = {
     "common_poles": [False, True],
     "band": [None, "inner", "from zero"],
     "passive": [None, "scattering", "impedance"],
+    "experiment": ["steps", "running", "list", "impulse"],  # of a record
+    "discrete": [False, True],  # a record's model is in z
     "call": ["reduce", "tol", "sweep", "compare"],
 }
 
@@ -68,7 +70,9 @@ class Cell(namedtuple("Cell", [*OPTIONS, "seed"])):
         shown = self._replace(shape="x".join(map(str, self.shape)))
         words = [str(v) if isinstance(v, str) else f"{k}={v}" for k, v in shown._asdict().items()]
         return "-".join(
-            word for word in words if not word.endswith(("None", "loop=False", "poles=False"))
+            word
+            for word in words
+            if not word.endswith(("None", "loop=False", "poles=False", "steps", "discrete=False"))
         )
 
 
@@ -81,6 +85,7 @@ def exists(cell):
             cell.source in ("ss", "descriptor") and cell.delay == "fixed",
             is_coarse and cell.source != "record" and (cell.source == "tf" or cell.delay),
             not passive_plants.exists(cell),
+            cell.experiment == "impulse" and not cell.is_siso,
             cell.common_poles and not cell.has_matrix_model,
             cell.is_siso and (cell.coupling == "diagonal" or cell.weight == "channels"),
         ]
@@ -99,6 +104,10 @@ def refusals(cell):
     rules = {
         "fitted by the objective 'rms'": is_record and measure != "rms",
         "has no frequencies": is_record and (cell.weight or cell.grid == "own"),
+        "needs even samples": cell.discrete and cell.time == "continuous",
+        "does not show a feedthrough": cell.experiment == "impulse"
+        and cell.feedthrough
+        and not cell.discrete,
         "cannot be part of a loop": is_record and cell.loop,
         "match_dc=False ignores": not has_gain and cell.poles == "integrating",
         "add per_channel=True": is_data and cell.has_matrix_model and cell.poles == "integrating",
@@ -128,6 +137,8 @@ def drawn(rng, seed):
     while True:
         places = rng.integers([len(row) for row in OPTIONS.values()])
         cell = Cell(*(row[k] for row, k in zip(OPTIONS.values(), places, strict=True)), seed)
+        if cell.source != "record":
+            cell = cell._replace(experiment="steps", discrete=False)
         if exists(cell):
             return cell
 
@@ -140,9 +151,12 @@ def cell_with(seed, **chosen):
 def random_cell(seed):
     """Return a cell whose call is valid, with every source about equally often."""
     rng, source = np.random.default_rng([23, seed]), OPTIONS["source"][seed % 6]
-    while (cell := drawn(rng, seed)).source != source or refusals(cell):
-        pass
-    return cell
+    # A record is refused with any other entry of these, so drawing them would only take time.
+    fixed = ("objective", "grid", "weight", "loop", "band") if source == "record" else ()
+    while True:
+        cell = drawn(rng, seed)._replace(**{name: OPTIONS[name][0] for name in fixed})
+        if cell.source == source and not refusals(cell):
+            return cell
 
 
 def pairs(cell):

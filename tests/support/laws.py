@@ -18,6 +18,7 @@ from cell_plants import truth_of
 from cells import random_cell, refusals
 from lft_laws import a_worse_loop_draws_a_warning, lft_breaches, lft_options
 from passive_plants import the_model_is_passive
+from record_cells import with_experiment
 
 from ctrlreduce import ReductionError, ReductionWarning, compare, fit, sweep
 from ctrlreduce._sources.intake import take_in
@@ -34,7 +35,7 @@ class Trial:
     """The calls of one cell. `order` poles can hold the plant, and one fewer cannot."""
 
     def __init__(self, cell, truth=None):
-        self.cell, self.truth = cell, truth or truth_of(cell)
+        self.cell, self.truth = cell, truth or with_experiment(truth_of(cell))
         self.order, self.plant = self.truth.order, self.truth.given_as(cell.source)
         self.refused_routes = []
 
@@ -51,6 +52,7 @@ class Trial:
             "match_dc": cell.match_dc,
             "common_poles": cell.common_poles,
             "passive": cell.passive,
+            "discrete": cell.discrete,
             "per_channel": cell.is_per_channel,
         }
         if cell.delay == "fitted" or (cell.delay and not cell.has_matrices):

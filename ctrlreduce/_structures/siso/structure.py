@@ -155,7 +155,8 @@ class Siso(Structure):
     ) -> Residuals:
         """An integrator is a fixed factor here, and the space is that of the rest."""
         plant, excess = spec.plant, spec.relative_degree - spec.plant.integrators
-        shared = plant.unstable, plant.steady.item(), max(excess, 0), spec.match_dc, 0.0, 0.0
+        h = plant.interface.half_step
+        shared = plant.unstable, plant.steady.item(), max(excess, 0), spec.match_dc, h, 0.0
         space = StepSpace(*shared, np.sqrt(region.middle))
         if plant.integrators:
             space = IntegratingSpace(*shared, space.spare_input, has_feedthrough=excess < 0)
