@@ -22,7 +22,7 @@ from ._sources.sparse.descriptor import descriptor
 if _TYPE_CHECKING:
     from . import benchmarks
 
-__version__ = "0.1.0"
+__version__ = "0.2.0"
 
 __all__ = [
     "Certificate",

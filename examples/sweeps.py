@@ -1,6 +1,6 @@
 """Fit measured frequency sweeps beside scikit-rf's vector fitting, which this script needs.
 
-The folder holds the files that docs/measurements.md lists.
+The folder holds the files that docs/networks.md lists.
 """
 
 import argparse
@@ -48,7 +48,7 @@ def main() -> None:
         hertz, values = read_sweep(folder / name, port)
         for order in orders:
             start = time.process_time()
-            result = fit(ct.frd(values, 2 * np.pi * hertz), order, numdeg=order)
+            result = fit(ct.frd(values, 2 * np.pi * hertz), order, feedthrough=True)
             middle, peer = time.process_time(), vector_fitting(hertz, values, order)
             print(
                 f"{name:24} {order:5} {np.sqrt(result.value / len(hertz)):10.4g} "
