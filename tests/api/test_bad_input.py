@@ -36,7 +36,7 @@ DATA = ct.frd(G, OMEGA)
         (G, {"method": "matchdc"}, "method='balanced'"),
         (G, {"order": 0.01}, "tol="),
         (G, {"tol": 5}, "below 1"),
-        (ct.impulse_response(G), {}, "never moves"),
+        (ct.initial_response(ct.ss(G), X0=1), {}, "never moves"),
         (G, {"order": 1, "delay": True, "omega": (0.1, 10)}, "for a band"),
         (G, {"objective": "l2", "weight": np.exp}, "pass its values"),
         (G, {"method": 3}, "method must be"),

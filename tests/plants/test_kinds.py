@@ -224,7 +224,7 @@ def test_mimo_transfer_functions_give_the_state_space_answer(method, integrating
     assert (first.nstates, type(second), second.shape) == (3, ct.TransferFunction, (3, 2))
     assert_allclose(second(1j), first(1j), rtol=1e-4)
     assert metrics.ise(fraction, second) == pytest.approx(metrics.ise(plant, first), rel=1e-4)
-    assert [row.failure for row in compare(plant, 3)] == [None] * 8
+    assert [row.failure for row in compare(plant, 3)] == [None] * 9
 
 
 def test_coarse_discrete_coefficients_draw_a_warning_and_are_followed():

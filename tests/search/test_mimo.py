@@ -215,7 +215,7 @@ def test_a_mimo_loop(objective, partner):
 
 
 def test_tables_tol_and_plots():
-    assert [row.failure for row in compare(G, 3)] == [None] * 8
+    assert [row.failure for row in compare(G, 3)] == [None] * 9
     errors = {row.order: row.relative_error for row in sweep(G, range(2, 7))}
     result = fit(G, tol=0.3)
     assert result.order == min(order for order, error in errors.items() if error <= 0.3)
