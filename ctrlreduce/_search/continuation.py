@@ -166,8 +166,10 @@ class Continuation:
         return self.known[objective.key(order)]
 
     def _is_costly(self, cost: CostFunction) -> bool:
+        """The two orders below the asked one decide its minimum, unless its error is nonlinear."""
+        is_next = cost.coordinates.order >= self.objective.order - 2 and cost.residuals.is_linear
         entries = cost.entries * cost.coordinates.dimensions
-        return entries > _COSTLY and not self.objective.structure.is_cheap
+        return entries > _COSTLY and not (is_next or self.objective.structure.is_cheap)
 
     def _glance(self, cost: CostFunction, glance: _Glance) -> None:
         points = self._warm_starts(cost)
