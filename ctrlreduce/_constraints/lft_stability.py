@@ -28,6 +28,11 @@ class LftStability(LoopStability):
                 "it is a weight's, move it slightly into the stable region."
             )
 
+    def fixes_feedthrough(self, objective: str) -> bool:
+        """Tell whether any feedthrough but the controller's own makes this norm infinite."""
+        is_continuous = not self.plant.interface.half_step
+        return objective == "h2" and is_continuous and self.generalised.passes_feedthrough
+
     def doubts(self, model: RationalPlant) -> list[str]:
         """The user's own weights say what matters."""
         return []

@@ -13,7 +13,7 @@ import numpy as np
 from .._linear.gains import magnitudes
 from .._linear.grids import peaks_in_band
 from .._linear.interconnection import closed_loop
-from .._linear.tustin import unwarp
+from .._linear.tustin import unwarp, warp
 from .._sources.base import Plant, realizations
 from .._sources.rational import RationalPlant
 from .._typing import Array
@@ -31,8 +31,8 @@ _PEAKS = (
     "the peak of P/(1 + L), for a controller the gain from a load,",
 )
 _REMEDY = (
-    "Raise the order, or compare with method='balanced'. To keep the norm that a controller was "
-    "designed for, pass its generalised plant as lft=."
+    "Raise the order, or let compare show the other methods' loops. To keep the norm that a "
+    "controller was designed for, pass its generalised plant as lft=."
 )
 
 
@@ -100,9 +100,10 @@ class LoopDoubts:
     def _lost_integral_gain(self, model: RationalPlant) -> list[str]:
         """The DC match holds below a near-integrator, but not in the decades above it."""
         error, h = self.error, self.error.half_step
-        if error.data_omega is not None:
+        if error.plant.frequencies is not None:
             return []
-        axis, rates = error.whole_axis, abs(error.plant.poles)
+        data, rates = error.data_omega, abs(error.plant.poles)
+        axis = error.whole_axis if data is None else warp(np.unique(data[data > 0]), h)
         is_open = magnitudes(error.sensitivity(error.plant, unwarp(axis, h))) > 0.5
         bandwidth = axis[is_open.argmax()] if is_open.any() else axis[-1]
 
@@ -112,10 +113,11 @@ class LoopDoubts:
             return float(new / old) if old else 1.0
 
         if error.plant.integrators and (kept := share(1e-6 * bandwidth)) < _VANISHED_GAIN:
+            proviso = "" if data is None else " if the data reaches low enough"
             return [
                 f"The model's integral gain is only {kept:.2g} times the original's, so the loop "
-                "is slow to remove an offset. Use objective='ise', which counts that, or raise "
-                "the order."
+                f"is slow to remove an offset. Use objective='ise', which counts that{proviso}, or "
+                "raise the order."
             ]
         slow = rates[rates < _FAR_BELOW * bandwidth].max(initial=0.0)
         if error.plant.integrators or not slow:

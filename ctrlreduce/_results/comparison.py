@@ -280,11 +280,8 @@ class Comparison(HoldsSystems, Table):
             if self.original_margins
             else []
         )
-        if any(self._mark(row) for row in self):
-            notes.append(
-                "* Ranked apart: a feedthrough, which the models above lack, can lower the error "
-                "by itself. Pass feedthrough=True to give the searches one too."
-            )
+        if marked := [row for row in self if self._mark(row)]:
+            notes.append(self._ranked_apart(marked))
         if self.loop is None and any(row.ise == math.inf and row.dc_error > 0 for row in self):
             notes.append("A DC error makes the ISE infinite; transient=True ignores it.")
         for row in self:
@@ -293,6 +290,16 @@ class Comparison(HoldsSystems, Table):
                     f"{row.method}{' failed' if row.failure else ''}: {row.failure or row.note}"
                 )
         return notes
+
+    def _ranked_apart(self, marked: list[ComparisonRow]) -> str:
+        """Return the footnote; it advises a feedthrough only where a search could gain one."""
+        note = "* Ranked apart: a feedthrough, which the models above lack, "
+        if self.objective == "h2" and all(row.value == math.inf for row in marked):
+            return note + "makes the H2 norm infinite."
+        note += "can lower the error by itself."
+        if any(row.history is not None and row not in marked for row in self):
+            note += " Pass feedthrough=True to give the searches one too."
+        return note
 
     def _mark(self, row: ComparisonRow) -> str:
         has_feedthrough = {r.method: r.numdeg == r.order for r in self if r.model is not None}

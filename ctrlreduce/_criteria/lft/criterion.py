@@ -23,7 +23,7 @@ from ..._structures.substitution import Substitution, scaled, transposed
 from ..._typing import Array
 from ...metrics._generalised import GeneralisedPlant, density
 from ...metrics._nyquist import is_stable_loop
-from ..base import Present
+from ..base import Fit, Present
 from ..objective import Objective
 from ..plant_criterion import PlantCriterion
 from .norms import Peaks, energies
@@ -69,6 +69,16 @@ class LftNorm(PlantCriterion):
 
     def relative(self, model: RationalPlant, value: float) -> float:
         return max(value - self.reference, 0.0) / self.reference
+
+    def doubts(self, model: RationalPlant, fit: Fit) -> list[str]:
+        is_kept = np.array_equal(model.feedthrough, self.plant.feedthrough)
+        if is_kept or self.name != "h2" or self._generalised.norm(model, "h2") < math.inf:
+            return []
+        return [
+            "The model's feedthrough differs from the controller's, so the closed loop has one, "
+            "and an infinite H2 norm. Use a search such as 'mbde', or method='balanced' with "
+            "match_dc=False."
+        ]
 
     def advice(self) -> str:
         return "With lft, the relative error is the share by which the closed loop's norm rose."
