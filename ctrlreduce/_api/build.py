@@ -283,6 +283,9 @@ class LftCall(PlantCall):
         return LftNorm(name, self._stability.generalised, self._stability.partner)
 
     def problem(self, method: Method, options: Options | None = None) -> Problem:
+        options, is_fixed = options or self.options, self._stability.fixes_feedthrough
+        if method.is_classic and options.feedthrough and is_fixed(self._objective(True)):
+            options = replace(options, feedthrough=None)  # it keeps the original's, like a search
         stable = None if method.is_classic else mirrored(self._stability.generalised.controller)
         return replace(super().problem(method, options), substitute=stable)
 

@@ -37,8 +37,10 @@ def passive_model(
 
 
 def feedthrough_for(options: Options, source: Source) -> bool | None:
-    """Return the user's `feedthrough`, or True for a passive impedance in z, which needs one."""
+    """Return the user's `feedthrough`, or True if the source or a passive impedance needs one."""
     is_open = options.feedthrough is None and options.numdeg is None
+    if is_open and source.needs_feedthrough:
+        return True
     if not (is_open and options.passive and source.interface.half_step) or source.feedthrough.any():
         return options.feedthrough
     return kind_named(options.passive, "passive").bound is None or None

@@ -26,7 +26,7 @@ from .._sources.samples import Guide, Samples, resolving
 from .._structures.directions import Products, sampled_products
 from .._structures.substitution import Substitution
 from .._typing import Array
-from .detuning import best_detuned
+from .detuning import best_detuned, watched_below
 from .objective import SAMPLES_PER_POLE, Effort, Objective, PlantObjective, Solve, Winner, polished
 from .region import region_for
 
@@ -74,6 +74,12 @@ class GridObjective(PlantObjective):
         is_guess = has_guesses and self.effort is Effort.GLANCE and not self.loss.is_least_squares
         is_guess = is_guess and self.structure.is_cheap
         return range(max(self.order - _GUESSED_ORDERS, 0) if is_guess else 0, self.order)
+
+    def variants(self) -> list[tuple[Objective, Substitution]]:
+        if not (self.spec.frees_integrators and self.nonlinearity and self.resample is None):
+            return super().variants()
+        samples = watched_below(self.samples, self.nonlinearity)
+        return PlantObjective.variants(replace(self, samples=samples))
 
     def starts(self, cost: CostFunction, solve: Solve) -> Array:
         if not cost.coordinates.dimensions:

@@ -12,6 +12,7 @@ from .._fitting.budget import Budget
 from .._fitting.coordinates import Modes
 from .._fitting.cost import CostFunction, plain
 from .._fitting.newton import SAME_MINIMUM, descend
+from .._fitting.whole_delays import step_delay
 from .._sources.model import Model
 from .._typing import Array
 from .exploration import Settings, explore
@@ -23,7 +24,6 @@ HIGHEST_CONTINUED_ORDER = 30  # up to here the lower orders are solved first, at
 _OPTIMA_KEPT = 3  # of each order, to be extended to the next
 _COSTLY = 30_000  # entries of a MIMO Jacobian; a lower order with more is polished only briefly
 _REARRANGEMENTS = 3  # rounds of moves that no descent can make
-_DELAY_STEPS = 30  # the most moves of a discrete delay, at a descent each
 _WARM_START_SHARE, _LOWER_ORDER_SHARE = 0.6, 0.5  # of what is left of a limited budget
 
 # Optima by `Objective.key`, which later searches of the same call may reuse.
@@ -80,8 +80,7 @@ class Continuation:
         unpolished = float(costs.min(initial=np.inf))
         if settings.polish and len(points):
             points, costs = _better(points, costs, *cost.loss.polish(cost, points))
-            if coordinates.fits_delay and coordinates.sample_time:
-                self._step_delay(cost, points, costs)
+            step_delay(cost, points, costs)
             if settings.warm_start and cost.is_least_squares:
                 points, costs = self._rearrange(cost, points, costs)
                 is_warm = np.append(is_warm, np.ones(len(points) - len(is_warm), dtype=bool))
@@ -180,15 +179,6 @@ class Continuation:
     def _remember(self, cost: CostFunction, points: Array) -> None:
         optima = cost.coordinates.modes(points[:_OPTIMA_KEPT])
         self.known[self.objective.key(cost.coordinates.order)] = optima
-
-    def _step_delay(self, cost: CostFunction, points: Array, costs: Array) -> None:
-        """Move the best point's delay by whole samples, which no descent can do, in place."""
-        best = costs.argmin()
-        for _ in range(_DELAY_STEPS):
-            found, values = cost.loss.polish(cost, cost.coordinates.with_other_delays(points[best]))
-            if not values.min(initial=np.inf) < (1 - 1e-6) * costs[best]:
-                break
-            points[best], costs[best] = found[values.argmin()], values.min()
 
     def _rearrange(self, cost: CostFunction, points: Array, costs: Array) -> tuple[Array, Array]:
         """Return the points followed by those that rearranging the best one leads to."""

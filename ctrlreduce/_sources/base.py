@@ -95,6 +95,11 @@ class Source(ABC):
         def feedthrough(self) -> Array: ...
 
     @property
+    def needs_feedthrough(self) -> bool:
+        """Whether the default model is to have one, though its size is not known."""
+        return False
+
+    @property
     @abstractmethod
     def dcgain(self) -> Array | None:
         """The gain at s = 0, if it is known and finite."""

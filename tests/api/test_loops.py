@@ -314,7 +314,7 @@ def test_a_lost_near_integrator_draws_a_warning():
 
 
 def test_a_halved_damping_draws_a_warning():
-    with warns_exactly(r"least damping has fallen.*'balanced'.*lft=", POOR) as caught:
+    with warns_exactly(r"least damping has fallen.*compare.*lft=", POOR) as caught:
         model = reduce(PID, 1, loop=CUBE, **FREED)
     before, after = (ct.feedback(CUBE * K).damp()[1].min() for K in (PID, model))
     assert f"from {before:.2g} to {after:.2g}" in str(caught[0].message)

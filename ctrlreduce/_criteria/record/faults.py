@@ -6,6 +6,7 @@ import numpy as np
 
 from ..._sources.records.trace import Trace
 from ...metrics._initial_state import Path, Remainder, remainder
+from .free_start import has_better_free_start
 
 _OUTLIER_SHARE, _OUTLIER_SIZE = 0.3, 15  # of the squared error, and in typical deviations
 _QUIET_SAMPLES = 10  # before the input moves; fewer show no trend
@@ -23,17 +24,20 @@ def outliers(left: Remainder, name: str) -> list[str]:
     if not (is_lone and errors[worst] ** 2 > _OUTLIER_SHARE * (errors @ errors)):
         return []
     return [
-        f"The sample of {name} at {trace.times[worst]:g} after the first, of value "
+        f"The sample of {name} at {max(trace.times[worst], 0):g} after the first, of value "
         f"{trace.values[worst]:g}, is far from all others and pulls the fit. If it is a fault, "
         "set it to NaN."
     ]
 
 
-def false_rest(trace: Trace, paths: Sequence[Path], dt: float, name: str) -> list[str]:
+def false_rest(
+    trace: Trace, paths: Sequence[Path], dt: float, name: str, delays: tuple[float, float]
+) -> list[str]:
     """Return a note if the data contradicts the user's word that the process was at rest."""
     if not (trace.is_stated and trace.at_rest):
         return []
-    if remainder(trace.judged(), paths, dt).trace.at_rest and not _drifts(trace):
+    seems_to_rest = remainder(trace.judged(), paths, dt).trace.at_rest and not _drifts(trace)
+    if seems_to_rest and not has_better_free_start(trace, paths, dt, delays):
         return []
     return [
         f"{name} does not seem to start at rest, as at_rest=True says, so the model and its "

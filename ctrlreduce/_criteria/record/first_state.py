@@ -18,6 +18,7 @@ from ..._fitting.coordinates import Parameterization
 from ..._fitting.cost import CostFunction, plain
 from ..._fitting.linear_fit import Residuals
 from ..._fitting.newton import descend
+from ..._fitting.whole_delays import step_delay
 from ..._linear.driven import in_delta_form
 from ..._sources.model import Model
 from ..._sources.records.trace import Trace
@@ -55,7 +56,7 @@ class TraceObjective(Objective):
             flipped, trial = self._opposite(cost, point)
             if (other := self._judged(*trial)).score < verdict.score:
                 (cost, point), verdict, traces = trial, other, flipped
-                point = cost.loss.polish(cost, point)[0]
+                point = self._polished(cost, point)
                 verdict = self._judged(cost, point)
         for _ in range(_REVISIONS):
             if _assumptions(verdict.traces) == _assumptions(traces):
@@ -87,6 +88,7 @@ class TraceObjective(Objective):
 
     def _polished(self, cost: CostFunction, points: Array) -> Array:
         points, costs = cost.loss.polish(cost, points)
+        step_delay(cost, points, costs)
         return points[[costs.argmin()]]
 
     def _on(self, cost: CostFunction, traces: Sequence[Trace]) -> CostFunction:

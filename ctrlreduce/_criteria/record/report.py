@@ -78,7 +78,8 @@ class RecordReport:
                 [self._paths[output, j] for j in trace.inputs],
             )
             is_impulse = any(isinstance(held, Impulse) for held in trace.inputs.values())
-            start = [] if is_impulse else false_rest(trace, paths, self._plant.dt, name)
+            dt, delays = self._plant.dt, self._fit.delays
+            start = [] if is_impulse else false_rest(trace, paths, dt, name, delays)
             kinds = outliers(left, name), start or unexplained_drift(left, name)
             notes = {kind: own[0] for kind, own in enumerate(kinds) if own} | notes
         return list(notes.values())

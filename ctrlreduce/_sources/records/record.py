@@ -16,7 +16,8 @@ from ..observed import Observed
 from .columns import read_signals
 from .earlier_input import EarlierInput, from_outputs, from_states
 from .recording import Recording, recording
-from .trace import JITTER, Trace, in_order
+from .sampling import common_sample_time, jumps_at_once
+from .trace import Trace, in_order
 
 _RECORDS = Recording | ct.TimeResponseData
 _STILL = HeldInput(np.zeros(0), np.zeros(0))
@@ -37,6 +38,10 @@ class Record(Observed):
         return 2 * self.interface.half_step
 
     @property
+    def needs_feedthrough(self) -> bool:
+        return not self.integrators and any(trace.jumps for trace in self.traces)
+
+    @property
     def is_single_step(self) -> bool:
         """Whether this is one continuous step response from rest, as the classics need."""
         trace, *others = self.traces
@@ -55,18 +60,9 @@ class Record(Observed):
         return list(sys) if self.is_list else sys  # the user's own list may change later
 
     def discrete(self) -> "Record":
-        """Return the record whose models are in z, with its own sample time."""
-        longest = max(self.traces, key=lambda trace: len(trace.times))
-        samples = np.round(np.diff(longest.times) / longest.step).sum()
-        dt = float(f"{np.ptp(longest.times) / samples:.12g}") if samples else longest.step
-        if not all(trace.is_sampled_at(dt) for trace in self.traces):
-            raise ReductionError(
-                f"discrete=True needs even samples, but some times lie over {JITTER:.0%} of a "
-                f"sample away from the multiples of {dt:.6g}. Leave discrete out, and sample the "
-                "model with model.sample(dt). If only the clock jitters, pass "
-                f"t={dt:.6g} * np.arange(len(t))."
-            )
-        traces = tuple(trace.sampled(dt) for trace in self.traces)
+        """Return the record whose models are in z, with its shortest sample time."""
+        dt = common_sample_time(self.traces, self.is_list)
+        traces = tuple(replace(own.sampled(dt), jumps=jumps_at_once(own)) for own in self.traces)
         return replace(self, interface=replace(self.interface, dt=dt), traces=traces)
 
     def blocks(self) -> dict[tuple[int, tuple[int, ...]], "Record"]:

@@ -45,6 +45,7 @@ class Trace:
     at_rest: bool | None = True  # None if only a model can tell
     is_stated: bool = False  # whether `at_rest` is the user's word
     recording: int = 0  # its place in the user's list
+    jumps: bool = False  # whether the output does at the very time of an impulse, in z
 
     @property
     def held(self) -> HeldInput:

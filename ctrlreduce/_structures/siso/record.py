@@ -110,7 +110,7 @@ class RecordResiduals(Residuals):
         h, spacings = self.space.half_step, {own.spacing for own in self.readings}
         bases: dict[float, HeldBasis | EvenBasis] = {
             spacing: EvenBasis(denominators, h, spacing)
-            if spacing and denominators.order
+            if spacing and denominators.order and spacing < (3 * h or np.inf)  # in z, one sample
             else HeldBasis(denominators, h)
             for spacing in spacings
         }
