@@ -8,7 +8,6 @@ from typing import Any
 
 import control as ct
 
-from .._errors import ReductionError
 from ..metrics._margins import Margins
 from . import loops
 from .comparison import Comparison
@@ -78,9 +77,9 @@ class Sweep(Table):
     method: str
     objective: str
     original_margins: Margins | None = None
+    original_value: float | None = None
     _setting: Comparison | None = None  # has no rows, but all else that a plot of the models needs
     _recipe: Recipe | None = None
-    original_value: float | None = None
 
     def __getitem__(self, order: int) -> SweepRow:
         return {row.order: row for row in self}[order]
@@ -90,14 +89,6 @@ class Sweep(Table):
 
     def __len__(self) -> int:
         return len(self.rows)
-
-    def __getstate__(self) -> dict[str, Any]:
-        try:
-            if self._setting is not None:
-                self._setting.__getstate__()
-        except ReductionError:  # a function without a band cannot be stored as samples
-            return vars(self) | {"_setting": None}
-        return vars(self)
 
     def plot(self, *, ax: Any = None) -> ct.ControlPlot:
         """Plot the H∞ error and the relative error, with their lower bounds, against the order.

@@ -6,11 +6,13 @@ takes its numerators and balanced reduction its Gramians. `omega` is in the user
 """
 
 import math
+from contextlib import suppress
 from functools import cached_property
 from typing import Any
 
 import numpy as np
 
+from .._errors import ReductionError
 from .._linear.gains import magnitudes
 from .._linear.grids import (
     OFF_ROUND,
@@ -136,7 +138,7 @@ class PointwiseError:
         for side in self.sides:
             delays = np.ravel(side.delays)
             rates.append(1 / delays[delays > 0])
-            rates.append(side.unstable_rates if side.order < math.inf else default_grid(side))
+            rates.append(self._further_rates(side))
         known = np.concatenate(rates) if any(map(len, rates)) else np.ones(1)
         reach = OFF_ROUND * 10.0**_TAIL_DECADES
         low, high = known.min() / reach, known.max() * reach
@@ -149,6 +151,10 @@ class PointwiseError:
                 break
             low, high = low / reach**is_low, high * reach**is_high
         return log_grid(low, high, 6)
+
+    def _further_rates(self, side: Plant) -> Array:
+        """Return where a side has dynamics, beyond its known stable poles and its delays."""
+        return side.unstable_rates if side.order < math.inf else default_grid(side)
 
     def _loop_gain(self, warped: Array) -> Array:
         """Return the gain whose crossing of one matters to the error; zero if none does."""
@@ -255,6 +261,12 @@ class LoopError(PointwiseError):
 
     def _roughness(self, warped: Array) -> Array:
         return magnitudes(self.sensitivity(self.plant, unwarp(warped, self.half_step)))
+
+    def _further_rates(self, side: Plant) -> Array:
+        """A function such as 1/s has no band of its own; the crossover gives the loop one."""
+        with suppress(ReductionError):
+            return super()._further_rates(side)
+        return np.zeros(0)
 
     def _loop_gain(self, warped: Array) -> Array:
         omega = unwarp(warped, self.half_step)

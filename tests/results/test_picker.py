@@ -159,11 +159,11 @@ def test_an_order_without_a_model_says_why():
     assert "The lowest possible order is 2" in page
 
 
-@pytest.mark.usefixtures("without_plots")
 def test_a_sweep_pickles_even_if_its_loop_cannot():
     table = cr.sweep(G, [2], loop=lambda s: 1 / s)
-    assert str(pickle.loads(pickle.dumps(table))) == str(table)
-    assert "without its plant" not in table.to_html()
+    loaded = pickle.loads(pickle.dumps(table))
+    assert str(loaded) == str(table)
+    assert len(curves_of(loaded.to_html(), 2)) >= 6
 
 
 def test_a_released_sweep_writes_what_it_has():
