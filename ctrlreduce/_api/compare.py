@@ -53,7 +53,7 @@ def compare(
         Score the step errors on the transients alone, for models copied from print.
     **options
         Keyword arguments of `reduce`. Each goes to the methods that can use it, and the rows are
-        sorted by `objective`, which is "hinf" by default with ``match_dc=False``.
+        sorted by `objective`, which is "hinf" by default with ``match_dc=False`` and no `band`.
 
     Returns
     -------

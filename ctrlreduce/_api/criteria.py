@@ -142,9 +142,10 @@ def _on_error(
     is_integral = name == "h2" or not error.is_linear or isinstance(error, TwoSidedError)
     is_integral &= name in ("ise", "h2") and error.weigh is not None
     if omega is not None or (error.is_weighted and not is_integral):
+        h2 = "'h2', " * (omega is None and error.weigh is not None)
         raise ReductionError(
             f"omega and such a weight belong to the frequency objectives, not to {name!r}. "
-            f"Add objective='l2', 'l1' or 'hinf', or leave them out.{channels_hint(plant)}"
+            f"Add objective={h2}'l2', 'l1' or 'hinf', or leave them out.{channels_hint(plant)}"
         )
     if error.is_weighted:
         return ParsevalIntegral(name, error, nonlinearity)

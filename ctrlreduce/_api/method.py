@@ -15,6 +15,7 @@ from .._classic import CLASSICS, Classic
 from .._classic.balanced import balanced
 from .._classic.fits_in_band import with_best_constant
 from .._constraints.passivity.taming import tamed
+from .._criteria.base import Criterion
 from .._errors import ReductionError
 from .._fitting.budget import Budget
 from .._limits import MAX_SEARCH_ORDER
@@ -22,7 +23,7 @@ from .._search.continuation import HIGHEST_CONTINUED_ORDER, KnownOptima
 from .._search.driver import Report, search
 from .._search.exploration import Settings
 from .._sources.base import Source, rational
-from .._sources.model import Model, Specification
+from .._sources.model import Model, Specification, Weighting
 from .._sources.samples import Guide
 from .._structures.base import Structure
 from .._structures.classic_form import ClassicForm
@@ -177,16 +178,7 @@ class ClassicMethod(Method):
             model = passive_model(classic, delivery, spec, options, self._is_measured)
             return self._noting_order(model, spec), None
         units = Substitution(spec) if options.weight is None else criterion.substitution(spec)
-        weighting = None
-        is_shaped = options.has_loop or options.band is not None
-        if options.weight is not None or (classic.is_weighted and is_shaped):
-            weighting = criterion.weighting()
-            if weighting and weighting.varies and not (classic.is_weighted or self._is_measured):
-                raise ReductionError(
-                    f"The method {self.name!r} cannot honour a weight that depends on frequency. "
-                    "Use 'balanced', or a search such as 'mbde'."
-                )
-        own = replace(units.spec, weighting=weighting, band=options.band)
+        own = replace(units.spec, weighting=self._weighting(criterion), band=options.band)
         if options.band and options.feedthrough and not options.match_dc and classic.takes_band:
             # Residualising would give a feedthrough too, but one that serves zero frequency.
             model = classic.run(replace(own, match_dc=False))
@@ -197,6 +189,20 @@ class ClassicMethod(Method):
         model = units.restore(model)
         model = model if classic.makes_delay else replace(model, delay=spec.plant.delay)
         return self._noting_order(model, spec), None
+
+    def _weighting(self, criterion: Criterion) -> Weighting | None:
+        """Return the weight, loop or band for the classic to follow; refuse one that it cannot."""
+        options, is_weighted = self.options, self._classic.is_weighted
+        is_shaped = options.has_loop or options.band is not None
+        if options.weight is None and not (is_weighted and is_shaped):
+            return None
+        weighting = criterion.weighting()
+        if weighting and weighting.varies and not (is_weighted or self._is_measured):
+            raise ReductionError(
+                f"The method {self.name!r} cannot honour a weight that depends on frequency. "
+                "Use 'balanced', or a search such as 'mbde'."
+            )
+        return weighting
 
     def _noting_order(self, model: Model, spec: Specification[Any]) -> Model:
         if model.order == spec.order:

@@ -1,7 +1,7 @@
 """The user's arguments, checked as far as that is possible without the plant."""
 
 import math
-from collections.abc import Callable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, fields, replace
 from typing import Any
 
@@ -19,6 +19,10 @@ from .bands import check_band
 
 _SEARCH_ONLY = ("seed", "restarts", "warm_start", "polish", "max_evaluations", "callback")
 _MEASURE = ("objective", "omega", "weight")
+_SWITCHES = (
+    *("match_dc", "warm_start", "polish"),
+    *("per_channel", "common_poles", "discrete", "progress"),
+)
 _NOT_WITH_LFT = ("loop", "weight", "omega", "band", "per_channel", "common_poles", "passive")
 
 
@@ -57,19 +61,15 @@ class Options:
         if self.match_dc is None:
             is_free = self._skips_dc or self.lft is not None
             object.__setattr__(self, "match_dc", self.dcgain is not None or not is_free)
+        self._check_each()
+        self._check_together()
+
+    def _check_each(self) -> None:
         if self.objective is not None and not callable(self.objective):
             objective_name(self.objective)
         if self.numdeg is not None and not (is_integer(self.numdeg) and self.numdeg >= 0):
             raise ReductionError(f"numdeg must be an integer of 0 or more, not {self.numdeg!r}.")
-        for switch in (
-            "match_dc",
-            "warm_start",
-            "polish",
-            "per_channel",
-            "common_poles",
-            "discrete",
-            "progress",
-        ):
+        for switch in _SWITCHES:
             if not isinstance(value := getattr(self, switch), bool | np.bool_):
                 raise ReductionError(f"{switch} must be True or False, not {value!r}.")
         if not isinstance(self.feedthrough, bool | np.bool_ | None):
@@ -91,14 +91,16 @@ class Options:
             )
         if self.form is not None and not (isinstance(self.form, str) and self.form in ("ss", "tf")):
             raise ReductionError(f"form must be 'ss', 'tf' or None, not {self.form!r}.")
-        if self.dcgain is not None and not self.match_dc:
-            raise ReductionError("dcgain states a gain that match_dc=False ignores. Drop one.")
         try:
             make_rng(self.seed)
             if self.max_evaluations is not None:
                 check_budget(self.max_evaluations)
         except ValueError as error:
             raise ReductionError(str(error)) from None
+
+    def _check_together(self) -> None:
+        if self.dcgain is not None and not self.match_dc:
+            raise ReductionError("dcgain states a gain that match_dc=False ignores. Drop one.")
         if self.per_channel and self.loop is not None:
             raise ReductionError(
                 "per_channel fits each channel blind to the loop. Drop one of them."
@@ -115,10 +117,7 @@ class Options:
         self.delay_range(0.0)
 
     def _check_beside_lft(self) -> None:
-        defaults = {field.name: field.default for field in fields(self)}
-        given = [
-            name for name in _NOT_WITH_LFT if not _is_default(getattr(self, name), defaults[name])
-        ]
+        given = self._given(_NOT_WITH_LFT)
         given += ["delay"] * (self.delay is not None and self.delay is not False)
         given += ["a function as the objective"] * callable(self.objective)
         if given:
@@ -126,6 +125,11 @@ class Options:
                 f"With lft, {given[0]} has no meaning: the generalised plant holds the loop and "
                 "its weights, and the controller is one state-space model. Drop one of them."
             )
+
+    def _given(self, names: Iterable[str]) -> list[str]:
+        """Return those of these options that are not at their defaults."""
+        defaults = {field.name: field.default for field in fields(self)}
+        return [name for name in names if not _is_default(getattr(self, name), defaults[name])]
 
     @classmethod
     def from_keywords(cls, keywords: dict[str, Any]) -> "Options":
@@ -184,16 +188,17 @@ class Options:
         measure = _MEASURE[:1] if is_weighted else _MEASURE
         names = [*_SEARCH_ONLY, "common_poles", *(() if measured else measure)]
         names += [] if measured or classic.takes_band else ["band"]
-        defaults = {field.name: field.default for field in fields(self)}
-        given = [name for name in names if not _is_default(getattr(self, name), defaults[name])]
+        given = self._given(names)
         if self.lft is not None:  # the objective names the loop's norm, and the gain may stay
             return [name for name in given if name != "objective"]
-        is_met = self.match_dc or classic.state_space or (measured and self._skips_dc)
+        # A band that skips zero frees the gain by itself, so then the band is what to name.
+        is_met = self.match_dc or classic.state_space or self._skips_dc
         return given + ["match_dc"] * (not is_met)
 
     def usable_by(self, classic: Classic) -> "Options":
         """Return the options that a classic can honour, with the others at their defaults."""
         names = [*self.unusable_by(classic), "delay"]
+        names += ["match_dc"] if "band" in names and not classic.state_space else []
         names += ["numdeg"] if classic.state_space or classic.makes_delay else []
         is_kept = not classic.makes_delay and (self.feedthrough or not classic.state_space)
         names += [] if is_kept else ["feedthrough"]  # any state-space classic can add one

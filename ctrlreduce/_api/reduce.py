@@ -65,8 +65,10 @@ def reduce(
 ) -> Any:
     """Return a model of low order that behaves like `sys`.
 
-    The model has the plant's DC gain and no unstable pole that the plant lacks; otherwise the
-    call raises. An argument that the method cannot honour is an error, never ignored.
+    The model has no unstable pole that the plant lacks, and it has the plant's DC gain; otherwise
+    the call raises. The gain is free with ``match_dc=False``, which is the default with `lft` or a
+    `band` that starts above zero. That of a record or of frequency data is fitted, unless `dcgain`
+    states it. An argument that the method cannot honour is an error, never ignored.
 
     Parameters
     ----------
@@ -148,10 +150,10 @@ def reduce(
     passive : {"scattering", "impedance"}, optional
         Make the model passive at every frequency: of gain at most 1, or positive real, as an
         admittance is too. "balanced" keeps passivity; other classics raise if they lose it.
-    progress : bool, default False
-        Show a progress bar on standard error.
     discrete : bool, default False
         Give the model of an evenly sampled record in z, with the record's sample time.
+    progress : bool, default False
+        Show a progress bar on standard error.
 
     Returns
     -------

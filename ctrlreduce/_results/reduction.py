@@ -31,7 +31,7 @@ class Reduction(HoldsSystems):
     method : str
     order : int
     objective : str
-        What was minimised. For a classic method: "ise", or "hinf" with ``match_dc=False``.
+        What was minimised. For a classic method, only what `value` measures.
     value : float
         The objective, measured on `model` and the whole plant.
     relative_error : float

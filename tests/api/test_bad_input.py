@@ -64,6 +64,8 @@ DATA = ct.frd(G, OMEGA)
         (G, {"method": "pade", "objective": "h2"}, "cannot honour objective"),
         (G, {"method": "pade", "seed": 1, "polish": False}, "cannot honour seed, polish"),
         (G, {"method": "routh", "match_dc": False}, "cannot honour match_dc"),
+        (G, {"weight": 1 / (s + 1)}, "Add objective='h2', 'l2'"),
+        (G, {"weight": 1 / (s + 1), "omega": OMEGA}, "Add objective='l2'"),
         (G, {"method": "routh", "delay": True}, "cannot honour delay"),
         (G, {"method": "balanced", "numdeg": 1}, "cannot honour numdeg"),
         (G, {"method": "half-rule", "delay": 1.0}, "cannot honour delay"),

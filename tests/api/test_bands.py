@@ -187,7 +187,7 @@ def test_a_stray_resonance_is_noted():
         *((G, {"band": band}, "low < high") for band in [(2, 1), (-1, 1), (1, 1), (0, np.nan)]),
         (G, {"band": (1, 1e300)}, "Use 0 or np.inf"),
         (G, {"band": BAND, "objective": "iae"}, "no meaning on a band"),
-        (G, {"band": BAND, "method": "pade"}, "cannot honour band"),
+        (G, {"band": BAND, "method": "pade"}, r"cannot honour band\. "),
         (G, {"band": BAND, "order": None}, "needs an order or tol"),
         (G, {"band": BAND, "weight": [1, 2]}, "pass its frequencies as omega"),
         (np.sqrt, {"band": (1, np.inf)}, "Give the band an end"),
