@@ -76,7 +76,7 @@ class Objective(ABC):
 
     @property
     def minds_numerator(self) -> bool:
-        """Whether a model with a shorter numerator is such a route."""
+        """Whether a model with a shorter numerator is among the simpler routes worth a try."""
         return True
 
     def is_scanned(self, order: int) -> bool:

@@ -17,7 +17,7 @@ from .._sources.model import Model
 from .._typing import Array
 from .exploration import Settings, explore
 from .low_order import scan_all_models
-from .persistence import is_settled, persist
+from .persistence import persist, should_persist
 from .starts import extended_starts, source_starts
 
 HIGHEST_CONTINUED_ORDER = 30  # up to here the lower orders are solved first, at cubic cost
@@ -84,7 +84,7 @@ class Continuation:
             if settings.warm_start and cost.is_least_squares:
                 points, costs = self._rearrange(cost, points, costs)
                 is_warm = np.append(is_warm, np.ones(len(points) - len(is_warm), dtype=bool))
-            if own and self._may_persist(cost) and not is_settled(cost, costs, is_warm):
+            if own and should_persist(self.objective, cost, settings, costs, is_warm):
                 best = points[costs.argmin()], costs.min()
                 found, lowest, was_warm = persist(self.objective, cost, settings, *best)
                 if lowest < best[1]:
@@ -98,14 +98,6 @@ class Continuation:
         if cost.is_least_squares and (self._effort is Effort.FULL or not cost.is_reported):
             self._remember(cost, points[is_new])
         return Ranking(points[is_new], bool(is_warm[ties].all()), unpolished)
-
-    def _may_persist(self, cost: CostFunction) -> bool:
-        """A stated effort holds as it is, and other losses take too long to polish."""
-        is_stated = self.settings.restarts is not None or self.budget.is_limited
-        has_sections = len(cost.coordinates.box[0]) > 2
-        is_quick = cost.is_least_squares and cost.loss.is_least_squares
-        is_worthwhile = has_sections and self.objective.may_persist
-        return cost.is_reported and is_quick and is_worthwhile and not is_stated
 
     @property
     def _effort(self) -> Effort:

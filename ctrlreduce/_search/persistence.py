@@ -27,12 +27,19 @@ _EXACT = 1e-7  # a relative error that is not worth more effort
 _MOST_WORK, _OVERHEAD = 2e7, 300
 
 
-def is_settled(cost: CostFunction, costs: Array, is_warm: Array) -> bool:
-    """Tell whether the polished starts leave no reason to search on."""
+def should_persist(
+    objective: Objective, cost: CostFunction, settings: Settings, costs: Array, is_warm: Array
+) -> bool:
+    """Tell whether further runs are due, after polished starts that have ended at these costs."""
+    is_stated = settings.restarts is not None or cost.budget.is_limited  # that effort is kept to
+    is_quick = cost.is_least_squares and cost.loss.is_least_squares  # other losses polish slowly
+    has_sections = len(cost.coordinates.box[0]) > 2
+    if is_stated or not (cost.is_reported and is_quick and has_sections and objective.may_persist):
+        return False
     lowest = costs.min()
     agrees = costs <= lowest + SAME_MINIMUM * abs(lowest)
     is_exact = lowest ** (1 / cost.loss.degree) < _EXACT * cost.residuals.size
-    return bool(is_exact or (np.count_nonzero(agrees) > 1 and not is_warm[agrees].all()))
+    return not (is_exact or (np.count_nonzero(agrees) > 1 and not is_warm[agrees].all()))
 
 
 def persist(

@@ -25,7 +25,7 @@ def test_further_runs_find_lower_minima_and_never_lose_one(monkeypatch):
         return np.array([fit(noisy_resonance(k), 6, feedthrough=True).value for k in range(5)])
 
     persistent = values()
-    monkeypatch.setattr(continuation, "is_settled", lambda *_: True)
+    monkeypatch.setattr(continuation, "should_persist", lambda *_: False)
     ratios = persistent / values()
     assert ratios.max() <= 1 + 1e-6
     assert ratios.min() < 0.99
