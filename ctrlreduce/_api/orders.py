@@ -77,7 +77,7 @@ def sweep(
         method=own.name,
         objective=reducer.problem.criterion.name,
         original_value=reducer.problem.criterion.original_value,
-        original_margins=reducer.problem.plant_fields().get("original_margins"),
+        original_margins=call.loop.original if call.loop else None,
         _setting=Comparison(
             rows=(),
             plant_name=name,

@@ -50,6 +50,3 @@ class Problem:
     def fields(self, model: RationalPlant) -> dict[str, Any]:
         """Return the fields of a result that show how a model meets the constraints."""
         return dict(ChainMap(*(constraint.fields(model) for constraint in self.constraints)))
-
-    def plant_fields(self) -> dict[str, Any]:
-        return dict(ChainMap(*(constraint.plant_fields() for constraint in self.constraints)))

@@ -86,10 +86,6 @@ class Constraint(ABC):
         """Return the fields of a result that show how the model meets it."""
         return {}
 
-    def plant_fields(self) -> dict[str, Any]:
-        """Return the fields of a result that hold for all models."""
-        return {}
-
 
 def broken(fault: str) -> BrokenPromise:
     return BrokenPromise(f"The reduced model {fault}, so it is not returned.")

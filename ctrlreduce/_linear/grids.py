@@ -80,18 +80,21 @@ def peaks_in_band(
     size: Response, grid: Array, poles: Array, most: int = 8, zooms: int = 4
 ) -> tuple[Array, Array]:
     """Find the peaks between the ends of a grid that need not resolve these poles."""
-    scan = frequency_grid(grid, around_poles(poles))
-    return find_peaks(size, np.union1d(scan, (scan[1:] + scan[:-1]) / 2), most, zooms)
+    return find_peaks(size, _scan_for_peaks(grid, poles), most, zooms)
 
 
 def entry_peaks(sizes: Response, grid: Array, poles: Array) -> Array:
     """Return the peak of each entry of a matrix of sizes, to about four digits."""
-    scan = frequency_grid(grid, around_poles(poles))
-    scan = np.union1d(scan, (scan[1:] + scan[:-1]) / 2)
+    scan = _scan_for_peaks(grid, poles)
     values = sizes(scan)
     tops = np.unique(values.argmax(axis=0))
     closer = np.linspace(scan[(tops - 1).clip(0)], scan[(tops + 1).clip(max=len(scan) - 1)], 25)
     return np.maximum(values.max(axis=0), sizes(closer.ravel()).max(axis=0))
+
+
+def _scan_for_peaks(grid: Array, poles: Array) -> Array:
+    scan = frequency_grid(grid, around_poles(poles))
+    return np.union1d(scan, (scan[1:] + scan[:-1]) / 2)
 
 
 def resolve(

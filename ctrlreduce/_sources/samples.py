@@ -58,12 +58,12 @@ class Samples:
             lefts, rights = self.left @ left, right @ self.right
         return Samples(self.omega, values, self.weights, lefts, rights, self.coupling)
 
-    def thinned(self, most: int = _GUIDE_SAMPLES) -> "Samples":
-        """Return at most about `most` samples, spread over both the index and its logarithm."""
-        if len(self.omega) <= most:
+    def thinned(self) -> "Samples":
+        """Return enough samples for a start, spread over both the index and its logarithm."""
+        if len(self.omega) <= _GUIDE_SAMPLES:
             return self
-        last = len(self.omega) - 1
-        spread = np.append(np.linspace(0, last, most // 2), np.geomspace(1, last, most // 2))
+        last, half = len(self.omega) - 1, _GUIDE_SAMPLES // 2
+        spread = np.append(np.linspace(0, last, half), np.geomspace(1, last, half))
         return self._at(np.unique(spread.round().astype(int)))
 
     def condensed(self, most: int) -> "Samples":

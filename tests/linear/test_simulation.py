@@ -5,10 +5,10 @@ import pytest
 from numpy.testing import assert_allclose
 from scipy import linalg, signal
 
+from ctrlreduce._linear.driven import driven_response
 from ctrlreduce._linear.held import HeldInput
 from ctrlreduce._linear.realization import Realization
 from ctrlreduce._linear.simulation import (
-    held_response,
     impulse_response,
     impulse_samples,
     interpolated_response,
@@ -87,7 +87,7 @@ def test_a_discrete_state_moves_both_ways(samples):
 def test_held_and_interpolated_inputs_are_lsims(count):
     model, times = random_model(4), 0.1 * np.arange(count)
     inputs, matrices = np.cos(7 * times), (model.A, model.B, model.C, model.D)
-    held = held_response(model, HeldInput.from_samples(times, inputs), times, 0.0)[0]
+    held = driven_response(model, HeldInput.from_samples(times, inputs), times, 0.0, 0.0)[0]
     assert_allclose(held, signal.lsim(matrices, inputs, times, interp=False)[1], atol=1e-13)
     joined = interpolated_response(model, inputs, 0.1, 0.0)
     assert_allclose(joined, signal.lsim(matrices, inputs, times)[1], atol=1e-13)

@@ -101,7 +101,7 @@ class Passivity(Constraint):
         )
 
     def doubts(self, model: RationalPlant) -> list[str]:
-        if (found := self.of_source) is None:
+        if (found := self._source_margin) is None:
             return []
         return [
             f"The plant is itself active: {self._told(found)}. A passive model cannot follow it "
@@ -109,7 +109,7 @@ class Passivity(Constraint):
         ]
 
     @cached_property
-    def of_source(self) -> Margin | None:
+    def _source_margin(self) -> Margin | None:
         """The source's margin, if it is known and negative by more than the source's own error."""
         if (plant := self._source.responding()) is None:
             return None
