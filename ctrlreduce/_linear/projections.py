@@ -4,8 +4,6 @@ The sequence depends on the model alone, and a call takes its first member that 
 earlier calls decide how much of the sequence is already there, and never what a call gets.
 """
 
-from collections.abc import Callable
-
 from .extent import Extent
 from .krylov import Projection, Projector, Watcher, goal_for
 from .pencil import Pencil
@@ -28,17 +26,10 @@ class Projections:
         """Return the first that may be reduced to `order`, or to `tol`, if it has been made."""
         return next((made for made in self._made if _suffices(made, order, tol)), None)
 
-    def make(
-        self,
-        order: int,
-        tol: float,
-        on_factorization: Callable[[], object],
-        on_forecast: Callable[[float], object] = float,
-    ) -> Projection:
+    def make(self, order: int, tol: float, watcher: Watcher) -> Projection:
         """Return that projection, after extending the sequence as far as it takes."""
         if found := self.find(order, tol):
             return found
-        watcher = Watcher(on_factorization, on_forecast)
         # A projector is put back only between two projections, so an interrupted one is dropped.
         projector = self._idle.pop() if self._idle else None
         projector = projector or Projector(self._pencil, self.extent, self.norm, watcher)

@@ -5,6 +5,7 @@ import pytest
 from scipy import linalg, sparse
 
 from ctrlreduce._linear.extent import find_extent
+from ctrlreduce._linear.krylov import Watcher
 from ctrlreduce._linear.pencil import Pencil
 from ctrlreduce._linear.projections import Projections
 
@@ -54,7 +55,7 @@ def test_the_projection_is_as_accurate_as_it_says_and_has_the_true_unstable_pole
     pencil, poles, response, feedthrough = random_model(seed)
     extent = find_extent(pencil)
     np.testing.assert_allclose(extent.at_infinity, feedthrough, rtol=1e-4)
-    projection = Projections(pencil, extent, extent.fastest).make(30, 1.0, tuple)
+    projection = Projections(pencil, extent, extent.fastest).make(30, 1.0, Watcher())
     rates = abs(poles)
     s = 1j * np.concatenate([[0], rates, np.geomspace(rates.min() / 99, rates.max() * 99, 200)])
     true = response(s)
@@ -76,7 +77,7 @@ def test_a_pipe_that_is_far_from_normal_gets_a_stable_projection():
     ends, identity = np.eye(n)[[0, -1]], sparse.eye_array(n, format="csc")
     pencil = Pencil(A.tocsc(), n * ends[:1].T, ends[1:], np.zeros((1, 1)), identity)
     extent = find_extent(pencil)
-    projection = Projections(pencil, extent, extent.fastest).make(30, 1.0, tuple)
+    projection = Projections(pencil, extent, extent.fastest).make(30, 1.0, Watcher())
     assert projection.model.poles.real.max() < 0
     assert projection.model.order < 100
     # The recurrence along the pipe has the roots r of r² - (3 + s/n) r + 2.

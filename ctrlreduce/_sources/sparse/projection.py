@@ -79,7 +79,7 @@ class ProjectedOnce:
                 self._unprojected = self._whole()
                 return self._unprojected
             projections = self._projections = self._projections or self._prepared(pencil, extent)
-            projection = projections.make(order, tol, *watcher)
+            projection = projections.make(order, tol, watcher)
             self._plants[projection] = self._projected(projection, projections, extent.at_infinity)
         return self._plants[projection]
 
