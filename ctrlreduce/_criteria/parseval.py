@@ -19,7 +19,7 @@ from .._errors import ReductionError
 from .._fitting.nonlinear import Nonlinearity
 from .._linear.grids import Response, around_poles, frequency_grid, log_grid
 from .._linear.quadrature import adaptive_rule, trapezoid_weights
-from .._linear.tustin import unwarp, warp
+from .._linear.tustin import h2_density, unwarp, warp
 from .._sources.model import Specification
 from .._sources.rational import RationalPlant
 from .._sources.samples import Samples
@@ -160,7 +160,7 @@ def density(name: str, warped: Array, h: float) -> Array:
     """Return what turns the squared error at warped frequencies into the integrand."""
     if name == "ise":
         return 1 / (np.pi * (2 * h or 1.0) * warped**2)
-    return (2 * h or 1.0) / (np.pi * (1 + (h * warped) ** 2))
+    return h2_density(warped, h)
 
 
 def axis_integral(

@@ -56,3 +56,8 @@ def warp(omega: Array, h: float) -> Array:
 def unwarp(omega: Array, h: float) -> Array:
     """Invert `warp`."""
     return np.arctan(omega * h) / h if h else omega
+
+
+def h2_density(warped: Array, h: float) -> Array:
+    """Return what turns a squared response into the integrand of the squared H2 norm."""
+    return (2 * h or 1.0) / (np.pi * (1 + (h * warped) ** 2))

@@ -31,7 +31,7 @@ from .._linear.grids import (
 from .._linear.interconnection import closed_loop
 from .._linear.quadrature import adaptive_rule
 from .._linear.realization import Realization
-from .._linear.tustin import to_discrete
+from .._linear.tustin import h2_density, to_discrete
 from .._sources.base import Plant, rational
 from .._sources.intake import take_in
 from .._sources.rational import RationalPlant
@@ -104,7 +104,7 @@ class GeneralisedPlant:
             return math.inf
 
         def integrand(warped: Array) -> Array:
-            return (abs(respond(warped)) ** 2).sum(axis=(1, 2)) * density(warped, h)
+            return (abs(respond(warped)) ** 2).sum(axis=(1, 2)) * h2_density(warped, h)
 
         edges = axis_of(loop, 2, _BEYOND_POLES, [1 / h] if h else [])
         _, weights, values = adaptive_rule(integrand, edges, 1e-9)
@@ -172,11 +172,6 @@ def axis_of(system: Realization, per_decade: float, beyond: float, further: Any 
     low, high = (rates.min(), rates.max()) if len(rates) else (1.0, 1.0)
     base = log_grid(OFF_ROUND * low / beyond, high * beyond, per_decade)
     return frequency_grid(base, around_poles(system.poles))
-
-
-def density(warped: Array, h: float) -> Array:
-    """Return what turns a squared response into the integrand of the squared H2 norm."""
-    return (2 * h or 1.0) / (np.pi * (1 + (h * warped) ** 2))
 
 
 def _square(tall: Array) -> Array:

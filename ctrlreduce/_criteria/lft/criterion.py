@@ -14,6 +14,7 @@ from ..._linear.grids import log_grid
 from ..._linear.quadrature import trapezoid_weights
 from ..._linear.realization import Realization
 from ..._linear.scaling import channel_scales, evening_scale
+from ..._linear.tustin import h2_density
 from ..._sources.base import Plant
 from ..._sources.model import Specification, Weighting
 from ..._sources.rational import RationalPlant
@@ -21,7 +22,7 @@ from ..._sources.samples import Samples
 from ..._structures.base import Structure
 from ..._structures.substitution import Substitution, scaled, transposed
 from ..._typing import Array
-from ...metrics._generalised import GeneralisedPlant, density
+from ...metrics._generalised import GeneralisedPlant
 from ...metrics._nyquist import is_stable_loop
 from ..base import Fit, Present
 from ..objective import Objective
@@ -167,7 +168,7 @@ class LftNorm(PlantCriterion):
         left, right = self._generalised.sides(omega)
         weights = np.sqrt(trapezoid_weights(omega) / omega / np.log(omega[-1] / omega[0]))
         if self.name == "h2":
-            weights = np.sqrt(trapezoid_weights(omega) * density(omega, h))
+            weights = np.sqrt(trapezoid_weights(omega) * h2_density(omega, h))
         values = self.plant.respond(omega) / np.outer(outputs, inputs)
         sides = left * outputs, inputs[:, None] * right
         samples = Samples(omega, values, weights / self._size, *sides)
