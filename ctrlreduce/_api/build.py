@@ -34,7 +34,7 @@ from .._errors import ReductionError
 from .._linear.gains import is_above_rounding
 from .._sources.base import Plant, Source, rational
 from .._sources.grids import scanning_grid
-from .._sources.intake import read_model, read_source, with_dead_time_split_off
+from .._sources.intake import read_source, with_dead_time_split_off
 from .._sources.network import as_frequency_data, is_network
 from .._sources.rational import RationalPlant
 from .._sources.records.record import Record
@@ -43,13 +43,12 @@ from .._sources.weights import is_relative, is_system
 from .._structures.base import Block, Structure
 from .._structures.blocks import Blocks, naming_channel
 from .._structures.common_poles.structure import CommonPoles
-from .._structures.input_sum import InputSum
 from .._structures.shared_states.structure import SharedStates
 from .._structures.siso.structure import Siso
 from .._typing import Array
 from ..metrics._functions import take_in_model
 from .bands import frequencies_to_solve
-from .criteria import Circumstances, default_objective, is_pair, plant_criterion, record_criterion
+from .criteria import Circumstances, default_objective, is_pair, plant_criterion
 from .method import Method
 from .options import Options
 from .passive import feedthrough_for
@@ -75,7 +74,9 @@ def read_call(sys: Any, options: Options, order: int = 0, tol: float | None = No
         is_split = options.per_channel and not source.interface.is_siso
         return (ChannelsCall if is_split else PlantCall)(sys, options, source)
     assert isinstance(source, Record)
-    return RecordCall(sys, options, source.discrete() if options.discrete else source)
+    from .record_call import record_call  # which builds on `Call`
+
+    return record_call(sys, options, source)
 
 
 class Call(ABC):
@@ -194,7 +195,15 @@ class Call(ABC):
         return numdeg, delays, options.form, feedthrough_for(options, source)
 
     def _simpler(self, method: Method) -> list[Problem]:
-        options, problems = self.options, []
+        problems = []
+        for change in self._simplifications():
+            with suppress(ReductionError):  # as with "ise" on data, which needs the loop
+                problems.append(self._with(change).problem(method))
+        return problems
+
+    def _simplifications(self) -> list[dict[str, Any]]:
+        """Return the changes of options whose models are also models of this call."""
+        options = self.options
         changes: list[dict[str, Any]] = []
         if options.weight is not None or options.loop is not None:
             changes.append({"weight": None, "loop": None})
@@ -204,10 +213,7 @@ class Call(ABC):
             changes.append({"numdeg": None, "feedthrough": None})
         if options.common_poles:
             changes.append({"common_poles": False})
-        for change in changes:
-            with suppress(ReductionError):  # as with "ise" on data, which needs the loop
-                problems.append(self._with(change).problem(method))
-        return problems
+        return changes
 
     def _with(self, change: dict[str, Any]) -> "Call":
         """Return the call with other options, which shares whatever they leave as it is."""
@@ -350,61 +356,6 @@ class ChannelsCall(Call):
         if not calls:
             raise ReductionError("Every channel of the plant is zero. Check how it was built.")
         return calls
-
-
-class RecordCall(Call):
-    """A record. Its outputs are separate problems, but the inputs of each are fitted together."""
-
-    source: Record
-
-    def __init__(
-        self, sys: Any, options: Options, record: Record, whole: Record | None = None
-    ) -> None:
-        if options.has_loop:
-            raise ReductionError("A record cannot be part of a loop. Fit a model to it first.")
-        if options.band is not None:
-            raise ReductionError("A record has no frequencies. Leave band out.")
-        if options.common_poles and record.interface.shape != (1, 1):
-            raise ReductionError(
-                "Each channel of a record has poles of its own. Fit it without common_poles, and "
-                "reduce that model with common_poles=True."
-            )
-        if options.has_delay_matrix:
-            raise ReductionError(
-                "The channels of a record share one setting for the delay. Pass delay=True, a "
-                "number or a range."
-            )
-        if options.dcgain is not None and whole is None:
-            record = record.with_stated_gain(options.dcgain)
-        self.source, self._record = record, whole or record
-        super().__init__(sys, options)
-
-    def read_model(self, system: Any) -> RationalPlant:
-        return read_model(system)  # a record has no time base to share
-
-    def named_criterion(self, name: str) -> Criterion:
-        options = self.options
-        return record_criterion(name, self.source, self._record, options.omega, options.weight)
-
-    def problem(self, method: Method, options: Options | None = None) -> Problem:
-        record, options = self.source, options or self.options
-        method.check(record)
-        if callable(options.objective) and not (self.is_siso or method.is_classic):
-            raise ReductionError(
-                "A function as the objective needs a record with one input and one output. Leave "
-                "it out, or pass one column each as y and u."
-            )
-        if len(parts := record.blocks()) == 1 or method.is_classic:
-            kind = Siso if len(record.interface.inputs) == 1 else InputSum
-            return self._whole(method, options, kind(*self._sizes(method, options)))
-        blocks = {}
-        for at, part in parts.items():
-            own = replace(options, form=options.form or "tf", passive=None)
-            call = RecordCall(self.sys, own, part, record)
-            blocks[at] = call.problem(method)
-        return Problem(
-            record, self.criterion(), Blocks(), self._passivity(options, blocks.values()), blocks
-        )
 
 
 def _live_channels(plant: Plant) -> Array:

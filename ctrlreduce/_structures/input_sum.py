@@ -70,12 +70,12 @@ class JointDenominators(Denominators):
 
     parts: tuple[Denominators, ...]
 
+    @classmethod
+    def of(cls, parts: tuple[Denominators, ...]) -> "JointDenominators":
+        return cls(parts[0].a, parts[0].b, parts[0].p, parts)
+
     def candidates(self, rows: slice) -> "JointDenominators":
-        return _joint(tuple(part.candidates(rows) for part in self.parts))
-
-
-def _joint(parts: tuple[Denominators, ...]) -> JointDenominators:
-    return JointDenominators(parts[0].a, parts[0].b, parts[0].p, parts)
+        return self.of(tuple(part.candidates(rows) for part in self.parts))
 
 
 @dataclass(frozen=True, eq=False)
@@ -105,7 +105,7 @@ class JointParameterization(Parameterization):
     def decode(self, points: Array) -> tuple[JointDenominators, Array]:
         denominators, delays = zip(*(p.decode(own) for p, own in self._split(points)), strict=True)
         columns = [np.broadcast_to(own, len(points)) for own in delays]
-        return _joint(denominators), np.column_stack(columns)
+        return JointDenominators.of(denominators), np.column_stack(columns)
 
     def without_floor(self, points: Array) -> Array:
         return points  # each channel keeps its own floor

@@ -12,11 +12,14 @@ estimate moves by J⁺ e under the noise e, so its covariance is J⁺ Σ J⁺ᵀ
 an autoregression on the residuals, whose order Schwarz's criterion picks; at order 0 this is the
 usual σ² (JᵀJ)⁻¹. A root r of a polynomial p then moves by -δp(r)/p'(r).
 
+Under common poles the channels of all outputs share d and L. Their columns are then added, and J
+has rows for all outputs, whose noises are taken to be independent.
+
 A discrete channel has the same form in δ = (z - 1)/dt. Its parameters are those of the continuous
 process that it samples, and their derivatives by the coefficients are finite differences.
 """
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from typing import Any
 
@@ -27,6 +30,7 @@ from scipy.linalg import solve_toeplitz
 from .._delays.channels import Channel
 from .._delays.process import ProcessParameters, merge_multiple_roots, read_process
 from .._delays.unsampling import unsample
+from .._errors import ReductionError
 from .._linear.driven import driven_response, impulse_states
 from .._linear.held import HeldInput, Impulse
 from .._linear.polynomials import cascade
@@ -41,51 +45,76 @@ _SMALLEST_SINGULAR_VALUE = 1e-12
 _SAME_RESPONSE = (
     1e-9  # free responses that differ by less are one, as with poles that channels share
 )
+_SAME = 1e-6  # relative; denominators that were read from one state matrix agree so well
 _DIFFERENCE = 1e-6  # relative; well above the rounding of a matrix logarithm
 _ROOTS = "time_constants", "natural_frequencies", "dampings", "lead_time_constants"
 
 
+def _own_ties(forms: Sequence["_Form"]) -> Array:
+    return np.arange(sum(form.size for form in forms))
+
+
+def common_ties(forms: Sequence["_Form"]) -> Array:
+    """Return a name for each parameter, the same for all denominators and for all delays."""
+    names, ends = _own_ties(forms), np.cumsum([form.size for form in forms])
+    longest = max((form.bottom for form in forms), key=len)
+    for form, end in zip(forms, ends, strict=True):
+        if form.is_zero:  # it has kept no denominator
+            continue
+        if len(form.bottom) != len(longest) or not np.allclose(form.bottom, longest, _SAME, 0):
+            raise ReductionError("The channels do not read as having one denominator.")
+        names[end - len(longest) : end] = len(names) + np.arange(len(longest))
+    return names
+
+
 def standard_errors(
     left: Sequence[Remainder],
-    channels: dict[int, Channel],
+    channels: dict[tuple[int, int], Channel],
     dt: float,
     integrators: int,
     fits_gain: bool,
     fits_delay: bool,
-) -> dict[int, ProcessParameters]:
-    """Return the standard errors for the channel of each input, from the traces of one output.
+    ties: Callable[[Sequence["_Form"]], Array] = _own_ties,
+) -> dict[tuple[int, int], ProcessParameters]:
+    """Return the standard errors of the channels of some outputs, from the traces of those.
 
-    A parameter that was not fitted gets 0, as does a delay of whole samples.
+    A parameter that was not fitted gets 0, as does a delay of whole samples. Parameters to which
+    `ties` gives the same name are one.
     """
     forms = {
-        j: _SampledForm(channel, dt, integrators) if dt else _Form(channel)
-        for j, channel in channels.items()
+        at: _SampledForm(channel, dt, integrators) if dt else _Form(channel)
+        for at, channel in channels.items()
     }
-    masks = [form.is_free(fits_gain, fits_delay and not dt) for form in forms.values()]
-    gap = _gap_at_jump(forms, left) if masks[0][-1] else 0.0
-    masks[0][-1] &= not gap
-    is_free = np.concatenate(masks)
-    derivatives, unknowns = zip(*(_derivatives(forms, own) for own in left), strict=True)
+    names, sizes = ties(list(forms.values())), [form.size for form in forms.values()]
+    ends, outputs = np.cumsum(sizes), np.repeat([output for output, _ in forms], sizes)
+    is_free = np.concatenate([f.is_free(fits_gain, fits_delay and not dt) for f in forms.values()])
+    spread = 1.0 * (names[:, None] == np.unique(names[is_free]))  # from the fitted parameters
+    derivatives, unknowns = [], 0
+    for own in left:
+        row = {j: form for (i, j), form in forms.items() if i == own.trace.output}
+        rows, count = _derivatives(row, own)
+        derivatives.append(spread[outputs == own.trace.output].T @ rows)
+        unknowns += count
+    has_one_delay = is_free[-1] and not np.ptp(names[ends - 1])
+    gap = _gap_at_jump(list(forms.values()), left) if has_one_delay else 0.0
+    kept = slice(-1 if gap else None)  # the delay comes last
     errors = [own.errors for own in left]
-    free = _covariance_factor([own[is_free] for own in derivatives], errors, sum(unknowns))
-    factor = np.zeros((len(is_free), free.shape[1]))
-    factor[is_free] = free
+    factor = spread[:, kept] @ _covariance_factor([d[kept] for d in derivatives], errors, unknowns)
     if gap:  # the delay lies anywhere in that, and the other parameters make up for where
-        rows, shift = np.hstack(derivatives), np.eye(len(is_free))[-1]
-        shift[is_free] = -np.linalg.lstsq(rows[is_free].T, rows[-1])[0]
+        rows = np.hstack(derivatives)
+        shift = spread @ np.append(-np.linalg.lstsq(rows[:-1].T, rows[-1])[0], 1.0)
         factor = np.column_stack([factor, shift * gap / np.sqrt(12)])
-    parts = np.split(factor, np.cumsum([len(mask) for mask in masks])[:-1])
+    parts = np.split(factor, ends[:-1])
     with np.errstate(all="ignore"):  # a repeated root has no finite error
-        return {j: form.errors(part) for (j, form), part in zip(forms.items(), parts, strict=True)}
+        return {at: form.errors(own) for (at, form), own in zip(forms.items(), parts, strict=True)}
 
 
-def _gap_at_jump(forms: dict[int, "_Form"], left: Sequence[Remainder]) -> float:
+def _gap_at_jump(forms: Sequence["_Form"], left: Sequence[Remainder]) -> float:
     """Return the time between samples if all they show of the delay is an impulse's jump, or 0."""
-    (index, form), *others = forms.items()
-    if others or not form.jumps_at_impulse:
-        return 0.0
-    are_impulses = all(isinstance(own.trace.inputs[index], Impulse) for own in left)
-    return min(own.trace.step for own in left) * are_impulses
+    inputs = [held for own in left for held in own.trace.inputs.values()]
+    are_impulses = all(isinstance(held, Impulse) for held in inputs)
+    jumps = all(form.jumps_at_impulse for form in forms)
+    return min(own.trace.step for own in left) * (jumps and are_impulses)
 
 
 def _derivatives(forms: dict[int, "_Form"], left: Remainder) -> tuple[Array, int]:
@@ -118,17 +147,18 @@ class _Form:
     def __init__(self, channel: Channel) -> None:
         bottom = np.trim_zeros(channel.denominator, "b")
         self._channel, self.integrators = channel, len(channel.denominator) - len(bottom)
-        self._top, self._bottom = channel.numerator / bottom[-1], bottom / bottom[-1]
+        self._top, self.bottom = channel.numerator / bottom[-1], bottom / bottom[-1]
         self.jumps_at_impulse = len(channel.denominator) == len(channel.numerator) + 1
+        self.size, self.is_zero = len(self._top) + len(self.bottom), not self._top.any()
 
     def is_free(self, fits_gain: bool, fits_delay: bool) -> Array:
-        free = np.ones(len(self._top) + len(self._bottom), dtype=bool)
+        free = np.ones(self.size, dtype=bool)
         free[len(self._top) - 1], free[-1] = fits_gain, fits_delay
         return free
 
     def derivatives(self, held: HeldInput, times: Array) -> Array:
         """Return the derivative of the response in each parameter, one per row."""
-        top, bottom = self._top, self._bottom
+        top, bottom = self._top, self.bottom
         whole = np.pad(bottom, (0, self.integrators))
         # Between the samples where it arrives, a feedthrough's step does not depend on the delay.
         smooth = (top - top[0] / whole[0] * whole)[1:] if len(top) == len(whole) else top
@@ -140,9 +170,9 @@ class _Form:
 
     def free_responses(self, ages: Array) -> tuple[Array, Array]:
         """Return the impulse responses of s^k/d and of s^k/d², with k falling to 0 and to 1."""
-        if not (order := len(self._bottom) - 1):
+        if not (order := len(self.bottom) - 1):
             return np.zeros((0, len(ages))), np.zeros((0, len(ages)))
-        numerators = [np.pad(self._bottom, (0, k)) for k in reversed(range(order))]
+        numerators = [np.pad(self.bottom, (0, k)) for k in reversed(range(order))]
         numerators += [np.pad([1.0], (0, k)) for k in range(2 * order - 1, 0, -1)]
         model = self._over_square(numerators, 0)
         responses = model.C @ impulse_states(model.A, model.B, ages, self._dt)
@@ -150,8 +180,8 @@ class _Form:
 
     def _over_square(self, numerators: list[Array], integrators: int) -> Realization:
         """Return the model with an output for each numerator, over s^q d²."""
-        poles = np.pad(np.tile(np.roots(self._bottom), 2), (0, integrators)).astype(complex)
-        parts = [cascade(numerator / self._bottom[0] ** 2, poles) for numerator in numerators]
+        poles = np.pad(np.tile(np.roots(self.bottom), 2), (0, integrators)).astype(complex)
+        parts = [cascade(numerator / self.bottom[0] ** 2, poles) for numerator in numerators]
         C, D = np.vstack([part.C for part in parts]), np.vstack([part.D for part in parts])
         return Realization(parts[0].A, parts[0].B, C, D)
 
@@ -159,7 +189,7 @@ class _Form:
         """Return the errors of what `read_process` gives, from a factor of the covariance."""
         count = len(self._top)
         of_bottom = np.vstack([factor[count:-1], np.zeros_like(factor[:1])])
-        poles, pole_factors = _root_sensitivities(self._bottom, of_bottom)
+        poles, pole_factors = _root_sensitivities(self.bottom, of_bottom)
         zeros, zero_factors = _root_sensitivities(self._top, factor[:count])
         is_real, is_pair = poles.imag == 0, poles.imag > 0
         pairs, pair_factors = poles[is_pair], pole_factors[is_pair]
@@ -184,7 +214,7 @@ class _SampledForm(_Form):
         self._dt, self._process = dt, read_process(*unsample(channel, dt))
 
     def errors(self, factor: Array) -> ProcessParameters:
-        values, count = np.append(self._top, self._bottom[:-1]), len(self._top)
+        values, count = np.append(self._top, self.bottom[:-1]), len(self._top)
         steps = _DIFFERENCE * np.where(values != 0, abs(values), 1.0)
         readings = [self._read(own) for own in (values, *(values + np.diag(steps)))]
         errors: dict[str, Any] = {}

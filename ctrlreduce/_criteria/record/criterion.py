@@ -7,18 +7,19 @@ from typing import Any
 
 import numpy as np
 
-from ..._errors import ReductionError
 from ..._fitting.norms import Squares
 from ..._sources.model import Specification
 from ..._sources.rational import RationalPlant
 from ..._sources.records.record import Record
 from ..._structures.base import Structure
+from ..._structures.blocks import naming_channel
 from ...metrics._rms import pooled_error, remainders
 from ..base import Criterion, Fit, Present
 from ..objective import Objective
-from .demands import require_enough
+from .common import CommonObjective
+from .demands import require_enough, require_movement
 from .objective import RecordObjective
-from .report import RecordReport, channels_of
+from .report import CommonReport, RecordReport, channels_of
 from .several_inputs import InputSumObjective
 
 
@@ -26,11 +27,12 @@ class RecordError(Criterion):
     """The one criterion of a record. Its relative error is over the output's own variation."""
 
     name = "rms"
+    _report_kind = RecordReport
 
     def __init__(self, record: Record, whole: Record) -> None:
         """`record` may be a part of the `whole`."""
         self._record, self._whole = record, whole
-        self._report = lru_cache(maxsize=2)(partial(RecordReport, record, whole))
+        self._report = lru_cache(maxsize=2)(partial(self._report_kind, record, whole))
 
     def value(self, model: RationalPlant, transient: bool = False) -> float:
         return pooled_error(remainders(self._record, model))
@@ -48,11 +50,7 @@ class RecordError(Criterion):
         self, structure: Structure, spec: Specification[Any], present: Present
     ) -> Objective:
         require_enough(self._record, spec)
-        if not any(np.ptp(own.values) for own in self._whole.traces):
-            raise ReductionError(
-                "The output never moves, so there is nothing to fit. Check the column that was "
-                "passed as y, or make a larger step."
-            )
+        require_movement(self._whole)
         kind = RecordObjective if len(self._record.interface.inputs) == 1 else InputSumObjective
         return kind(structure, spec, Squares(root=True))
 
@@ -81,6 +79,21 @@ class RecordError(Criterion):
         blocks = self._record.blocks().values()
         counts = [sum(len(trace.times) for trace in block.traces) for block in blocks]
         return counts, [_variation(block) for block in blocks]
+
+
+class CommonRecordError(RecordError):
+    """The same error, where the poles tie all outputs into one fit."""
+
+    _report_kind = CommonReport
+
+    def objective_for(
+        self, structure: Structure, spec: Specification[Any], present: Present
+    ) -> Objective:
+        for at, block in self._record.blocks().items():
+            with naming_channel(self._record.interface, at):
+                require_enough(block, spec)
+        require_movement(self._record)
+        return CommonObjective(structure, spec, Squares(root=True))
 
 
 def _variation(record: Record) -> float:

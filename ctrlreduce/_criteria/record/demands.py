@@ -30,6 +30,14 @@ def require_enough(record: Record, spec: Specification[Any]) -> None:
     _require_samples(record, spec)
 
 
+def require_movement(record: Record) -> None:
+    if not any(np.ptp(own.values) for own in record.traces):
+        raise ReductionError(
+            "The output never moves, so there is nothing to fit. Check the column that was "
+            "passed as y, or make a larger step."
+        )
+
+
 def _require_known_start(moved: list[Trace], index: int, spec: Specification[Any]) -> None:
     is_fixed = spec.match_dc and not (spec.numdeg or spec.fits_delay)  # the poles are all there is
     if not is_fixed and all(

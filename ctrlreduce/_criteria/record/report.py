@@ -18,7 +18,7 @@ from ..._sources.records.record import Record
 from ..._typing import Array
 from ...metrics._initial_state import Path, Remainder
 from ...metrics._rms import is_worse_than_the_mean, name_of, paths_of, pooled_error, remainders
-from ...metrics._standard_errors import standard_errors
+from ...metrics._standard_errors import common_ties, standard_errors
 from ..base import Fit
 from ..plant_criterion import POOR
 from .faults import false_rest, outliers, unexplained_drift
@@ -27,6 +27,8 @@ from .faults import false_rest, outliers, unexplained_drift
 # more records that a wrong order would mislead on, and of more that are fine.
 _LOOSE_GAIN = 0.1
 _FAR_BELOW = 1e-4  # of the slowest rate, where nothing but an integrator shows
+
+_Fitted = tuple[float, int, bool, bool]  # dt, the integrators, whether the gain and the delay are
 
 
 class RecordReport:
@@ -114,16 +116,23 @@ class RecordReport:
     def _errors(self) -> dict[tuple[int, int], ProcessParameters]:
         """Those of least squares, so there are none unless the fit is its optimum."""
         plant = self._plant
-        errors: dict[tuple[int, int], ProcessParameters] = {}
         if not self._fit.is_optimum:
             return {}
         fitted = plant.dt, plant.integrators, plant.gain is None, self._fit.fits_delay
         try:
-            for output, row in enumerate(channels_of(self._model.given)):
-                found = standard_errors(_of(output, self._left), dict(enumerate(row)), *fitted)
-                errors |= {(output, index): own for index, own in found.items()}
+            rows = channels_of(self._model.given)
+            channels = {(i, j): rows[i][j] for i, j in np.ndindex(plant.interface.shape)}
+            return self._errors_of(channels, fitted)
         except ReductionError:  # the model has no reading as a process
             return {}
+
+    def _errors_of(
+        self, channels: dict[tuple[int, int], Channel], fitted: _Fitted
+    ) -> dict[tuple[int, int], ProcessParameters]:
+        errors: dict[tuple[int, int], ProcessParameters] = {}
+        for output in range(len(self._plant.interface.outputs)):
+            row = {at: own for at, own in channels.items() if at[0] == output}
+            errors |= standard_errors(_of(output, self._left), row, *fitted)
         return errors
 
     def _loose_gains(self, output: int) -> dict[int, str]:
@@ -156,6 +165,15 @@ class RecordReport:
                     f"{error:.3g}. {remedy}"
                 )
         return notes
+
+
+class CommonReport(RecordReport):
+    """All outputs bear on the one denominator and the one delay."""
+
+    def _errors_of(
+        self, channels: dict[tuple[int, int], Channel], fitted: _Fitted
+    ) -> dict[tuple[int, int], ProcessParameters]:
+        return standard_errors(self._left, channels, *fitted, common_ties)
 
 
 def channels_of(system: Any) -> list[list[Channel]]:

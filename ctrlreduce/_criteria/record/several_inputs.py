@@ -36,7 +36,7 @@ from .objective import RecordObjective
 
 _BANK, _RIDGE = 10, 1e-3  # lags for each input, and their damping: finer shares against wild ones
 _MOVES_PER_POLE = 50  # of each input; with so many, it excites every frequency in every window
-_COARSE_SAMPLES = 400  # of a long record, on which the search runs before the polish on all
+COARSE_SAMPLES = 400  # of a long record, on which the search runs before the polish on all
 
 
 class _Channel(RecordObjective):
@@ -87,8 +87,13 @@ class InputSumObjective(TraceObjective):
         return self._refitted(cost, shares, np.concatenate(errors), solve, point)
 
     def coarse(self) -> Objective | None:
-        stride = max(len(trace.times) for trace in self._traces) // _COARSE_SAMPLES
+        stride = max(len(trace.times) for trace in self._traces) // COARSE_SAMPLES
         return replace(self, stride=stride) if stride > 1 else None
+
+    def apart(self) -> list[RecordObjective]:
+        """Return objectives of one input each, whose scans find that channel's poles and delay."""
+        inputs = range(len(self._channels) if self._are_unrelated else 0)
+        return [*self._channels, *(self._channel(j, self._values) for j in inputs)]
 
     def _refitted(
         self,

@@ -11,6 +11,7 @@ import numpy as np
 
 from ..._errors import ReductionError, ReductionWarning
 from ..._linear.held import HeldInput, Impulse
+from ..._typing import is_real
 from ..base import Interface
 from ..observed import Observed
 from .columns import read_signals
@@ -50,8 +51,16 @@ class Record(Observed):
         return len(trace.held.times) == 1 and not isinstance(trace.held, Impulse)
 
     def with_stated_gain(self, dcgain: Any) -> "Record":
-        """The channels of a record share one number."""
-        return self._with_one_gain(dcgain)
+        """Take one number for all channels, or a finite matrix."""
+        entries, shape = np.array(dcgain, dtype=object), self.interface.shape
+        if not entries.ndim:
+            return self._with_one_gain(dcgain)
+        if entries.shape != shape or not all(is_real(x) and np.isfinite(x) for x in entries.flat):
+            raise ReductionError(
+                f"dcgain must be a real number, inf, or a finite matrix of shape {shape}, not "
+                f"{dcgain!r}."
+            )
+        return super().with_stated_gain(dcgain)
 
     def advice(self) -> str:
         return "If that does not help, look at fit(...).plot(): the rest may be noise."

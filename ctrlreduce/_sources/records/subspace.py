@@ -5,6 +5,7 @@ the past explains of the future outputs, beyond what the future inputs do, lies 
 (C, CA, CA², …), whatever the initial state. A triangular factor isolates that part, its leading
 singular vectors give the span, and shifting them by one sample gives A. This is Verhaegen's MOESP
 with past outputs as instruments. It finds several resonances at once, where a scan finds one.
+Outputs with the same poles have the same span, so their parts are stacked.
 """
 
 from collections.abc import Sequence
@@ -16,25 +17,30 @@ from ..._typing import Array
 from .trace import Trace
 
 _WINDOW = 20  # samples at least; more resist noise better, at a quadratic cost
-_MOST_SAMPLES = 2048  # of all traces together
+_MOST_SAMPLES = 2048  # of all traces of an output together
 _STRIDES = 1, 4, 16  # slow poles hardly move within a window of neighbouring samples
 
 
 class Subspaces:
-    """The spans for one output at several sample rates, from which poles of any order follow."""
+    """The spans at several sample rates, from which poles of any order follow."""
 
     def __init__(self, traces: Sequence[Trace], order: int, delay: float, integrates: bool) -> None:
         self._spans: dict[float, Array] = {}
         window, finest = max(_WINDOW, 2 * order), min(trace.step for trace in traces)
-        most = max(_MOST_SAMPLES // len(traces), 8 * window)
+        groups: dict[tuple[int, ...], list[Trace]] = {}
+        for trace in traces:
+            groups.setdefault((trace.output, *trace.inputs), []).append(trace)
         for step in finest * np.array(_STRIDES):
-            parts = [_signals(trace, step, finest, most, delay, integrates) for trace in traces]
-            windows = [_windows(part, window) for part in parts if part.shape[1] > 3 * window]
-            if windows and len(stack := np.vstack(windows)) > stack.shape[1]:
-                future_inputs = window * len(traces[0].inputs)
-                factor = np.asarray(np.linalg.qr(stack, mode="r"))
-                explained = factor[future_inputs:-window, -window:]
-                self._spans[step] = np.linalg.svd(explained, full_matrices=False)[2].T
+            explained = []
+            for group in groups.values():
+                most = max(_MOST_SAMPLES // len(group), 8 * window)
+                parts = [_signals(own, step, finest, most, delay, integrates) for own in group]
+                windows = [_windows(part, window) for part in parts if part.shape[1] > 3 * window]
+                if windows and len(stack := np.vstack(windows)) > stack.shape[1]:
+                    factor = np.asarray(np.linalg.qr(stack, mode="r"))
+                    explained.append(factor[window * len(group[0].inputs) : -window, -window:])
+            if explained:
+                self._spans[step] = np.linalg.svd(np.vstack(explained), full_matrices=False)[2].T
 
     def poles(self, order: int, dt: float) -> Array:
         """Return a row of poles for each rate, in s; a discrete model's may alternate in sign."""
