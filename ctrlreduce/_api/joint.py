@@ -4,10 +4,13 @@ from collections.abc import Mapping
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
+
 from .._constraints.base import Channel
 from .._sources.intake import read_model
 from .._sources.model import Model, Specification
 from .._sources.rational import RationalPlant
+from .._sources.samples import Guide, Samples
 from .._structures.base import Block, Structure
 from .._structures.blocks import assembled
 from .delivery import Delivery
@@ -44,13 +47,24 @@ def _channels(
     for (i, inputs), block in blocks.items():
         own = problem.blocks[i, inputs]
         objective = own.criterion.objective_for(own.structure, own.at(order), lambda _: None)
+        guide = objective.guide_near(
+            Model(block.stable, block.unstable, block.relative_degree, block.delay)
+        )
         for place, j in enumerate(inputs):
             channel = block.channel(0, place)
             spec = replace(objective.spec, plant=channel)
             degree = min(spec.relative_degree, channel.relative_degree)
             model = Model(channel.stable, channel.unstable, degree, channel.delay)
-            channels[i, j] = Channel(spec, model, objective.guide_near(model))
+            channels[i, j] = Channel(spec, model, _of_input(guide, place) if inputs[1:] else guide)
     return channels
+
+
+def _of_input(guide: Guide, place: int) -> Guide:
+    """Return the guide of one channel, from that of an output with several inputs."""
+    whole = guide.samples
+    sizes = 1.0 if whole.right is None else np.linalg.norm(whole.right[:, place], axis=1)
+    own = Samples(whole.omega, whole.values[..., [place]], whole.weights * sizes)
+    return replace(guide, samples=own)
 
 
 def _stored(problem: Problem, whole: RationalPlant, spec: Specification[Any], model: Model) -> Any:

@@ -104,8 +104,11 @@ class RecordTruth(Truth):
 
     @cached_property
     def _measured(self):
-        delays = np.full(self.continuous.shape, self.delay)
-        return [self._response(self.continuous, delays, own) for own in self.experiments]
+        cell, system = self.cell, self.continuous
+        if cell.passive and cell.discrete and cell.feedthrough == "plant":
+            system = ct.tf(ct.c2d(ct.ss(system), self.tick, "tustin"))  # a hold makes it active
+        delays = np.full(system.shape, self.delay)
+        return [self._response(system, delays, own) for own in self.experiments]
 
     def _response(self, system, delays, own):
         outputs = np.zeros((system.noutputs, len(own.times)))

@@ -8,12 +8,13 @@ delay, and tried under the opposite assumption. The score of `metrics._initial_s
 
 from abc import abstractmethod
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
 
+from ..._fitting.budget import Budget
 from ..._fitting.coordinates import Parameterization
 from ..._fitting.cost import CostFunction, plain
 from ..._fitting.linear_fit import Residuals
@@ -22,14 +23,17 @@ from ..._fitting.whole_delays import step_delay
 from ..._linear.driven import in_delta_form
 from ..._sources.model import Model
 from ..._sources.records.trace import Trace
+from ..._sources.samples import Guide
 from ..._structures.substitution import Substitution
 from ..._typing import Array
 from ...metrics._initial_state import Path, Remainder, remainder
 from ..objective import Objective, Winner
+from .guide import InputSpectra
 
 # A trial descends from so many starts, for so many steps at most, and to that tolerance.
 _TRIAL_STARTS, _TRIAL_STEPS, _TRIAL_GAIN = 3, 8, 1e-4
 _REVISIONS = 3  # polishes; each may move the delay past a sample, or change a trace's verdict
+_SETTLING = 4  # time constants in the record, by which a mode has shown its gain
 
 
 class Verdict(NamedTuple):
@@ -39,10 +43,31 @@ class Verdict(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class TraceObjective(Objective):
-    """The errors at the samples of one output."""
+    """The errors at the samples of some traces."""
+
+    least_decay: float = field(default=0.0, kw_only=True)  # of any pole
 
     def variants(self) -> list[tuple[Objective, Substitution]]:
         return [(self, Substitution(self.spec))]
+
+    def fallbacks(self, mended: Model) -> list[tuple[Objective, Substitution]]:
+        """A pole too slow for the record can have any gain, and mending does not move it far."""
+        least = _SETTLING / max(trace.times[-1] for trace in self._traces)
+        is_slow = np.any(-mended.compact.poles.real < least)
+        return replace(self, least_decay=least).variants() if is_slow else []
+
+    def key(self, order: int) -> tuple[int, ...]:
+        return *super().key(order), self.least_decay > 0
+
+    def cost_at(self, order: int, budget: Budget, *, is_target: bool = False) -> CostFunction:
+        cost = super().cost_at(order, budget, is_target=is_target)
+        if self.least_decay <= (region := cost.coordinates.region).slowest:
+            return cost
+        region = replace(region, slowest=self.least_decay, low=max(region.low, self.least_decay))
+        return replace(cost, coordinates=replace(cost.coordinates, region=region))
+
+    def guide_near(self, model: Model) -> Guide:
+        return self._spectra.guide_near(model)
 
     def refined(self, cost: CostFunction, point: Array) -> Winner:
         if not cost.is_least_squares:
@@ -113,6 +138,10 @@ class TraceObjective(Objective):
     @property
     def _traces(self) -> tuple[Trace, ...]:
         return tuple(self.spec.plant.traces)
+
+    @cached_property
+    def _spectra(self) -> InputSpectra:
+        return InputSpectra(self.spec.plant)
 
     @cached_property
     def _assumed(self) -> list[Trace]:

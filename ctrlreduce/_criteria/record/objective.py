@@ -12,12 +12,11 @@ from ..._fitting.coordinates import Parameterization, Region
 from ..._fitting.cost import CostFunction
 from ..._fitting.linear_fit import Residuals
 from ..._linear.held import Impulse
-from ..._sources.model import Model, Specification
+from ..._sources.model import Specification
 from ..._sources.records.scan import Guess, Scan
 from ..._sources.records.subspace import Subspaces
 from ..._sources.records.summary import Readings, all_readings, summary
 from ..._sources.records.trace import Trace
-from ..._sources.samples import Guide
 from ..._typing import Array
 from ..objective import Solve, Winner
 from .first_state import TraceObjective
@@ -40,10 +39,6 @@ class RecordObjective(TraceObjective):
 
     def starts(self, cost: CostFunction, solve: Solve) -> Array:
         return self._guesses(cost.coordinates)
-
-    def guide_near(self, model: Model) -> Guide:
-        times = np.concatenate([trace.times - trace.first_move for trace in self._moved])
-        return Guide.by_step_response(model, self.spec.plant.delay, times)
 
     def parts_on(self, readings: Readings) -> tuple[Parameterization, Any]:
         """Return the coordinates, and the least-squares residuals on these readings."""
