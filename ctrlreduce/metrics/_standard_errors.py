@@ -209,7 +209,7 @@ class _SampledForm(_Form):
 
     def __init__(self, channel: Channel, dt: float, integrators: int) -> None:
         top, bottom = (_substituted(polynomial, dt, 1.0) for polynomial in channel[:2])
-        bottom[len(bottom) - integrators :] = 0
+        bottom[max(len(bottom) - integrators, 1) :] = 0  # a zero channel has no integrator
         super().__init__(Channel(top, bottom, channel.delay))
         self._dt, self._process = dt, read_process(*unsample(channel, dt))
 

@@ -132,9 +132,10 @@ def test_standard_errors_are_those_of_the_joint_fit(form):
     assert [own.time_constants[0] for own in ours] == pytest.approx([wanted[4]] * 4, rel=0.03)
 
 
-def test_an_output_that_never_moves():
-    data = record(plant((1, 2)))
+@pytest.mark.parametrize("options", [{}, {"discrete": True, "dcgain": np.inf}])
+def test_an_output_that_never_moves(options):
+    data = record(plant((1, 2), poles=[0, -1] if options else [-1, -3]))
     data = recording(data.t, np.column_stack([data.y[0], np.ones(200)]), data.u.T)
-    result = fit(data, 3, common_poles=True)
+    result = fit(data, 2, common_poles=True, **options)
     assert result.value < 1e-6
     assert "±" in repr(result)

@@ -27,6 +27,7 @@ from .faults import false_rest, outliers, unexplained_drift
 # more records that a wrong order would mislead on, and of more that are fine.
 _LOOSE_GAIN = 0.1
 _FAR_BELOW = 1e-4  # of the slowest rate, where nothing but an integrator shows
+MAY_BE_UNSTABLE = "A fit to a record cannot follow an unstable process."
 
 _Fitted = tuple[float, int, bool, bool]  # dt, the integrators, whether the gain and the delay are
 
@@ -150,14 +151,14 @@ class RecordReport:
         remedy = "Record for longer, or try another order."
         if not self._plant.integrators:
             remedy += " If the process integrates, pass dcgain=np.inf; a known gain goes there too."
+        remedy += f" {MAY_BE_UNSTABLE}"
         for j, (size, unsettled) in moves.items():
             if size <= (allowed := _LOOSE_GAIN * largest / spans[j]):
                 continue
             if unsettled > allowed:
                 notes[j] = (
                     "The record is too short to fix the gain: at its end the model's step response "
-                    f"is still {unsettled / size:.0%} from settled. {remedy} A fit to a record "
-                    "cannot follow an unstable process."
+                    f"is still {unsettled / size:.0%} from settled. {remedy}"
                 )
             elif self._errors and (error := self._errors[output, j].gain) > allowed:
                 notes[j] = (
