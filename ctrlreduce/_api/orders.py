@@ -10,6 +10,7 @@ from typing import Any
 
 from .._constraints.base import UnfitModel
 from .._criteria.grid_doubts import UNSTABLE
+from .._criteria.record.report import MAY_BE_UNSTABLE
 from .._errors import ReductionError
 from .._limits import MAX_SWEEP
 from .._results.comparison import Comparison
@@ -182,7 +183,7 @@ def _lowest_order_within(reducer: Reducer, tol: float) -> Outcome:
             failure = failure or error
             continue
         errors[order] = reducer.relative_error(outcome)
-        hints[order] = [note for note in outcome.notes if UNSTABLE in note]
+        hints[order] = [n for n in outcome.notes if UNSTABLE in n or MAY_BE_UNSTABLE in n]
         is_first = outcome.origin == "plant" and len(errors) == 1
         if failure and is_first and not reducer.method.options.has_loop:
             raise failure  # no lower order could even be tried

@@ -108,6 +108,10 @@ class Objective(ABC):
     def variants(self) -> list[tuple["Objective", Substitution]]:
         """Return the objectives that are to be searched in this one's place."""
 
+    def fallbacks(self, mended: Model) -> list[tuple["Objective", Substitution]]:
+        """Return further variants, if the best model had to be mended and may be a poor one."""
+        return []
+
     @abstractmethod
     def starts(self, cost: CostFunction, solve: Solve) -> Array:
         """Return starts that come straight from the response."""
@@ -148,9 +152,7 @@ class Objective(ABC):
 
     def guide_near(self, model: Model) -> Guide:
         """Return the criterion on frequencies that resolve a finished model, to mend it by."""
-        region = self._parts(self.spec, False)[0].region
-        times = np.linspace(0, 0.5 / region.low, 200)
-        return Guide.by_step_response(model, self.spec.plant.delay, times)
+        raise NotImplementedError
 
 
 def polished(cost: CostFunction, point: Array) -> Winner:

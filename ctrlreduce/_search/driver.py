@@ -4,7 +4,7 @@ It sees an `Objective` alone, and so no kind of source, criterion or structure. 
 has the method and its notation.
 """
 
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass, replace
 from functools import partial
 
@@ -75,9 +75,14 @@ def search(
     def solve(simpler: Objective, claims: int) -> Model:
         return search(simpler, settings, budget.part(claims), {}, lambda _: 0.0)[0]
 
+    def variants() -> Iterator[tuple[Objective, Substitution]]:
+        yield from objective.variants()
+        if finalists.mended and finalists.winner and budget.remaining:
+            yield from objective.fallbacks(finalists.winner)
+
     finalists, unpolished, share = Finalists(score, settings.polish, mend), np.inf, np.inf
     with np.errstate(all="ignore"):  # wild candidates may overflow; they then score inf
-        for variant, substitution in objective.variants():
+        for variant, substitution in variants():
             coarse = variant.coarse() if settings.polish and not budget.is_limited else None
             first = coarse or variant
             cost = first.cost_at(variant.order, budget, is_target=True)

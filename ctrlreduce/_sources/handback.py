@@ -34,7 +34,7 @@ def hand_back(model: Model, interface: Interface, name: str, form: str, gain: Ga
     h = interface.half_step
     names = {"name": name, "inputs": list(interface.inputs), "outputs": list(interface.outputs)}
     stable = to_discrete(model.stable if form == "ss" else model.compact, h)
-    unstable = to_discrete(model.unstable, h)
+    unstable = to_discrete(model.unstable if form == "ss" else model.compact_unstable, h)
     if form == "ss":
         whole = stable.evened() + unstable.evened()
         if model.relative_degree:
@@ -44,7 +44,7 @@ def hand_back(model: Model, interface: Interface, name: str, form: str, gain: Ga
         return ct.StateSpace(
             whole.A, whole.B, whole.C, whole.D, interface.dt, remove_useless_states=False, **names
         )
-    numerators, denominator = _fraction(stable, unstable, bool(h))
+    numerators, denominator = _fraction(stable, unstable, interface.shape, bool(h))
     numerators = numerators[..., min(model.relative_degree, model.order) :]
     if gain is not None:
         if h and gain.value.size == 1 and not unstable.order:
@@ -78,16 +78,19 @@ def _holding_gain(numerator: Array, denominator: Array, gain: float) -> Array:
     return np.append(denominator[:-1], denominator[-1] + shifts[misses.clip(_HELD_GAIN).argmin()])
 
 
-def _fraction(stable: Realization, unstable: Realization, discrete: bool) -> tuple[Array, Array]:
+def _fraction(
+    stable: Realization, unstable: Realization, shape: tuple[int, int], discrete: bool
+) -> tuple[Array, Array]:
     """Convert the two parts on their own, so that an integrator stays exactly one."""
     numerators, denominator = coefficients(stable)
-    numerators = numerators.reshape(*unstable.D.shape, -1)
+    numerators = numerators.reshape(*shape, -1)
     if not unstable.order:
         return numerators, denominator
     if discrete:  # on a common binary grid, the product with z - 1 has no rounding
         unit = 2.0 ** (np.frexp(abs(denominator).sum())[1] - 52)
         denominator = unit * np.round(denominator / unit)
     unstable_numerators, unstable_denominator = coefficients(unstable)
+    unstable_numerators = unstable_numerators.reshape(*shape, -1)
     return (
         np.apply_along_axis(np.convolve, -1, numerators, unstable_denominator)
         + np.apply_along_axis(np.convolve, -1, unstable_numerators, denominator),

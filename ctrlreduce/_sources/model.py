@@ -106,6 +106,11 @@ class Model:
         """The stable part's channels with a state for each pole, though perhaps in one column."""
         return self.stable
 
+    @property
+    def compact_unstable(self) -> Realization:
+        """The same for the unstable part."""
+        return self.unstable
+
     def symmetrised(self) -> "Model | None":
         """Return the mean with the transpose, if that is another model with the same poles."""
         return None

@@ -7,10 +7,8 @@ import numpy as np
 
 from .._linear.gains import magnitudes
 from .._linear.grids import frequency_grid, log_grid, resonant
-from .._linear.quadrature import trapezoid_weights
 from .._typing import Array
 from .base import Plant
-from .model import Model
 
 _GUIDE_SAMPLES = 400  # enough for a start; more only slow vector fitting down
 _UNSEEN_DAMPING = 0.3  # the least outside the grid, where a pair then peaks less than twofold
@@ -106,20 +104,6 @@ class Guide:
     is_exact: bool = False  # whether their sum of squares ranks models as the criterion does
     shows_steady_state: bool = True  # if not, the offset of a ramp need not match
     may_move: bool = True  # whether the poles may be polished
-
-    @classmethod
-    def by_step_response(cls, model: Model, delay: float, times: Array) -> "Guide":
-        """Return the guide that keeps the model's own step response at these times after a step.
-
-        An error at the frequency ω shows in the samples before 1/ω, so their density weighs it.
-        """
-        slowest, lag = 0.5 / times.max(), model.delay or 0.0
-        omega = resolving(np.append(model.stable.poles, -slowest))
-        values = (model.stable + model.unstable).response(1j * omega)
-        values *= np.exp(-1j * omega * (lag - delay))[:, None, None]
-        densities = omega * np.searchsorted(np.sort(times[times >= lag] - lag), 1 / omega).clip(0.5)
-        weights = np.sqrt(densities * trapezoid_weights(omega)) * omega / (omega**2 + slowest**2)
-        return cls(Samples(omega, values, weights), is_exact=True)
 
 
 def resolving(poles: Array, grid: Array | None = None) -> Array:

@@ -70,7 +70,7 @@ def test_a_fitted_delay_is_no_worse_than_a_fixed_one_or_than_no_feedthrough():
 
 def test_every_pair_of_options_meets():
     rng, met = default_rng(1), set().union(*map(pairs, CELLS))
-    assert set().union(*(pairs(drawn(rng, seed)) for seed in range(3000))) == met
+    assert set().union(*(pairs(drawn(rng, seed)) for seed in range(10_000))) == met
     valid = set().union(*(pairs(cell) for cell in CELLS if not refusals(cell)))
     assert set().union(*map(pairs, map(random_cell, range(300)))) <= valid
 

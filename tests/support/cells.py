@@ -86,7 +86,7 @@ def exists(cell):
             is_coarse and cell.source != "record" and (cell.source == "tf" or cell.delay),
             not passive_plants.exists(cell),
             cell.experiment == "impulse" and not cell.is_siso,
-            cell.common_poles and not cell.has_matrix_model,
+            cell.common_poles and (cell.is_siso or cell.is_per_channel),
             cell.is_siso and (cell.coupling == "diagonal" or cell.weight == "channels"),
         ]
     )

@@ -255,7 +255,7 @@ def no_worse_than_a_simpler_route(trial, judge):
         routes["the DC match"] = trial.model(order, match_dc=True)
     if cell.feedthrough == "free":
         routes["no feedthrough"] = trial.model(order, feedthrough=None)
-    if cell.common_poles:
+    if cell.common_poles and cell.source != "record":  # whose channels then get their own poles
         routes["shared states"] = trial.model(order, common_poles=False)
     if cell.delay == "fitted":
         routes["a fixed delay"] = trial.model(order, delay=trial.truth.delay)

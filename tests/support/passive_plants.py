@@ -49,8 +49,10 @@ def shortfall(system, kind):
     system = getattr(system, "rational", system)
     if not len(rates := abs(direct.rates(system))):
         return shortfall(system + 0 * ct.ss(-0.5, 1, 1, 0, system.dt), kind)
+    spare = [] if rates.any() else [ct.ss(-0.5, 1, 1, 0, system.dt)]  # integrators have no rate
+    rates = np.concatenate([rates, *(abs(direct.rates(own)) for own in spare)])
     is_integrator = rates < 1e-9 * rates.max()
-    omega = direct.fine_grid([system], 1e-4 * rates[~is_integrator].min())
+    omega = direct.fine_grid([system, *spare], 1e-4 * rates[~is_integrator].min())
     values = direct.respond(system, omega if is_integrator.any() else np.append(0, omega))
     gains = np.linalg.norm(values, 2, axis=(1, 2))
     if kind == "scattering":
@@ -63,13 +65,15 @@ def exists(cell):
     """Tell whether there is a passive network for the cell."""
     is_impedance, is_square = cell.passive == "impedance", cell.shape[0] == cell.shape[1]
     is_sampled = cell.time == "discrete" and cell.source != "record"
+    is_sampled |= cell.discrete and is_impedance
     return not cell.passive or all(
         [
             is_square and cell.coupling == "coupled" and cell.roll_off == "gentle",
             cell.poles == "stable" or (is_impedance and cell.poles == "integrating"),
             not (cell.delay and (is_impedance or not cell.is_siso)),
             cell.feedthrough == "plant" or not is_sampled,  # Tustin's rule gives it one
-            cell.is_siso or cell.source != "record",  # each channel would need all the poles
+            # Without common poles, each channel of a record would need all the poles.
+            cell.is_siso or cell.source != "record" or cell.common_poles,
         ]
     )
 

@@ -18,7 +18,7 @@ from ...metrics._passivity import Passivity as Margin
 from ...metrics._passivity import has_passive_poles, kind_named, measured, require_ports
 from ..base import BrokenPromise, Channel, Constraint, UnfitModel
 from .channels import mended_channels
-from .mending import mended, with_damped_poles_stable
+from .mending import mended, with_damped_poles_stable, with_lossless_integrators
 
 _LISTED_BANDS = 3
 _SLIGHT = 1e-6  # a plant that is active by a smaller share of its gain draws no note
@@ -76,8 +76,11 @@ class Passivity(Constraint):
     ) -> list[Model] | None:
         self.check(spec)  # a criterion may have pinned more than the problem does
         model = with_damped_poles_stable(model, spec)
-        if not is_lossless(model.unstable) or is_passive(self.sense, model.stable):
+        fitted, model = model, with_lossless_integrators(model, spec)
+        if not is_lossless(model.unstable):
             return None
+        if is_passive(self.sense, model.stable):
+            return None if model is fitted else [model]
         return list(mended(self.sense, model, spec, guide()))
 
     def mended_channels(

@@ -17,6 +17,9 @@ from .enforcement import certified, stiffened
 from .frame import Frame
 from .task import Held, Task
 
+_NOISY_GAIN = 0.1  # a larger change in the integrators' gains would hide a wrong sign of a port
+_LEAST_GAIN = 1e-7  # of the largest, so that rounding leaves none of them negative
+
 
 def with_damped_poles_stable(model: Model, spec: Specification[Any]) -> Model:
     """Return the model with any near-integrators that a search has copied in its stable part."""
@@ -26,6 +29,19 @@ def with_damped_poles_stable(model: Model, spec: Specification[Any]) -> Model:
     is_damped = copied.poles.real < -1e-9 * abs(copied.poles)
     damped, lossless = separate(copied, is_damped)
     return replace(model, stable=model.stable + damped, unstable=lossless)
+
+
+def with_lossless_integrators(model: Model, spec: Specification[Any]) -> Model:
+    """Return the model with a fitted matrix of gains over s made symmetric and semidefinite."""
+    own, are_fitted = model.unstable, len(spec.plant.unstable_poles) > spec.plant.unstable.order
+    if not are_fitted or own.order < 2 or own.A.any():
+        return model
+    gains = own.C @ own.B
+    sizes, axes = np.linalg.eigh((gains + gains.T) / 2)
+    factor = axes * np.sqrt(sizes.clip(_LEAST_GAIN * abs(sizes).max()))
+    if np.linalg.norm(factor @ factor.T - gains) > _NOISY_GAIN * np.linalg.norm(gains):
+        return model
+    return replace(model, unstable=own.with_ports(factor.T, factor, own.D))
 
 
 def task_for(
