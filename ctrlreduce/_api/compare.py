@@ -12,9 +12,10 @@ from .._errors import ReductionError
 from .._results.comparison import Comparison, ComparisonRow
 from .._sources.intake import RATIONAL_TYPES
 from .._sources.rational import RationalPlant
-from .._sources.records.record import Record, is_record
+from .._sources.records.record import is_record
 from ..metrics._time import impulse_energy
-from .build import Call, read_call
+from .build import read_call
+from .call import Call
 from .flow import Reducer
 from .method import make_method
 from .methods import resolve_method
@@ -100,20 +101,7 @@ def compare(
 
 
 def _default_methods(call: Call) -> list[str]:
-    source, options = call.source, call.options
-    in_feedback = options.has_loop or options.objective == "nugap"
-    has_delay = options.fits_delay or (options.delay is None and source.interface.has_delay)
-
-    def suits(classic: Classic) -> bool:
-        if classic.takes != source.kind or (classic.for_feedback and not in_feedback):
-            return False
-        if isinstance(source, Record):
-            return source.is_single_step and not source.integrators
-        if not (call.is_siso or options.per_channel):
-            return classic.state_space and not options.common_poles  # it would have fewer states
-        return not classic.makes_delay or (has_delay and not source.interface.half_step)
-
-    return [*_PAPER_SEARCHES, *(name for name, classic in CLASSICS.items() if suits(classic))]
+    return [*_PAPER_SEARCHES, *(name for name, classic in CLASSICS.items() if call.suits(classic))]
 
 
 def _method_row(call: Call, name: str, method: Any, order: int, transient: bool) -> ComparisonRow:

@@ -9,7 +9,8 @@ import numpy as np
 from .._errors import ReductionError
 from .._sources.base import Plant
 from .._sources.grids import BAND_EDGE
-from .build import Call, read_call
+from .build import read_call
+from .call import Call
 from .flow import Outcome, Reducer
 from .method import make_method
 

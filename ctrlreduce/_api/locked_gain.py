@@ -5,7 +5,8 @@ from dataclasses import replace
 from typing import Any
 
 from .._errors import ReductionError
-from .build import Call, read_call
+from .build import read_call
+from .call import Call
 from .flow import Reducer
 from .method import make_method
 

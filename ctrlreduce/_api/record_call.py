@@ -3,6 +3,7 @@
 from dataclasses import replace
 from typing import Any
 
+from .._classic import Classic
 from .._criteria.base import Criterion
 from .._criteria.record.criterion import CommonRecordError
 from .._errors import ReductionError
@@ -13,7 +14,7 @@ from .._structures.blocks import Blocks
 from .._structures.common_poles.record import CommonDenominator
 from .._structures.input_sum import InputSum
 from .._structures.siso.structure import Siso
-from .build import Call
+from .call import Call
 from .criteria import record_criterion
 from .method import Method
 from .options import Options
@@ -47,6 +48,10 @@ class RecordCall(Call):
             record = record.with_stated_gain(options.dcgain)
         self.source, self._record = record, whole or record
         super().__init__(sys, options)
+
+    def suits(self, classic: Classic) -> bool:
+        record = self.source
+        return classic.takes == "record" and record.is_single_step and not record.integrators
 
     def read_model(self, system: Any) -> RationalPlant:
         return read_model(system)  # a record has no time base to share

@@ -13,7 +13,8 @@ from .._errors import ReductionError, ReductionWarning
 from .._results.reduction import Reduction
 from .._typing import Seed, is_real
 from ..optimize import Optimizer
-from .build import Call, read_call
+from .build import read_call
+from .call import Call
 from .cautions import weaknesses
 from .dc_cost import cost_of_dc_match
 from .flow import Outcome, Reducer

@@ -4,6 +4,7 @@ A cell is one choice from each row of `OPTIONS`, and a seed for its plant.
 """
 
 import itertools
+import math
 from collections import namedtuple
 
 import numpy as np
@@ -171,7 +172,19 @@ def effort(cell):
         not cell.match_dc,
         cell.call == "tol",
     ]
-    return 1.8 ** sum(is_hard) * (1 if cell.is_siso else 3) * (3 if cell.passive else 1)
+    is_record = cell.source == "record"
+    factors = [
+        (3, not cell.is_siso),
+        (3, cell.passive),
+        (4, cell.passive and cell.loop),
+        (2, cell.passive and not cell.is_siso),
+        (2, cell.delay == "fitted"),
+        (4, is_record and cell.delay == "fitted" and not cell.is_siso),
+        (3, cell.call == "tol" and not cell.has_matrices),
+        (2, cell.source == "function"),
+        (1.5, cell.call == "compare"),
+    ]
+    return 1.8 ** sum(is_hard) * math.prod(factor for factor, applies in factors if applies)
 
 
 def covering_cells():
@@ -179,7 +192,7 @@ def covering_cells():
     rng = np.random.default_rng(0)
     anything = [drawn(rng, seed) for seed in range(3000)]
     cells, met = [], set()
-    for pool in (map(random_cell, range(900)), filter(refusals, anything)):
+    for pool in (map(random_cell, range(1500)), filter(refusals, anything)):
         unmet = {cell: pairs(cell) - met for cell in pool}
         costs = {cell: effort(cell) for cell in unmet}
         while new := unmet.pop(cell := max(unmet, key=lambda own: len(unmet[own]) / costs[own])):
