@@ -92,8 +92,9 @@ class Truth:
         return with_delay(G, self.delay) if self.delay else G
 
     def _as_function(self, s):
-        """In a loop it is called very often, so only there does it take arrays."""
-        G, points = self.system, np.asarray(s if self.cell.loop else complex(s))[..., None, None]
+        """In a loop or on a band it is called very often, so only there does it take arrays."""
+        takes_arrays = self.cell.loop or self.cell.band
+        G, points = self.system, np.asarray(s if takes_arrays else complex(s))[..., None, None]
         values = G.C @ np.linalg.solve(points * np.eye(G.nstates) - G.A, G.B) + G.D
         values = np.moveaxis(values * np.exp(-points * self.delay), (-2, -1), (0, 1))
         return values[0, 0] if self.cell.is_siso else values
