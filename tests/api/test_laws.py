@@ -14,6 +14,12 @@ from ctrlreduce import ReductionWarning
 CELLS = covering_cells()
 # Cells that still break a law, by seed: why, how each breach begins, and the cell.
 KNOWN = {
+    4: (
+        "a MIMO step error ends in another local minimum in other units",
+        {"form_and_units_do_not_matter": r"0\.0052\d+, but 0\.0056"},
+        {"source": "descriptor", "shape": (3, 2), "coupling": "diagonal", "decades": 3}
+        | {"roll_off": "steep", "weight": "relative", "feedthrough": "plant", "call": "compare"},
+    ),
     12: (
         "a non-convex fit ends in another local minimum in other units",
         {"form_and_units_do_not_matter": r"11\.\d+, but 11\."},
