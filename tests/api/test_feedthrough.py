@@ -7,7 +7,10 @@ from random_plants import modal_form, stable_poles
 
 from ctrlreduce import ReductionError, compare, fit, recording, reduce, sweep
 
-pytestmark = pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+# Some orders here are too low on purpose.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The model's relative error", "ignore:The channel from"
+)
 
 
 def plant(size, direct, dt=0):

@@ -10,7 +10,10 @@ from scipy.optimize import least_squares
 
 from ctrlreduce import ReductionError, compare, fit, reduce, sweep
 
-pytestmark = pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+# Some orders here are too low on purpose.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The model's relative error", "ignore:The channel from"
+)
 
 POLES = np.array([-0.2 + 2j, -0.5 + 7j, -1.5])
 OMEGA = np.linspace(0.1, 10, 80)
@@ -105,7 +108,7 @@ def test_a_network_is_a_plant_and_fits_as_well_as_by_vector_fitting():
     ours = np.moveaxis(result.model(2j * np.pi * network.f), -1, 0)
     assert result.value == pytest.approx(np.sum(abs(ours - network.s) ** 2))
     peer = skrf.vectorFitting.VectorFitting(network)
-    with warnings.catch_warnings(action="ignore"):
+    with warnings.catch_warnings(action="ignore", category=RuntimeWarning):  # the peer's own
         peer.vector_fit(n_poles_real=1, n_poles_cmplx=2, enforce_dc=False)
     theirs = [[peer.get_model_response(i, j, network.f) for j in (0, 1)] for i in (0, 1)]
     assert result.value <= np.sum(abs(np.moveaxis(theirs, -1, 0) - network.s) ** 2)

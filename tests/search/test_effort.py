@@ -10,7 +10,10 @@ import pytest
 from ctrlreduce import ReductionError, benchmarks, fit, reduce
 from ctrlreduce._search import continuation
 
-pytestmark = pytest.mark.filterwarnings("ignore::ctrlreduce.ReductionWarning")
+# Some orders here are too low on purpose.
+pytestmark = pytest.mark.filterwarnings(
+    "ignore:The model's relative error", "ignore:The channel from"
+)
 
 
 def noisy_resonance(seed):
