@@ -8,7 +8,7 @@ import numpy as np
 
 from .._errors import ReductionError, ReductionWarning
 from .._text import as_text
-from .._typing import Array, is_integer
+from .._typing import Array, is_integer, real_array
 from .channel_responses import (
     impulse_at,
     realize_channel,
@@ -64,7 +64,7 @@ def standard_response(
 
 def forced_response(sys: Any, channels: Channels, arguments: dict[str, Any]) -> ct.TimeResponseData:
     """Return the response from rest to inputs that are joined by straight lines."""
-    inputs = _real_array(arguments["inputs"], "inputs")
+    inputs = real_array(arguments["inputs"], "The inputs")
     inputs = inputs.T if arguments["transpose"] else inputs
     timepts = arguments["timepts"]
     if timepts is None:
@@ -137,7 +137,7 @@ def _selection(chosen: Any, labels: list[str], kind: str) -> list[int]:
 
 
 def _standard_times(channels: Channels, dt: TimeBase, timepts: Any, count: Any) -> Array:
-    if timepts is not None and (given := _real_array(timepts, "times")).size != 1:
+    if timepts is not None and (given := real_array(timepts, "The times")).size != 1:
         return _check_times(given)
     end = None if timepts is None else given.item()
     if end is not None and end <= 0:
@@ -151,18 +151,8 @@ def _standard_times(channels: Channels, dt: TimeBase, timepts: Any, count: Any) 
     return default_times(channels, dt, end, count)
 
 
-def _real_array(values: Any, what: str) -> Array:
-    try:
-        array = np.asarray(values)
-    except ValueError:
-        array = np.array(None)
-    if array.dtype.kind not in "fiub" or not np.isfinite(array).all():
-        raise ReductionError(f"The {what} must be an array of finite real numbers.")
-    return array.astype(float)
-
-
 def _check_times(timepts: Any) -> Array:
-    times = _real_array(timepts, "times").squeeze()
+    times = real_array(timepts, "The times").squeeze()
     if times.ndim != 1 or len(times) < 2 or np.diff(times).min() <= 0:
         raise ReductionError("The times must be two or more, and rise, as np.linspace(0, 10) does.")
     return times

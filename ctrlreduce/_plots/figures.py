@@ -73,18 +73,16 @@ _OVERVIEW_WITHOUT_TIME: list[list[Panel]] = [
 
 
 def plot_models(
-    sys: Any,
-    partner: Any,
+    result: Any,
     curves: list[Curve],
     histories: Mapping[str, Array],
-    objective: str,
     kind: str,
     ax: Any,
     channel: tuple[int, int],
     ranges: Ranges,
-    lft: Any = None,
 ) -> ct.ControlPlot:
-    """Draw one kind of plot of a plant and its models."""
+    """Draw one kind of plot of the plant of a `Reduction` or a `Comparison`, and its models."""
+    sys, partner, lft, objective = result.plant, result.loop, result.lft, result.objective
     kinds = _KINDS if partner is None else _KINDS | _LOOP_KINDS
     if lft is not None:
         kinds = kinds | {"performance": [[loops.performance]]}

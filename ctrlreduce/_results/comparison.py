@@ -182,18 +182,7 @@ class Comparison(HoldsSystems, Table):
         if methods is None:
             curves.sort(key=lambda curve: places.index(curve.method))
         histories = {row.method: row.history for row in rows if row.history is not None}
-        return plot_models(
-            self.plant,
-            self.loop,
-            curves,
-            histories,
-            self.objective,
-            kind,
-            ax,
-            channel,
-            ranges,
-            self.lft,
-        )
+        return plot_models(self, curves, histories, kind, ax, channel, ranges)
 
     def _chosen(self, methods: Iterable[str] | str | None) -> list[ComparisonRow]:
         if methods is None:

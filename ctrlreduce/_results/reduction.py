@@ -147,18 +147,7 @@ class Reduction(HoldsSystems):
         histories = {self.method: self.history}
         curves = [Curve(self.model.name, self.method, self.model)]
         ranges = Ranges.checked(timepts, omega, self._band, self._is_relative)
-        return plot_models(
-            self.plant,
-            self.loop,
-            curves,
-            histories,
-            self.objective,
-            kind,
-            ax,
-            channel,
-            ranges,
-            self.lft,
-        )
+        return plot_models(self, curves, histories, kind, ax, channel, ranges)
 
     def __repr__(self) -> str:
         return "\n".join([*self._summary(), "", str(self.model)])

@@ -19,7 +19,7 @@ from .._linear.tustin import to_continuous
 from .._sources.base import rational
 from .._sources.intake import read_model, take_in
 from .._sources.sparse.intake import as_descriptor, is_sparse_plant
-from .._typing import Array
+from .._typing import Array, real_array
 
 
 def state_map(plant: Any, model: Any) -> Array:
@@ -54,12 +54,7 @@ def initial_state_map(plant: Any, model: Any) -> Array:
 
 def check_state(x0: Any, states: int) -> Array:
     """Return a user's state as a vector, or as a matrix with one in each column."""
-    try:
-        state = np.asarray(x0)
-    except ValueError:
-        state = np.array(None)
-    if state.dtype.kind not in "biuf" or not np.isfinite(state).all():
-        raise ReductionError("x0 must be an array of finite real numbers.")
+    state = real_array(x0, "x0")
     if state.ndim > 2 or state.shape[:1] not in ((), (states,)):
         raise ReductionError(
             f"x0 has the shape {state.shape}. Give it one entry for each of the plant's "

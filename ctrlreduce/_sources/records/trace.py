@@ -130,8 +130,8 @@ class Trace:
         kept = slice(0 if at_rest else min(first, moved // 2), None)
         return replace(self, times=self.times[kept], values=self.values[kept], at_rest=at_rest)
 
-    def is_sampled_at(self, dt: float, jitter: float = JITTER) -> bool:
-        return bool(abs(self.times / dt - np.round(self.times / dt)).max() <= jitter)
+    def is_sampled_at(self, dt: float) -> bool:
+        return bool(abs(self.times / dt - np.round(self.times / dt)).max() <= JITTER)
 
     def sampled(self, dt: float) -> "Trace":
         """Return the trace as a discrete model sees it, with all times on its clock."""

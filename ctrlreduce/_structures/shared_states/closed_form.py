@@ -25,7 +25,7 @@ from ..._fitting.linear_fit import LinearFit, Quadratic, Residuals, solve_each
 from ..._typing import Array
 from ..spectrum import Spectrum
 from .chains import Chains
-from .frequency import MatrixFit
+from .fit import MatrixFit
 from .numerators import MatrixSpace
 from .tangent import in_coordinates, kronecker, tangents
 

@@ -12,8 +12,7 @@ number, and not the range of the weight.
 """
 
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field, replace
+from dataclasses import dataclass, replace
 from functools import cache, cached_property
 from typing import Any, Self
 
@@ -30,14 +29,14 @@ from ..._fitting.linear_fit import (
 from ..._fitting.nonlinear import penalised, winding
 from ..._fitting.orthogonal import (
     MILD_CANCELLATION,
-    OrthogonalFit,
     leading_first,
     orthonormalised,
     projected,
 )
-from ..._linear.gains import magnitudes, singular_values, singular_vectors
+from ..._linear.gains import magnitudes
 from ..._linear.tustin import unwarp
 from ..._typing import Array
+from .fit import MatrixFit
 from .jacobian import linearised_on_grid
 from .normal_equations import NormalEquations
 from .numerators import MatrixSpace
@@ -46,37 +45,6 @@ from .tangent import in_coordinates, kronecker, tangents
 _LARGE = 20_000  # residuals; the Jacobian of more takes long, and much memory
 _REMEMBERED = 3  # fits: the start of a step, and its two trials
 _UNSEEN = 1e-13  # a ridge for combinations of outputs that `left` hides at every frequency
-
-
-@dataclass(frozen=True, eq=False)
-class MatrixFit(OrthogonalFit):
-    """Θ and the residuals, each flattened; the penalty's residuals come last."""
-
-    shape: tuple[int, ...] = field(kw_only=True, default=())  # (outputs, inputs, frequencies)
-    # Gives the orthonormal real rows along which the offsets move the residuals.
-    directions: Callable[[], Array] | None = field(kw_only=True, default=None)
-    stride: int = field(kw_only=True, default=1)  # each such run is an error and its derivatives
-    winds: Array | None = field(kw_only=True, default=None)  # see `nonlinear`
-
-    @property
-    def matrices(self) -> Array:
-        """The errors, of shape (candidates, frequencies, outputs, inputs)."""
-        errors = self.residuals[:, : math.prod(self.shape)].reshape(-1, *self.shape)
-        return errors.transpose(0, 3, 1, 2)
-
-    @cached_property
-    def gains(self) -> Array:
-        """The singular values; their derivatives follow from the singular vectors."""
-        errors, penalty = self.matrices, self.residuals[:, math.prod(self.shape) :]
-        centres = np.nan_to_num(errors[:: self.stride], nan=1e150)
-        if self.stride == 1:
-            values = singular_values(centres)
-            return np.hstack([values.reshape(len(errors), -1), penalty])
-        left, right = singular_vectors(centres)
-        pairs = left[:, :, :, None, :].conj() * right[:, :, None]
-        grouped = errors.reshape(len(centres), self.stride, errors.shape[1], -1).swapaxes(1, 2)
-        values = grouped @ pairs.reshape(*pairs.shape[:2], grouped.shape[-1], -1)
-        return np.hstack([values.swapaxes(1, 2).reshape(len(errors), -1), penalty])
 
 
 @dataclass(frozen=True, eq=False)
